@@ -1,0 +1,36 @@
+"""The one error and the one warning that fmsjax raises over a user's input."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class FmsjaxError(ValueError):
+    """Something the user can put right. The message names the cause and the place."""
+
+
+class FmsjaxWarning(UserWarning):
+    """Input that was accepted, though perhaps not as the user meant it."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FmsjaxWarning, stacklevel=3)
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: short, with control characters escaped."""
+    if isinstance(value, dict | list | tuple):
+        return "a mapping" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name)[:100], names[:1000], n=1)
+    hint = f" (did you mean {shown(close[0])}?)" if close else ""
+    listed = ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
+    return f"unknown {kind} {shown(name)}{hint}; expected one of: {listed}"

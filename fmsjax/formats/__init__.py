@@ -1,0 +1,1 @@
+"""One reader per file format, over one text and table layer."""

@@ -1,0 +1,1 @@
+"""JAX kernels: a shop as arrays, the decoder, the objectives and the evaluator."""

@@ -1,0 +1,1 @@
+"""Operators, ranking, the archive, one file per algorithm, and the loop that runs them."""

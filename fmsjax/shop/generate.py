@@ -1,0 +1,124 @@
+"""Seeded random shops of any size."""
+
+import random
+from dataclasses import replace
+
+from fmsjax.errors import FmsjaxError, unknown
+from fmsjax.shop import limits
+from fmsjax.shop.model import (
+    LOAD_UNLOAD,
+    Job,
+    Machine,
+    Mode,
+    Operation,
+    Shop,
+    Transport,
+    numbered_machines,
+)
+from fmsjax.shop.validate import check_whole, validate
+
+KINDS = ("jobshop", "flexible", "flowshop", "parallel", "cell")
+_FAMILIES = ("A", "B", "C")
+_OBJECTIVES = {
+    "parallel": ("weighted_tardiness", "deterioration_cost"),
+    "cell": ("makespan", "max_tardiness"),
+}
+
+
+def generate(
+    jobs: int,
+    machines: int,
+    seed: int = 0,
+    *,
+    kind: str = "jobshop",
+    operations: int | None = None,
+    vehicles: int | None = None,
+) -> Shop:
+    """A random shop with due times. docs/formats.md describes each kind.
+
+    `operations` is per job (default: one per machine). A cell has one vehicle by default; the
+    other kinds have transport only if `vehicles` is given.
+    """
+    if kind not in KINDS:
+        raise FmsjaxError(unknown("kind", kind, KINDS))
+    check_whole(jobs, "jobs", 1, limits.OPERATIONS)
+    check_whole(machines, "machines", 1, limits.MACHINES)
+    check_whole(seed, "seed", -(2**63), 2**63 - 1)
+    length = 1 if kind == "parallel" else machines
+    if operations is not None and operations != length:
+        if kind in ("parallel", "flowshop"):
+            raise FmsjaxError(f"operations is {operations}, but a job of kind={kind} has {length}")
+        check_whole(operations, "operations", 1)
+        length = operations
+    check_whole(jobs * length, "jobs x operations", 1, limits.OPERATIONS)
+    check_whole(jobs * (machines if kind == "parallel" else length), "the modes", 1, limits.MODES)
+
+    rng = random.Random(seed)
+    plant = numbered_machines(machines)
+    names = [machine.name for machine in plant]
+    if kind == "cell":
+        plant = tuple(_cell_machine(rng, name) for name in names)
+        vehicles = 1 if vehicles is None else vehicles
+    routes = [_route(rng, kind, names, length) for _ in range(jobs)]
+    work = [sum(min(mode.time for mode in op.modes) for op in route) for route in routes]
+    backlog = sum(work) / machines
+    orders = [
+        Job(f"J{number}", route, due=round(own + rng.uniform(0, backlog)))
+        for number, (route, own) in enumerate(zip(routes, work, strict=True), 1)
+    ]
+    if kind == "parallel":
+        orders = [replace(job, weight=rng.randint(1, 5)) for job in orders]
+    return validate(
+        Shop(
+            machines=plant,
+            jobs=tuple(orders),
+            transport=None if vehicles is None else _transport(rng, names, vehicles),
+            name=f"generated-{kind}-{jobs}x{machines}-{seed}",
+            objectives=_OBJECTIVES.get(kind, ()),
+            encoding="jobs" if kind == "flowshop" else None,
+        )
+    )
+
+
+def _route(rng: random.Random, kind: str, names: list[str], length: int) -> tuple[Operation, ...]:
+    def eligible(most: int) -> list[str]:
+        chosen = rng.sample(range(len(names)), rng.randint(1, min(most, len(names))))
+        return [names[index] for index in sorted(chosen)]
+
+    def operation(machine: str) -> Operation:
+        match kind:
+            case "parallel":
+                return Operation(
+                    tuple(Mode(m, rng.randint(1, 20), rng.randint(1, 9)) for m in names)
+                )
+            case "flexible":
+                return Operation(tuple(Mode(m, rng.randint(1, 99)) for m in eligible(3)))
+            case "cell":
+                time = rng.randint(4, 20)
+                return Operation(tuple(Mode(m, time) for m in eligible(2)), rng.choice(_FAMILIES))
+            case _:
+                return Operation((Mode(machine, rng.randint(1, 99)),))
+
+    visits: list[str] = []
+    while len(visits) < length:
+        visits += names if kind == "flowshop" else rng.sample(names, min(len(names), length))
+    return tuple(operation(machine) for machine in visits[:length])
+
+
+def _cell_machine(rng: random.Random, name: str) -> Machine:
+    return Machine(
+        name,
+        speed=rng.choice((1, 1.25, 2)),
+        input_buffer=rng.randint(1, 3),
+        output_buffer=rng.randint(1, 3),
+        first_setup={family: rng.randint(1, 3) for family in _FAMILIES},
+        setup={a: {b: rng.randint(1, 5) for b in _FAMILIES if b != a} for a in _FAMILIES},
+    )
+
+
+def _transport(rng: random.Random, names: list[str], vehicles: int) -> Transport:
+    """Stations on a grid, with half a time unit per step along its aisles."""
+    side = 2 * round((len(names) + 1) ** 0.5) + 2
+    spots = [divmod(spot, side) for spot in rng.sample(range(side * side), len(names) + 1)]
+    travel = tuple(tuple((abs(x - u) + abs(y - v)) / 2 for u, v in spots) for x, y in spots)
+    return Transport((LOAD_UNLOAD, *names), travel, vehicles)

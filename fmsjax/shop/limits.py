@@ -1,0 +1,13 @@
+"""The largest input that fmsjax accepts. docs/formats.md lists these."""
+
+OPERATIONS = 1_000_000
+MODES = 4_000_000
+MACHINES = 2_000
+VEHICLES = 250
+NUMBER = 1e15  # whole numbers up to here are exact in float64
+SETUP_CELLS = 50_000_000
+FILE_BYTES = 64 * 2**20
+WORKBOOK_BYTES = 512 * 2**20  # unpacked
+NESTING = 32
+ALIAS_NODES = 5_000_000  # YAML nodes that aliases may add
+TABLE_CELLS = 20_000_000

@@ -1,0 +1,67 @@
+"""The objectives' names, and the data that each needs."""
+
+from collections.abc import Sequence
+
+from fmsjax.errors import FmsjaxError, unknown
+from fmsjax.shop.model import Shop
+
+_NEEDS = {
+    "makespan": (),
+    "mean_flow_time": (),
+    "mean_tardiness": ("due",),
+    "max_tardiness": ("due",),
+    "weighted_tardiness": ("due",),
+    "tardy_jobs": ("due",),
+    "penalty_cost": ("due", "penalty"),
+    "idle_time": (),
+    "horizon_idle_time": (),
+    "deterioration_cost": ("cost",),
+    "total_workload": (),
+    "max_workload": (),
+    "setup_time": ("setup",),
+    "travel_time": ("transport",),
+}
+_ADVICE = {
+    "due": "due times: give a job a `due`, or set due_step=",
+    "penalty": "penalties: give a job a `penalty`",
+    "cost": "costs: give an operation's mode a `cost`",
+    "setup": "setup times: give a machine a `setup` or `first_setup` table",
+    "transport": "vehicles: add `transport` to the instance, or set layout=",
+}
+NAMES = tuple(_NEEDS)
+
+
+def default_objectives(shop: Shop) -> tuple[str, ...]:
+    if shop.objectives:
+        return tuple(shop.objectives)
+    return ("makespan", "mean_flow_time") + (("mean_tardiness",) if _has(shop, "due") else ())
+
+
+def check_names(names: Sequence[str]) -> None:
+    for name in names:
+        if not isinstance(name, str) or name not in _NEEDS:
+            raise FmsjaxError(unknown("objective", name, NAMES))
+        if list(names).count(name) > 1:
+            raise FmsjaxError(f"objective {name} is listed twice")
+
+
+def check_objectives(shop: Shop, names: Sequence[str]) -> None:
+    check_names(names)
+    for name in names:
+        for data in _NEEDS[name]:
+            if not _has(shop, data):
+                raise FmsjaxError(f"objective {name} needs {_ADVICE[data]}")
+
+
+def _has(shop: Shop, data: str) -> bool:
+    match data:
+        case "due":
+            return any(job.due is not None for job in shop.jobs)
+        case "penalty":
+            return any(job.penalty for job in shop.jobs)
+        case "cost":
+            return any(m.cost for job in shop.jobs for op in job.operations for m in op.modes)
+        case "setup":
+            return any(machine.setup or machine.first_setup for machine in shop.machines)
+        case _:
+            return shop.transport is not None
