@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.kernels.ticks import exact, time_scale, whole_scale
+from fmsjax.shop.ticks import exact, time_scale, whole_scale
 from fmsjax.shop import limits
 from fmsjax.shop.model import Mode, Operation, Shop
 

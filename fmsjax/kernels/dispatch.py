@@ -1,9 +1,10 @@
 """Schedule generators: dispatching rules choose each next gene, and the decoder places it.
 
-Both return ordinary chromosomes, so their schedules are stored and checked like any other.
+All return ordinary chromosomes, so their schedules are stored and checked like any other.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -98,6 +99,24 @@ def reorder(shop: ShopArrays, layout: Layout, encoding: str, window: int, genes:
         return _generate(Decoder(shop, layout), encoding, lanes, held, offer, choose, refill)
 
     return whole(layout, lambda genes: in_tiles(layout, tile, genes))(genes)
+
+
+def with_fastest_modes(layout: Layout, shop: ShopArrays, tasks: Array) -> Array:
+    """The chromosome that places `tasks` in that order, each in the mode that ends first."""
+
+    def offer(task: Array) -> tuple[Array, Array]:
+        row = take(shop.first_row, task) + iota(shop.shape.most_modes)[:, None]
+        exists = row < take(shop.first_row, task + 1)
+        return gene_of(jnp.where(exists, row, 0)), exists
+
+    def refill(_: Array, __: Array, ___: Array, position: Array) -> Array:
+        return take(tasks, jnp.minimum(position + 1, len(tasks) - 1))[None]
+
+    def choose(candidates: _Candidates) -> Array:
+        return _least(candidates.open, [candidates.placed.end])
+
+    generate = partial(_generate, Decoder(shop, layout), "operations", 1)
+    return whole(layout, lambda first: generate(first, offer, choose, refill))(tasks[:1])
 
 
 def _generate(

@@ -19,7 +19,7 @@ def check_fits(size: int, bytes_each: int, layout: Layout, most: int = 2**31) ->
 
 
 def _memory(layout: Layout) -> int:
-    statistics = layout.devices[0].memory_stats() or {}
+    statistics = (layout.devices and layout.devices[0].memory_stats()) or {}
     if "bytes_limit" in statistics:
         return int(statistics["bytes_limit"])
     room = int(psutil.virtual_memory().total)

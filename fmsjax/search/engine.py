@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import NamedSharding, PartitionSpec
 
+from fmsjax.kernels import compiled
 from fmsjax.kernels.arrays import Array, to_arrays
 from fmsjax.kernels.evaluator import resolve_encoding, resolve_objectives, seeded
-from fmsjax.kernels.layout import Layout, local_layout, mesh, on_every_device
+from fmsjax.kernels.layout import Layout, local_layout, on_every_device
 from fmsjax.kernels.memory import check_fits
-from fmsjax.kernels.objectives import Objective
+from fmsjax.kernels.objectives import Objective, has_custom
 from fmsjax.search.algorithm import Budget, Problem, State
 from fmsjax.search.archive import merge, unscored
 from fmsjax.search.catalogue import ALGORITHMS, parameters_for
@@ -61,13 +59,20 @@ def prepare(
     layout, arrays = layout or local_layout(), to_arrays(shop)
     tasks = arrays.shape.tasks
     # Parents, children, their pool and the survivors, on each device that shares this memory.
-    copies = 8 * (1 if layout.wide else len(layout.devices))
+    copies = 8 * (1 if layout.wide else max(len(layout.devices), 1))
     check_fits(
         parameters.population, copies * (4 * tasks + 64 * len(chosen)), layout, 2**30 // tasks
     )
     capacity = 1 if len(chosen) == 1 else parameters.archive or max(8, min(256, 2**19 // tasks))
     parameters = replace(parameters, encoding=encoding, archive=capacity)
     return Search(algorithm, parameters, Problem(arrays, layout, chosen, encoding))
+
+
+def settings_of(search: Search) -> dict[str, Any]:
+    """The settings in use, as run.json names them."""
+    own = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(search.parameters).items()}
+    shared = {name: own.pop(name) for name in ("encoding", "population")}
+    return {"algorithm": {"name": search.name, **own}, **shared}
 
 
 def first_state(search: Search, seed: int, island: int = 0) -> State:
@@ -95,25 +100,22 @@ def is_over(state: State, leg: Leg) -> Array:
 
 def advance(search: Search, state: State, leg: Leg) -> State:
     """Runs generations until `leg` says to stop. The first call for a shape compiles."""
-    with jax.enable_x64(True):
-        result: State = run_leg(*leg_arguments(search, state, leg))
-        return jax.block_until_ready(result)  # type: ignore[no-any-return]
+    static, arguments = leg_arguments(search, state, leg)
+    keep = not has_custom(search.problem.objectives)  # a user's function may change between runs
+    result: State = compiled.call(run_leg, static, search.problem.layout, *arguments, keep=keep)
+    return result
 
 
-def leg_arguments(search: Search, state: State, leg: Leg) -> tuple[Any, ...]:
+def leg_arguments(search: Search, state: State, leg: Leg) -> tuple[Any, Any]:
+    """The static and the traced arguments of `run_leg`."""
     parameters = search.parameters
-    rates = {
-        f.name: np.float64(getattr(parameters, f.name))
-        for f in fields(parameters)
-        if f.type is float
-    }
+    names = [field.name for field in fields(parameters) if field.type is float]
+    rates = {name: np.float64(getattr(parameters, name)) for name in names}
     static = replace(parameters, **dict.fromkeys(rates, 0.0))
     leg = Leg(*(np.int64(value) for value in leg[:4]), *(np.float64(value) for value in leg[4:]))
-    everywhere = NamedSharding(mesh(search.problem.layout), PartitionSpec())
-    return search.name, static, search.problem, rates, jax.device_put(state, everywhere), leg
+    return (search.name, static), (search.problem, rates, state, leg)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def run_leg(
     name: str, static: Any, problem: Problem, rates: dict[str, Array], state: State, leg: Leg
 ) -> State:

@@ -4,8 +4,6 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
-
 from fmsjax.search.algorithm import State
 from fmsjax.search.catalogue import ALGORITHMS
 from fmsjax.search.engine import NO_LIMIT, Leg, Search, advance, is_over
@@ -15,7 +13,7 @@ _LEG_SECONDS = 0.25
 
 
 class Progress(NamedTuple):
-    state: State  # on the host
+    state: State
     seconds: float = 0.0  # of search so far
     generation_seconds: float = 0.0  # lately; 0 until it is measured
 
@@ -68,7 +66,7 @@ def legs(
         # Early legs are short, which gives the history its detail where the front moves most.
         count = max(1, min(round(seconds / each), done // 2)) if each else 1
         state = advance(search, state, leg._replace(until=min(done + count, until)))
-        on_host, now = jax.device_get(state), time.perf_counter()
-        each = (now - started) / max(int(on_host.generation) - done, 1) if done >= 0 else 0.0
-        progress = Progress(on_host, now - origin, each)
+        now = time.perf_counter()
+        each = (now - started) / max(int(state.generation) - done, 1) if done >= 0 else 0.0
+        progress = Progress(state, now - origin, each)
         yield progress

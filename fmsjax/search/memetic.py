@@ -1,8 +1,13 @@
-"""The default search: annealing walkers along weight vectors, reseeded by NSGA-II."""
+"""The default search: annealing walkers along weight vectors, reseeded by NSGA-II.
+
+The budget is spent in cycles. In each, the walkers cool from hot to cold, and meet now and then
+to take over a better rival, or a child of theirs with a member of the population. With several
+objectives a cycle ends by polishing the archive along random weights.
+"""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,55 +28,68 @@ from fmsjax.search.algorithm import (
     within,
 )
 from fmsjax.search.archive import Scored, in_use, pick
-from fmsjax.search.breeding import survive, tournament
-from fmsjax.search.chance import many, split, unit
+from fmsjax.search.breeding import elders, survive, tournament
+from fmsjax.search.chance import fork, many, split, unit
 from fmsjax.search.crossover import two_point
 from fmsjax.search.rules import by_rules
-from fmsjax.search.walk import Walkers, stretch_count, walk
+from fmsjax.search.walk import Walked, Walkers, stretch_count, walk
 
 
 @dataclass(frozen=True)
 class Memetic(Parameters):
     population: int = within(32, 2, 2**19)
-    walkers: int | None = within(None, 1, 2**14)
-    neighbours: int = within(16, 2, 256)
-    steps: int | None = within(None, 2, 2**20)
-    stretches: int = 6
-    far: float = 1.0
-    guided: float = 0.5
+    walkers: int | None = within(None, 1, 2**14)  # None follows the objectives and the device
+    neighbours: int = within(16, 2, 256)  # per walker and step, its own genes included
+    steps: int | None = within(None, 2, 2**20)  # per generation; None follows the shop's size
+    guided: float = 0.85
+    guided_v: float = 0.3
     adjacent: float = 0.6
     follow: float = 0.8
     follow2: float = 0.3
+    whole: float = 0.5
+    exchange: float = 0.3
     mode: float = 0.3
+    fast: float = 0.7
     pair: float = 0.3
-    vehicle: float = 0.05
+    vehicle: float = 2.0
     unname: float = 0.5
     stay: float = 0.6
     flow: float = 0.3
-    work: float = 0.3
+    work: float = 0.6
     idle: float = 0.0
-    travel: float = 0.3
-    hot: float = 0.3
-    cold: float = 0.02
-    gain: float = 0.2
+    travel: float = 0.6
+    hot: float = 0.1
+    cold: float = 0.01
+    gain: float = 0.003
     rivals: float = 20.0
     polish: float = 0.8
     cycle: float = 25.0
+
+
+class _Cycle(NamedTuple):
+    """Where a cycle stands. The state keeps the first three fields."""
+
+    evaluations: Array  # spent before it began
+    spent: Array  # the share of the budget spent before it began
+    phase: Array  # from 0 to 1
+    steps: Array  # a walker's in all of the cycle, about
+    begins: Array
 
 
 def walker_count(problem: Problem, parameters: Memetic) -> int:
     """Four devices or fewer get the same walkers, and so the same result."""
     if parameters.walkers:
         return parameters.walkers
-    objectives, devices = len(problem.objectives), len(problem.layout.devices)
-    count = 4 if objectives == 1 else max(8, 4 * -(-(objectives + 1) // 4))
+    objectives, tasks = len(problem.objectives), problem.shop.shape.tasks
+    count = 4 * -(-(objectives + 1) // 4) * (2 if objectives > 1 and tasks <= 64 else 1)
     if problem.layout.wide:
-        count *= max(1, min(32, 2**18 // problem.shop.shape.tasks))
+        count *= max(1, min(32, 2**18 // tasks))
+    devices = len(problem.layout.devices)
     return count if devices <= 4 else devices * -(-count // devices)
 
 
 def spread_weights(count: int, objectives: int) -> Array:
-    """Each objective alone, all alike, and then always the vector that is farthest from the rest."""
+    """Each objective alone, all alike, and then always the vector farthest from the rest."""
     if objectives <= 2:
         share = np.linspace(0, 1, count) if count > 1 else np.array([0.5])
         return np.stack([1 - share, share], axis=1) if objectives == 2 else np.ones((count, 1))
@@ -92,11 +110,7 @@ def init(
         "walkers": random_genes(problem.shop, count, problem.encoding, rng),
         "weights": spread_weights(count, len(problem.objectives)),
         "heat": np.zeros(count),
-        "phase": np.float64(0),
-        "cycle_evaluations": np.float64(
-            0
-        ),  # the evaluations and the budget spent before this cycle
-        "cycle_spent": np.float64(0),
+        "cycle": np.zeros(3),
     }
     return random_genes(problem.shop, size, problem.encoding, rng), extra
 
@@ -104,146 +118,142 @@ def init(
 def step(
     problem: Problem, parameters: Memetic, state: State, key: Array, budget: Budget
 ) -> Outcome:
-    shop, layout, extra = problem.shop, problem.layout, state.extra
     tune = vars(parameters)
-    (count, tasks), objectives = extra["walkers"].shape, len(problem.objectives)
-    neighbours, size = parameters.neighbours, len(state.population.genes)
-    lanes = count * neighbours
-    is_first = state.generation < 0
-    walking, selecting, crossing, aiming, coin = split(key, 5)
+    (count, tasks), objectives = state.extra["walkers"].shape, len(problem.objectives)
+    lanes = count * parameters.neighbours
+    walking, meeting, aiming = split(key, 3)
+    most = parameters.steps or max(4, min(128, 2**16 // tasks))
+    steps = jnp.clip(-(-budget.evaluations // lanes), 1, most).astype(np.int32)
+    steps = jnp.where(state.generation < 0, 1, steps)
 
-    stretches = stretch_count(problem, parameters.stretches)
-    steps = parameters.steps or max(4, min(128, 2**16 // tasks))
-    steps = jnp.where(is_first, 2, jnp.clip(-(-budget.evaluations // lanes), 1, steps)).astype(
-        np.int32
-    )
-
-    cycle = parameters.cycle * count * float(tasks) ** 3 + 16.0 * lanes * steps
-
-    def phase_of(evaluations, spent):
-        return jnp.maximum(
-            (state.evaluations - evaluations) / cycle,
-            (budget.spent - spent) / jnp.maximum(1 - spent, 1e-9),
-        )
-
-    restarts = phase_of(extra["cycle_evaluations"], extra["cycle_spent"]) >= 1
-    restarts &= budget.spent < 0.98
-    cycle_evaluations = jnp.where(restarts, state.evaluations, extra["cycle_evaluations"])
-    cycle_spent = jnp.where(restarts, budget.spent, extra["cycle_spent"])
-    phase = jnp.minimum(phase_of(cycle_evaluations, cycle_spent), 1.0)
-    annealed = parameters.polish if objectives > 1 else 1.0
-    polishes = phase > annealed
-    target = parameters.hot * (parameters.cold / parameters.hot) ** jnp.minimum(
-        phase / annealed, 1.0
-    )
-
-    values = state.archive.values
-    used = in_use(values)[:, None]
-    least = jnp.where(used, values, jnp.inf).min(axis=0)
-    span = jnp.where(used, values, -jnp.inf).max(axis=0) - least
-    wide_span = jnp.ptp(state.population.values, axis=0)
-    span = jnp.maximum(span, 0.02 * jnp.abs(least))
-    span = jnp.where(span > 0, span, jnp.where(wide_span > 0, wide_span, 1.0))
-    span = jnp.where(is_first | (objectives == 1), 1.0, span)
+    cycle = _cycle(tune, state, budget, count, lanes, most)
+    annealing = parameters.polish if objectives > 1 else 1.0
+    polishes = cycle.phase > annealing
     drawn = jnp.log(unit(many(many(aiming, count), objectives))) ** 2
-    shares = jnp.where(polishes, drawn / sum(drawn.T)[:, None], extra["weights"]) + 0.002
-    weights = shares / span
-    focus = sum(
-        shares[:, index] * (name in ("makespan", "horizon_idle_time"))
-        for index, name in enumerate(problem.objectives)
+    shares = jnp.where(polishes, drawn / sum(drawn.T)[:, None], state.extra["weights"]) + 0.002
+    weights = shares / _spans(state)
+    peaks = [name in ("makespan", "horizon_idle_time") for name in problem.objectives]
+
+    # A short budget cannot make up for the order that much heat would destroy.
+    depth = jnp.clip(jnp.sqrt(cycle.steps) / tasks, 0.02, 2.0)
+    hot, cold = parameters.hot * depth, parameters.cold * jnp.minimum(depth, 1.0)
+    climb = hot * (cold / hot) ** jnp.minimum(cycle.phase / annealing, 1.0)
+    gain = jnp.maximum(20 / cycle.steps, 5 / (1 + state.evaluations / lanes))
+    # Later cycles vary the guides, in case they lead away from the best schedules.
+    guidance = 2 ** (1 - 4 * unit(many(fork(state.key, ~cycle.evaluations.astype(np.int64)), 1)))
+
+    met = jnp.floor(state.extra["cycle"][2] * parameters.rivals) != jnp.floor(
+        cycle.phase * parameters.rivals
     )
-
-    own = extra["walkers"]
-
-    def first_choices() -> Array:
-        starts = jnp.concatenate([by_rules(problem, iota(len(RULES))), state.population.genes])
-        rows = (iota(count)[:, None] * neighbours + iota(neighbours)) % len(RULES)
-        rows = jnp.where(
-            iota(neighbours) < len(RULES),
-            rows,
-            len(RULES) + (iota(count)[:, None] * neighbours + iota(neighbours)) % size,
-        )
-        return starts[rows]
-
-    def rivals() -> Array:
-        parents = tournament(selecting, size, lanes)
-        cross = partial(two_point, shop, layout, problem.encoding)
-        genes = state.population.genes
-        children = whole(layout, partial(each, layout, cross))(
-            many(crossing, lanes), jnp.repeat(own, neighbours, axis=0), genes[parents]
-        ).reshape(count, neighbours, tasks)
-        cost = sum(weights[:, k, None] * values[:, k] for k in range(objectives))
-        best = state.archive.genes[jnp.argmin(cost, axis=1)]
-        others = own[(iota(count)[:, None] + jnp.array([0, 1, -1, 2], np.int32)) % count]
-        choices = jnp.concatenate(
-            [
-                others,
-                jnp.where(polishes | (state.generation == 0) | (phase > 0.95), best, own)[:, None],
-                children,
-            ],
-            axis=1,
-        )[:, :neighbours]
-        return jnp.where(restarts, children, choices)
-
-    def alone() -> Array:
-        return jnp.broadcast_to(own[:, None], (count, neighbours, tasks))
-
-    meets = (
-        restarts
-        | polishes
-        | (state.generation == 0)
-        | (
-            jnp.floor(phase * parameters.rivals)
-            > jnp.floor(extra.get("phase", phase) * parameters.rivals)
-        )
-    )
-    choices = lax.switch(
-        jnp.where(is_first, 0, jnp.where(meets, 1, 2)), [first_choices, rivals, alone]
+    walkers = Walkers(
+        key=many(walking, count),
+        choices=_choices(
+            problem,
+            parameters,
+            state,
+            meeting,
+            weights,
+            cycle.begins,
+            met,
+            polishes | (cycle.phase > 0.95),
+        ),
+        weights=weights,
+        guidance=jnp.broadcast_to(jnp.where(cycle.evaluations > 0, guidance, 1.0), count),
+        focus=sum(shares[:, index] * is_peak for index, is_peak in enumerate(peaks)),
+        heat=state.extra["heat"],
+        climb=jnp.full(count, climb),
+        gain=jnp.full(count, jnp.clip(gain, parameters.gain, 0.1)),
     )
     finds = 1 if objectives == 1 else max(2, min(24, 2**18 // tasks))
-    walkers = Walkers(many(walking, count), choices, weights, focus, extra["heat"])
-    walked = spread(
-        layout, partial(walk, problem, tune, parameters.stretches, values, finds, steps), walkers
-    )
+    first = (state.generation * (most - 1) % stretch_count(tasks)).astype(np.int32)
+    walk_all = partial(walk, problem, tune, state.archive.values, finds, first, steps)
+    walked = spread(problem.layout, walk_all, walkers)
 
-    heat = extra["heat"] * jnp.clip(
-        (target / (walked.uphill + 1e-9))
-        ** jnp.clip(30 * budget.pace + 30 * lanes * steps / cycle, parameters.gain, 0.7),
-        0.5,
-        2.0,
-    )
-    heat = jnp.where(
-        (state.generation <= 0) | (heat == 0),
-        0.2 * walked.rise,
-        jnp.clip(heat, 1e-6 * walked.rise, 1e3 * walked.rise + 1e-12),
-    )
-    found = Scored(
-        walked.finds.genes.reshape(-1, tasks), walked.finds.values.reshape(-1, objectives)
-    )
-    elders = pick(walked.here, iota(size) % count)
-    elders = Scored(
-        *(jnp.where(is_first, new, old) for new, old in zip(elders, state.population, strict=True))
-    )
-    best = jnp.argmin(
-        sum(walked.finds.values[..., k] * weights[:, k, None] for k in range(objectives)), axis=1
-    )
-    champions = pick(found, iota(count) * finds + best)
-    champions = Scored(
-        *(
-            jnp.where(in_use(champions.values)[:, None], a, b)
-            for a, b in zip(champions, walked.here, strict=True)
-        )
-    )
-    population = survive(problem, champions, elders)
-    extra = {
-        **extra,
-        "walkers": walked.here.genes,
-        "heat": heat,
-        "cycle_evaluations": cycle_evaluations,
-        "cycle_spent": cycle_spent,
-        "phase": phase,
-    }
-    return Outcome(population, found, lanes * steps, extra)
+    found = Scored(*(part.reshape(count * finds, -1) for part in walked.finds))
+    stand_ins = pick(walked.here, iota(len(state.population.genes)) % count)
+    population = survive(problem, _champions(walked, found, weights), elders(state, stand_ins))
+    extra = {"walkers": walked.here.genes, "heat": walked.heat, "cycle": jnp.stack(cycle[:3])}
+    return Outcome(population, found, lanes * steps, state.extra | extra)
+
+
+def _cycle(tune: Any, state: State, budget: Budget, count: int, lanes: int, steps: int) -> _Cycle:
+    """A cycle lasts for the rest of the budget, or until the shop's size says that more would
+    not help."""
+    tasks = state.population.genes.shape[1]
+    longest = tune["cycle"] * count * float(tasks) ** 3 + 16.0 * lanes * steps
+
+    def phase(evaluations: Array, spent: Array) -> Array:
+        of_budget = (budget.spent - spent) / jnp.maximum(1 - spent, 1e-9)
+        return jnp.maximum((state.evaluations - evaluations) / longest, of_budget)
+
+    evaluations, spent, _ = state.extra["cycle"]
+    begins = (phase(evaluations, spent) >= 1) & (budget.spent < 0.98)
+    evaluations = jnp.where(begins, state.evaluations, evaluations)
+    spent = jnp.where(begins, budget.spent, spent)
+    length = jnp.where(budget.pace > 0, (1 - spent) / budget.pace * steps, jnp.inf)
+    length = jnp.clip(length, 1, longest / lanes)
+    return _Cycle(evaluations, spent, jnp.minimum(phase(evaluations, spent), 1.0), length, begins)
+
+
+def _spans(state: State) -> Array:
+    """Each objective's range on the front, which makes the objectives comparable."""
+    values = state.archive.values
+    least = values.min(axis=0)
+    span = jnp.where(in_use(values)[:, None], values, -jnp.inf).max(axis=0) - least
+    span = jnp.maximum(span, 0.02 * jnp.abs(least))
+    span = jnp.where(span > 0, span, jnp.ptp(state.population.values, axis=0))
+    return jnp.where((span > 0) & (state.generation >= 0) & (len(span) > 1), span, 1.0)
+
+
+def _choices(
+    problem: Problem,
+    parameters: Memetic,
+    state: State,
+    key: Array,
+    weights: Array,
+    begins: Array,
+    meets: Array,
+    ends: Array,
+) -> Array:
+    """(walkers, neighbours, tasks): what each walker may go on from."""
+    own, population = state.extra["walkers"], state.population.genes
+    (count, tasks), neighbours = own.shape, parameters.neighbours
+    lanes = count * neighbours
+
+    def starts() -> Array:
+        genes = jnp.concatenate([by_rules(problem, iota(len(RULES))), population])
+        lane = np.arange(lanes)
+        is_rule = lane % neighbours < len(RULES)
+        return genes[np.where(is_rule, lane % len(RULES), len(RULES) + lane % len(population))]
+
+    def rivals() -> Array:
+        selecting, crossing = split(key, 2)
+        cross = partial(two_point, problem.shop, problem.layout, problem.encoding)
+        mates = population[tournament(selecting, len(population), lanes)]
+        breed = whole(problem.layout, partial(each, problem.layout, cross))
+        children = breed(many(crossing, lanes), alone(), mates).reshape(count, neighbours, tasks)
+        cost = sum(w[:, None] * v for w, v in zip(weights.T, state.archive.values.T, strict=True))
+        best = state.archive.genes[jnp.argmin(cost, axis=1)]
+        best = jnp.where(ends | (state.generation == 0), best, own)
+        others = own[(np.arange(count)[:, None] + [1, -1, 2]) % count]
+        choices = jnp.concatenate([own[:, None], best[:, None], others, children], axis=1)
+        return jnp.where(begins, children, choices[:, :neighbours]).reshape(lanes, tasks)
+
+    def alone() -> Array:
+        return jnp.repeat(own, neighbours, axis=0)
+
+    meets |= begins | (ends & (len(problem.objectives) > 1)) | (state.generation == 0)
+    case = jnp.where(state.generation < 0, 0, jnp.where(meets, 1, 2))
+    return lax.switch(case, [starts, rivals, alone]).reshape(count, neighbours, tasks)
+
+
+def _champions(walked: Walked, found: Scored, weights: Array) -> Scored:
+    """Each walker's best find, or else where it stands."""
+    count, finds, _ = walked.finds.values.shape
+    cost = sum(jnp.moveaxis(walked.finds.values * weights[:, None], 2, 0))
+    best = pick(found, iota(count) * finds + jnp.argmin(cost, axis=1))
+    has_find = in_use(best.values)[:, None]
+    return Scored(*(jnp.where(has_find, a, b) for a, b in zip(best, walked.here, strict=True)))
 
 
 ALGORITHM = Algorithm(Memetic, step, init)

@@ -21,11 +21,13 @@ from fmsjax.search.chance import below, happens, reach, split
 from fmsjax.search.crossover import job_span, refill
 
 
-def drag(shop: ShopArrays, genes: Array, origin: Array, target: Array, follow: Array) -> Array:
+def drag(
+    shop: ShopArrays, genes: Array, origin: Array, target: Array, follow: Array
+) -> tuple[Array, Array]:
     """Moves the gene at `origin` past the one at `target`, with the genes of its job in between.
 
     With `follow`, a gene that is dragged also drags those that it would pass on its machine,
-    so that only the moved gene changes any machine's order.
+    so that only the moved gene changes any machine's order. Also returns how many genes moved.
     """
     size = len(genes)
     way = jnp.where(target < origin, np.int32(-1), np.int32(1))
@@ -59,7 +61,7 @@ def drag(shop: ShopArrays, genes: Array, origin: Array, target: Array, follow: A
     def land(step: Array, table: Array) -> Array:
         return put(table, origin + way * (length - dragged + step), take(table, size + step))
 
-    return repeat(0, dragged, land, table)[:size]
+    return repeat(0, dragged, land, table)[:size], dragged
 
 
 def exchange(genes: Array, early: tuple[Array, Array], late: tuple[Array, Array]) -> Array:
@@ -117,7 +119,7 @@ def random_shift(shop: ShopArrays, _: Layout, encoding: str, key: Array, genes: 
         return rearrange_jobs(shop, genes, low, jnp.maximum(high, low), below(way, 3))
     forward = happens(way, 0.5)
     ends = jnp.where(forward, low, low + distance), jnp.where(forward, low + distance, low)
-    return drag(shop, genes, *ends, follow=False)
+    return drag(shop, genes, *ends, follow=False)[0]
 
 
 def other_mode(shop: ShopArrays, key: Array, gene: Array) -> Array:

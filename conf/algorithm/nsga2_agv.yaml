@@ -1,0 +1,7 @@
+# Reddy and Rao (2006)
+name: nsga2_agv
+population: 200
+encoding: operations
+archive: 200
+crossover: 0.8
+mutation: 0.4  # per child

@@ -1,0 +1,2 @@
+_target_: hydra_plugins.fmsjax_launcher.SweepLauncher
+on_ray: false

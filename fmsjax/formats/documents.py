@@ -1,0 +1,169 @@
+"""JSON and YAML as plain values, within limits, and the line on which a value stands."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from fmsjax.errors import FmsjaxError, shown
+from fmsjax.shop import limits
+from fmsjax.shop.validate import Path, ShopError
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NO_KEY = object()
+_TOO_DEEP = f"nested deeper than the limit of {limits.NESTING} levels"
+
+
+class Plain(str):
+    """An unquoted YAML scalar. Its place decides whether `007` or `no` is a name."""
+
+
+@dataclass
+class _Open:
+    value: Any
+    anchor: str | None
+    nodes_before: int
+    key: Any = _NO_KEY
+
+
+def parse_json(text: str, source: str) -> Any:
+    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(result := dict(pairs)) < len(pairs):
+            _build(text.replace("\t", " "), source)  # names the line
+            raise FmsjaxError(f"{source}: a key stands twice in one object; expected it once")
+        return result
+
+    try:
+        return json.loads(text, object_pairs_hook=mapping)
+    except json.JSONDecodeError as error:
+        place = f"{source}, line {error.lineno}, column {error.colno}"
+        found = shown(text[error.pos : error.pos + 20]) if error.pos < len(text) else "the end"
+        raise FmsjaxError(f"{place}: not valid JSON at {found}: {error.msg}") from None
+    except RecursionError:
+        raise FmsjaxError(f"{source}: {_TOO_DEEP}") from None
+    except FmsjaxError:
+        raise
+    except ValueError:
+        raise FmsjaxError(f"{source}: a number has too many digits") from None
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    return _build(text, source)
+
+
+def located(error: ShopError, text: str, source: str) -> FmsjaxError:
+    """The error with the line of the deepest part of its path that the document has."""
+    line, wanted = None, error.path
+    if len(text) < 2**23:  # above that, finding the line would delay the message by seconds
+        depth = -1
+        try:
+            for path, number in _places(text.replace("\t", " ")):
+                if path == wanted[: len(path)] and len(path) > depth:
+                    line, depth = number, len(path)
+                elif path[:depth] != wanted[:depth]:
+                    break
+        except (yaml.YAMLError, ValueError):
+            pass
+    return FmsjaxError(f"{source}{f', line {line}' if line else ''}: {error}")
+
+
+def _places(text: str) -> Iterator[tuple[Path, int]]:
+    steps: list[Any] = []  # per open node, the index or key of its current child
+    for event in yaml.parse(text, _LOADER):
+        if isinstance(event, yaml.NodeEvent):
+            is_key = bool(steps) and steps[-1] is _NO_KEY
+            if is_key:
+                steps[-1] = getattr(event, "value", "")
+            yield tuple(steps), event.start_mark.line + 1
+            if len(steps) > limits.NESTING:
+                return
+            if isinstance(event, yaml.CollectionStartEvent):
+                steps.append(0 if isinstance(event, yaml.SequenceStartEvent) else _NO_KEY)
+            if is_key or isinstance(event, yaml.CollectionStartEvent):
+                continue
+        elif isinstance(event, yaml.CollectionEndEvent):
+            steps.pop()
+        if steps:
+            steps[-1] = steps[-1] + 1 if isinstance(steps[-1], int) else _NO_KEY
+
+
+def _build(text: str, source: str) -> Any:
+    """Builds from the parser's events, so that limits hold before anything is expanded."""
+    stack, line = [_Open([], None, 0)], 1
+    anchors: dict[str, tuple[Any, int]] = {}
+    nodes = aliased = 0
+    try:
+        for event in yaml.parse(text, _LOADER):
+            line, kind = event.start_mark.line + 1, type(event)
+            value: Any
+            if kind is yaml.ScalarEvent:
+                value = event.value if event.style else _plain(event.value)
+                anchor, size, nodes = event.anchor, 1, nodes + 1
+            elif kind in (yaml.MappingStartEvent, yaml.SequenceStartEvent):
+                if len(stack) > limits.NESTING:
+                    raise ValueError(_TOO_DEEP)
+                stack.append(
+                    _Open({} if kind is yaml.MappingStartEvent else [], event.anchor, nodes)
+                )
+                nodes += 1
+                continue
+            elif kind in (yaml.MappingEndEvent, yaml.SequenceEndEvent):
+                done = stack.pop()
+                value, anchor, size = _merged(done.value), done.anchor, nodes - done.nodes_before
+            elif kind is yaml.AliasEvent:
+                if event.anchor not in anchors:
+                    raise ValueError(
+                        f"alias {shown(event.anchor)} has no finished anchor before it"
+                    )
+                (value, size), anchor = anchors[event.anchor], None
+                nodes, aliased = nodes + size, aliased + size
+                if aliased > limits.ALIAS_NODES:
+                    raise ValueError(
+                        f"aliases expand past the limit of {limits.ALIAS_NODES:,} values"
+                    )
+            else:
+                continue
+            if anchor:
+                anchors[anchor] = value, size
+            _add(stack[-1], value)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", None) or getattr(error, "reason", "")
+        line = mark.line + 1 if mark else line
+        raise FmsjaxError(f"{source}, line {line}: not valid YAML: {problem}") from None
+    except ValueError as error:
+        raise FmsjaxError(f"{source}, line {line}: {error}") from None
+    documents = [document for document in stack[0].value if document is not None]
+    if len(documents) != 1:
+        raise FmsjaxError(f"{source} holds {len(documents)} YAML documents; expected one")
+    return documents[0]
+
+
+def _plain(text: str) -> Plain | None:
+    return None if text in ("", "~", "null", "Null", "NULL") else Plain(text)
+
+
+def _add(parent: _Open, value: Any) -> None:
+    if isinstance(parent.value, list):
+        parent.value.append(value)
+    elif parent.key is not _NO_KEY:
+        parent.value[parent.key], parent.key = value, _NO_KEY
+    elif not isinstance(value, str):
+        raise ValueError(f"a key is {shown(value)}; expected text")
+    elif value in parent.value:
+        raise ValueError(f"the key {shown(value)} stands twice; expected it once")
+    else:
+        parent.key = str(value)
+
+
+def _merged(value: Any) -> Any:
+    if not isinstance(value, dict) or not isinstance(value.get("<<"), dict | list):
+        return value
+    bases = value.pop("<<")
+    for base in bases if isinstance(bases, list) else [bases]:
+        if not isinstance(base, dict):
+            raise ValueError(f"<< merges {shown(base)}; expected a mapping")
+        value = base | value
+    return value

@@ -1,0 +1,59 @@
+"""The objectives of one given order of jobs."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from fmsjax.errors import FmsjaxError, shown
+from fmsjax.kernels import compiled
+from fmsjax.kernels.arrays import Array, ShopArrays, to_arrays
+from fmsjax.kernels.dispatch import with_fastest_modes
+from fmsjax.kernels.evaluator import evaluate, resolve_objectives
+from fmsjax.kernels.genes import gene_of
+from fmsjax.kernels.layout import Layout, for_items, local_layout
+from fmsjax.shop.model import Shop
+from fmsjax.shop.validate import check_whole
+
+
+def evaluate_sequence(
+    shop: Shop, sequence: Sequence[int], objectives: Sequence[str] | None, device: str = "auto"
+) -> dict[str, float]:
+    """`sequence` lists each job, from 1, either once or once per operation. Every operation takes
+    the mode that ends first, and every trip the vehicle that can pick up first."""
+    names = tuple(map(str, resolve_objectives(shop, objectives)))
+    arrays, layout = to_arrays(shop), for_items(local_layout(device), 1)
+    tasks = np.array(_tasks(shop, arrays, sequence), np.int32)
+    values = compiled.call(_sequence_values, (layout, names), layout, arrays, tasks)
+    return dict(zip(names, values[0].tolist(), strict=True))
+
+
+def _sequence_values(
+    layout: Layout, names: tuple[str, ...], shop: ShopArrays, tasks: Array
+) -> Array:
+    is_flexible = shop.shape.most_modes > 1
+    genes = with_fastest_modes(layout, shop, tasks) if is_flexible else gene_of(tasks)[None]
+    return evaluate(shop, layout, names, genes)
+
+
+def _tasks(shop: Shop, arrays: ShopArrays, sequence: Sequence[int]) -> list[int]:
+    if not isinstance(sequence, list | tuple):
+        raise FmsjaxError(f"sequence is {shown(sequence)}; expected job numbers like [3,1,2]")
+    for number in sequence:
+        check_whole(number, "a job in sequence", 1, len(shop.jobs))
+    lengths = [len(job.operations) for job in shop.jobs]
+    by_operation, counts = len(sequence) == sum(lengths), Counter(sequence)
+    for number, length in enumerate(lengths, 1):
+        if counts[number] != (length if by_operation else 1):
+            raise FmsjaxError(
+                f"sequence lists job {number} {counts[number]} times; expected each of the "
+                f"{len(lengths)} jobs once, or each once per operation"
+            )
+    tasks: list[int] = []
+    upcoming = arrays.first_task.tolist()
+    for number in sequence:
+        counts[number] -= 1
+        stop = upcoming[number - 1] + 1 if counts[number] else int(arrays.first_task[number])
+        tasks += range(upcoming[number - 1], stop)
+        upcoming[number - 1] = stop
+    return tasks

@@ -1,0 +1,1 @@
+"""Run folders, the checker, indicators, picking, plots and reports."""

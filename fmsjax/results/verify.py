@@ -1,0 +1,63 @@
+"""Holds a whole result to the checker."""
+
+import math
+from itertools import permutations
+from typing import Any
+
+import pyarrow as pa
+
+from fmsjax.results.checker import Invalid, Trip, Visit, check_schedule
+from fmsjax.results.result import Result, rows_of
+
+
+def verify(result: Result) -> list[str]:
+    """What is wrong with the stored schedules and values; nothing, if all is well.
+
+    The values of custom objectives cannot be checked, as their functions are not stored.
+    """
+    solutions, names = result.front["solution"].to_pylist(), result.objectives
+    points = list(zip(*(result.front[name].to_pylist() for name in names), strict=True))
+    faults = [] if solutions else ["the front is empty"]
+    faults += ["two points have one number"] if len(set(solutions)) < len(solutions) else []
+    for table in (result.operations, result.trips):
+        strays = set() if table is None else set(table["solution"].unique().to_pylist())
+        faults += [f"solution {n} has a schedule but no point" for n in strays - set(solutions)]
+    for solution, point in zip(solutions, points, strict=True):
+        try:
+            _check_point(result, solution, dict(zip(names, point, strict=True)))
+        except (Invalid, TypeError) as error:  # a column of the wrong type is a fault too
+            faults.append(f"solution {solution}: {error}")
+    beaten = {
+        one: other
+        for (one, own), (other, rival) in permutations(zip(solutions, points, strict=True), 2)
+        if rival[0] <= own[0] and all(a <= b for a, b in zip(rival, own, strict=True))
+    }
+    return faults + [f"solution {a} is dominated by or equal to {b}" for a, b in beaten.items()]
+
+
+def _check_point(result: Result, solution: int, stored: dict[str, float]) -> None:
+    shop = result.shop
+    visits, trips = (
+        _records(result.operations, solution, Visit),
+        _records(result.trips, solution, Trip),
+    )
+    values = check_schedule(shop, visits, trips, result.info.get("resolution", 0))
+    # Differences of stored times carry the rounding of float64, however small they are.
+    noise = 2 * math.ulp(values["makespan"]) * (len(visits) + len(trips))
+    factors = {
+        "weighted_tardiness": max(job.weight for job in shop.jobs),
+        "penalty_cost": max(job.penalty * job.batch for job in shop.jobs) / shop.day,
+        "makespan": 0,
+        "tardy_jobs": 0,
+        "deterioration_cost": 0,
+    }
+    for name in stored.keys() & values.keys():
+        if not math.isclose(stored[name], values[name], abs_tol=noise * factors.get(name, 1)):
+            raise Invalid(f"{name} is stored as {stored[name]:.15g}, but is {values[name]:.15g}")
+
+
+def _records(table: pa.Table | None, solution: int, record: Any) -> list[Any]:
+    if table is None:
+        return []
+    rows = rows_of(table, solution)
+    return list(map(record, *(rows[field].to_pylist() for field in record._fields)))

@@ -1,0 +1,1 @@
+"""The command line, settings, islands, Ray and sweeps. It is not a Python interface."""

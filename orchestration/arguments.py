@@ -1,0 +1,65 @@
+"""The command line's words, so that a path needs no second layer of quotes."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from fmsjax.errors import FmsjaxError, shown, unknown
+
+TEXT_KEYS = ("instance", "layout", "setups", "select", "start", "decimal", "output", "ray.address")
+TEXT_KEYS += ("to", "front", "gantt")
+
+
+def for_hydra(word: str, sweeps: bool) -> str:
+    """Quotes the value of a key that takes text. In a sweep, commas still separate values."""
+    key, equals, value = word.partition("=")
+    if key == "+experiment":
+        return word[1:]
+    if not equals or key.lstrip("+") not in TEXT_KEYS or value == "null":
+        return word
+    if _is_quoted(value) or (sweeps and re.fullmatch(r"(range|choice)\(.*\)", value)):
+        return word
+    parts = value.split(",") if sweeps and key != "output" else [value]
+    return f"{key}=" + ",".join(part if part == "null" else _quoted(part) for part in parts)
+
+
+def parse_word(word: str) -> Any:
+    try:
+        return OverridesParser.create().parse_override(word)
+    except HydraException:
+        raise FmsjaxError(f"cannot read {shown(word)}; expected key=value or key=[a,b]") from None
+
+
+def parse_command(words: Sequence[str], keys: Sequence[str]) -> tuple[list[Path], dict[str, Any]]:
+    """A command's folders and settings. `limits.a=1` gives the same as `limits={a:1}`."""
+    folders, settings = [], {}
+    for word in words:
+        key, equals, text = word.partition("=")
+        group, _, member = key.lstrip("+").partition(".")
+        if not equals or (group not in keys and (Path(word).exists() or "/" in key)):
+            folders.append(Path(word).expanduser())
+            continue
+        if group not in keys:
+            raise FmsjaxError(unknown("setting", key, keys) if keys else f"{key}= has no use here")
+        if group in TEXT_KEYS and not _is_quoted(text):
+            value: Any = None if text == "null" else text
+        elif (override := parse_word(f"{group}={text}")).is_sweep_override():
+            raise FmsjaxError(f"{key} is {shown(text)}; expected one value, or a list like [1,2]")
+        else:
+            value = override.value()
+        settings[group] = {**settings.get(group, {}), member: value} if member else value
+    return folders, {key: value for key, value in settings.items() if value is not None}
+
+
+def _is_quoted(value: str) -> bool:
+    return bool(re.fullmatch(r"""(['"]).*\1""", value)) and not Path(value).exists()
+
+
+def _quoted(text: str) -> str:
+    literal = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)  # or OmegaConf would interpolate it
+    return str(QuotedString(literal, Quote.single).with_quotes())

@@ -1,0 +1,58 @@
+"""What the terminal shows of a run: progress on stderr, results on stdout."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from fmsjax.results.display import number_text, printable, text_table
+from fmsjax.results.result import Result
+from fmsjax.search.stop import share_spent
+
+from .islands import Run, counts
+from .job import Job
+
+_MOST_ROWS = 12
+
+
+def progress_bar(total: int, label: str) -> Any:
+    shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    every = 0.2 if sys.stderr.isatty() else 5.0  # a log file needs fewer lines
+    return tqdm(total=total, desc=label, bar_format=shape, mininterval=every, miniters=0)
+
+
+def share_done(job: Job, run: Run) -> float:
+    return share_spent(job.stop, run.seconds, *counts(run.islands)) if run.islands else 0.0
+
+
+def show_progress(bar: Any, job: Job, run: Run) -> None:
+    assert run.history is not None
+    _, evaluations, _, _, best = run.history.rows[-1, :5]
+    name = job.search(0).problem.objectives[0]
+    bar.set_description_str("searching", refresh=False)
+    bar.set_postfix_str(f"{evaluations:,.0f} schedules, {name} {number_text(best)}", refresh=False)
+    bar.update(share_done(job, run) - bar.n)
+
+
+def print_result(result: Result, folder: Path) -> None:
+    """A short table: each objective's best, and points spread between them."""
+    values, info = result.values, result.info
+    spread = np.linspace(0, len(values) - 1, min(len(values), _MOST_ROWS)).round().astype(int)
+    wanted = dict.fromkeys([*values.argmin(axis=0).tolist(), *spread.tolist()])
+    rows = sorted(list(wanted)[: max(_MOST_ROWS, values.shape[1])])
+    print(text_table(["solution", *result.objectives], ([r, *values[r].tolist()] for r in rows)))
+    shown = f"{len(rows)} of " if len(rows) < len(values) else ""
+    print(
+        f"\n{shown}{len(values)} point{'s' * (len(values) > 1)} on the front, from "
+        f"{info['evaluations']:,} schedules in {info['search_seconds']:.1f} s"
+    )
+    if info["resolution"]:
+        print(f"times are rounded to {info['resolution']:g} time units, as no exact scale fits")
+    print(f"results: {printable(str(folder))}")
+
+
+def resume_hint(folder: Path) -> str:
+    return f"to continue: fmsjax resume {shlex.quote(str(folder))}"
