@@ -23,8 +23,10 @@ from fmsjax.errors import FmsjaxError, unknown
 from .arguments import for_hydra, parse_word
 from .settings import CONF, Settings, checked, setting_names
 
-_FLAGS_WITH_VALUES = ("--cfg", "--package", "--info", "--config-dir", "--config-name")
-_FLAGS_WITH_VALUES += ("--config-path", "-c", "-p", "-i", "-cd", "-cn", "-cp")
+_FLAGS_WITH_VALUES = (
+    *("--cfg", "--package", "--info", "--config-dir", "--config-name", "--config-path"),
+    *("-c", "-p", "-i", "-cd", "-cn", "-cp"),
+)
 
 
 class _SweepFailed(Exception):

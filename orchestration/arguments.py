@@ -11,8 +11,10 @@ from hydra.errors import HydraException
 
 from fmsjax.errors import FmsjaxError, shown, unknown
 
-TEXT_KEYS = ("instance", "layout", "setups", "select", "start", "decimal", "output", "ray.address")
-TEXT_KEYS += ("to", "front", "gantt")
+TEXT_KEYS = (
+    *("instance", "layout", "setups", "select", "start", "decimal", "ray.address"),
+    *("output", "to", "front", "gantt"),
+)
 
 
 def for_hydra(word: str, sweeps: bool) -> str:
@@ -37,7 +39,8 @@ def parse_word(word: str) -> Any:
 
 def parse_command(words: Sequence[str], keys: Sequence[str]) -> tuple[list[Path], dict[str, Any]]:
     """A command's folders and settings. `limits.a=1` gives the same as `limits={a:1}`."""
-    folders, settings = [], {}
+    folders = []
+    settings: dict[str, Any] = {}
     for word in words:
         key, equals, text = word.partition("=")
         group, _, member = key.lstrip("+").partition(".")

@@ -67,10 +67,11 @@ def run_slice(job: Job, work: Slice) -> Done:
     origin, ends = time.perf_counter() - work.seconds, {}
     share = _SLICE_SECONDS / len(starts) if job.islands > 1 else 0
     for index, progress in starts.items():
-        start = ends[index] = progress._replace(seconds=time.perf_counter() - origin)
-        for ends[index] in legs(job.search(index), job.island_stop, start, work.until):
-            if ends[index].seconds - start.seconds >= share:
+        start = end = progress._replace(seconds=time.perf_counter() - origin)
+        for end in legs(job.search(index), job.island_stop, start, work.until):
+            if end.seconds - start.seconds >= share:
                 break
+        ends[index] = end
     return Done(ends, compile_seconds, device_name(job.search(0).problem.layout))
 
 

@@ -13,7 +13,7 @@ from fmsjax import FmsjaxError, FmsjaxWarning, __version__
 from fmsjax.results.display import printable
 
 from .machine import set_up_process
-from .signals import caught_signal, catching_signals
+from .signals import catching_signals, caught_signal
 
 
 def main() -> None:

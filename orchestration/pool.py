@@ -108,7 +108,7 @@ class Pool:
 
     def _spawn(self) -> None:
         _, cpus, gpus = self.needs
-        handle = ray.remote(Worker).options(num_cpus=cpus, num_gpus=gpus).remote(cpus, gpus)
+        handle: Any = ray.remote(Worker).options(num_cpus=cpus, num_gpus=gpus).remote(cpus, gpus)
         self.pending[handle.ready.remote()] = _Actor(handle)
 
     def _dispatch(self) -> None:

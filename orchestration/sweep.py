@@ -61,7 +61,7 @@ def run_sweep(jobs: Sequence[tuple[str, Settings]], on_ray: bool) -> int:
     if len(outputs) > 1:
         raise FmsjaxError("output differs between the jobs; expected one folder for the sweep")
     width = len(str(len(jobs) - 1))
-    entries = [
+    entries: list[Entry] = [
         {"folder": f"{number:0{width}}", "label": label, "settings": settings}
         for number, (label, settings) in enumerate(jobs)
     ]

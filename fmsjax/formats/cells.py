@@ -65,7 +65,7 @@ def to_number(cell: Any, habits: Habits, least: float = 0, *, above: bool = Fals
     >>> to_number("2,5", Habits()), to_number("1 234", Habits()), to_number("1,234.5", Habits())
     (2.5, 1234, 1234.5)
     """
-    value = _parse_number(cell, habits) if isinstance(cell, str) else cell
+    value: Any = _parse_number(cell, habits) if isinstance(cell, str) else cell
     if expected := number_fault(value, least, above=above):
         raise CellError(expected)
     return int(value) if value == int(value) else float(value)

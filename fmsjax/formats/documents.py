@@ -60,6 +60,9 @@ def located(error: ShopError, text: str, source: str) -> FmsjaxError:
         depth = -1
         try:
             for path, number in _places(text.replace("\t", " ")):
+                if path[-1:] == wanted[-1:] and path[:-1] == wanted[:-3] and "modes" in wanted:
+                    line = number  # the short form of an operation
+                    break
                 if path == wanted[: len(path)] and len(path) > depth:
                     line, depth = number, len(path)
                 elif path[:depth] != wanted[:depth]:
@@ -69,14 +72,18 @@ def located(error: ShopError, text: str, source: str) -> FmsjaxError:
     return FmsjaxError(f"{source}{f', line {line}' if line else ''}: {error}")
 
 
+def _events(text: str) -> Iterator[Any]:
+    return yaml.parse(text, _LOADER)
+
+
 def _places(text: str) -> Iterator[tuple[Path, int]]:
     steps: list[Any] = []  # per open node, the index or key of its current child
-    for event in yaml.parse(text, _LOADER):
+    for event in _events(text):
         if isinstance(event, yaml.NodeEvent):
             is_key = bool(steps) and steps[-1] is _NO_KEY
             if is_key:
                 steps[-1] = getattr(event, "value", "")
-            yield tuple(steps), event.start_mark.line + 1
+            yield tuple(steps), getattr(event.start_mark, "line", 0) + 1
             if len(steps) > limits.NESTING:
                 return
             if isinstance(event, yaml.CollectionStartEvent):
@@ -95,7 +102,7 @@ def _build(text: str, source: str) -> Any:
     anchors: dict[str, tuple[Any, int]] = {}
     nodes = aliased = 0
     try:
-        for event in yaml.parse(text, _LOADER):
+        for event in _events(text):
             line, kind = event.start_mark.line + 1, type(event)
             value: Any
             if kind is yaml.ScalarEvent:
@@ -131,7 +138,10 @@ def _build(text: str, source: str) -> Any:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "")
-        line = mark.line + 1 if mark else line
+        line, problem = (
+            mark.line + 1 if mark else line,
+            _TOO_DEEP if "nesting" in problem else problem,
+        )
         raise FmsjaxError(f"{source}, line {line}: not valid YAML: {problem}") from None
     except ValueError as error:
         raise FmsjaxError(f"{source}, line {line}: {error}") from None

@@ -8,9 +8,9 @@ from typing import Any
 
 from fmsjax.errors import shown, unknown
 from fmsjax.formats.documents import Plain
-from fmsjax.shop.ticks import exact
 from fmsjax.shop import limits
 from fmsjax.shop.model import LOAD_UNLOAD, Job, Machine, Mode, Operation, Shop, Transport
+from fmsjax.shop.ticks import exact
 from fmsjax.shop.validate import Path, ShopError, check_number, check_whole, validate
 
 FORMAT = "fmsjax-instance/1"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 from fmsjax.errors import FmsjaxError, shown, warn
@@ -148,7 +149,7 @@ def _job_names(reader: Reader, rows: Sequence[Row], column: int) -> Iterator[str
     """A table that names every job once, as merged cells do, may leave the later rows blank."""
     cells = [row.at(column) for row in rows]
     named = [cell for cell in cells if cell is not None]
-    continued = sum(a is not None and b is None for a, b in zip(cells, cells[1:], strict=False))
+    continued = sum(a is not None and b is None for a, b in pairwise(cells))
     is_outline = cells[0] is not None and len(set(named)) == len(named) and continued > 1
     for row, cell in zip(rows, cells, strict=True):
         if cell is not None or not is_outline:

@@ -15,7 +15,7 @@ from fmsjax.formats.matrices import with_setups, with_travel
 from fmsjax.formats.native import canonical, from_native
 from fmsjax.formats.reading import Hints, select_one
 from fmsjax.formats.sheets import is_workbook, read_sheets
-from fmsjax.formats.table import Table, from_text
+from fmsjax.formats.table import Table, from_text, labels_in
 from fmsjax.formats.text import decode, read_bytes
 from fmsjax.shop import bundled, limits
 from fmsjax.shop.model import Shop
@@ -23,8 +23,10 @@ from fmsjax.shop.ticks import exact
 from fmsjax.shop.validate import ShopError, check_number, check_whole, validate
 
 FORMATS = ("json", "yaml", "csv", "tsv", "xlsx", "orlib", "taillard", *numeric.READINGS)
-OPTIONS = ("instance", "format", "select", "layout", "vehicles", "due_step", "setups", "start")
-OPTIONS += ("day", "decimal", "dates", "codepage")
+OPTIONS = (
+    *("instance", "format", "select", "layout", "vehicles", "due_step", "setups"),
+    *("start", "day", "decimal", "dates", "codepage"),
+)
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _YAML = re.compile(r"""^[ \t{]*["']?(machines|jobs)["']?[ \t]*:(\s|$)|^---\s""", re.M)
 
@@ -158,7 +160,7 @@ def _detect(text: str, source: str) -> str | None:
     if suffix == ".json":
         return "json"
     numbers = numeric.without_title(numeric.split_numbers(head, source))
-    has_labels = any(len(orders.labels_in(r.cells, orders.COLUMNS)) > 1 for r in sample.rows[:20])
+    has_labels = any(len(labels_in(r.cells, orders.COLUMNS)) > 1 for r in sample.rows[:20])
     return None if numbers and not has_labels else "csv"
 
 

@@ -61,5 +61,5 @@ def select_one(names: Sequence[str], select: str | int | None, source: str) -> i
     listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
     problem = f"holds {len(names)} instances" if select is None else f"has no {shown(select)}"
     raise FmsjaxError(
-        f"{source} {problem}; set select= to a number from 1 to {len(names)}, or to one of: {listed}"
+        f"{source} {problem}; set select= to a number, 1 to {len(names)}, or to one of: {listed}"
     )

@@ -59,7 +59,7 @@ class Table:
 
 
 class Header(NamedTuple):
-    index: int  # into the table's rows
+    position: int  # in the table's rows
     columns: dict[str, int]
 
 
@@ -146,10 +146,10 @@ def read_header(table: Table, index: int, known: Mapping[str, str]) -> Header:
 
 def body(table: Table, header: Header) -> Iterator[Row]:
     """The rows below the header, but for repeats of it."""
-    top = table.rows[header.index]
+    top = table.rows[header.position]
     width, nameless = top.filled()[-1] + 1, [c for c, cell in enumerate(top.cells) if cell is None]
     warned = set()
-    for row in table.rows[header.index + 1 :]:
+    for row in table.rows[header.position + 1 :]:
         if row.cells == top.cells:
             continue
         for column in (*nameless, *range(len(top.cells), len(row.cells))):

@@ -16,7 +16,7 @@ _MARKS = (
 )
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 # In cp1252, other scripts come out as runs of accented letters, or as signs inside words.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\s]{3}|[A-Za-z][£¥³¹¿¼¾ƒ†‡ˆ‰]+[A-Za-z]|[£¥³¹][a-z]{2}")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\s]{3}|[A-Za-z][£¥³¹¿¼¾ƒ†‡‰]+[A-Za-z]|[£¥³¹][a-z]{2}")
 
 
 def read_bytes(path: Path) -> bytes:

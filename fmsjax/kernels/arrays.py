@@ -14,9 +14,9 @@ import jax
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.shop.ticks import exact, time_scale, whole_scale
 from fmsjax.shop import limits
 from fmsjax.shop.model import Mode, Operation, Shop
+from fmsjax.shop.ticks import exact, time_scale, whole_scale
 
 Array = Any  # NumPy on the host, JAX under a trace
 UNLIMITED = -1
@@ -231,7 +231,7 @@ def _setup_tables(
         listed = {*record.first_setup, *record.setup}.union(*record.setup.values())
         if not listed:
             continue
-        rows = np.flatnonzero(machine == index)
+        rows = np.flatnonzero(machine == index).tolist()
         met = dict.fromkeys(families[r] for r in rows if families[r] in listed)
         local = {family: number for number, family in enumerate(met, 1)}
         width = len(local) + 1

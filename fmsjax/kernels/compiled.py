@@ -12,11 +12,11 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.sharding import NamedSharding, PartitionSpec
 
@@ -76,7 +76,7 @@ def _build() -> str:
     package = Path(__file__).parent.parent
     sources = sorted([*package.glob("kernels/*.py"), *package.glob("search/*.py")])
     parts = [path.read_text(encoding="utf-8") for path in sources]
-    parts += [jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine()]
+    parts += [jax.__version__, version("jaxlib"), platform.python_version(), platform.machine()]
     parts += [os.environ.get("XLA_FLAGS", ""), str(jax.device_count())]
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
@@ -90,10 +90,10 @@ def _load(entry: Path | None, layout: Layout) -> Any:
     if entry is None:
         return None
     try:
-        payload = pickle.loads(zlib.decompress(entry.read_bytes()))  # zlib checks a checksum
+        code, inputs, outputs = pickle.loads(zlib.decompress(entry.read_bytes()))  # checksummed
         entry.touch()
         client = layout.devices[0].client
-        return deserialize_and_load(*payload, backend=client, execution_devices=layout.devices)
+        return deserialize_and_load(code, inputs, outputs, client, layout.devices)
     except Exception:  # missing or damaged in any way: it is compiled and written anew
         return None
 

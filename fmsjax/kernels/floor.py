@@ -28,7 +28,7 @@ class Rows(NamedTuple):
     output_time: int  # per output place, when its part came, or left if it has no owner
     output_owner: int
     spare: int  # takes the writes that a lane does not need
-    count: int
+    total: int
 
 
 def rows_of(shape: Shape, loads: bool) -> Rows:
@@ -72,11 +72,11 @@ def empty_floor(shop: ShopArrays, rows: Rows, totals: frozenset[str], lanes: int
         np.zeros(rows.job_place - rows.arrivals),
         np.full(rows.output_time - rows.job_place, NOBODY),
         np.zeros(rows.output_owner - rows.output_time),
-        np.full(rows.count - rows.output_owner, NOBODY),
+        np.full(rows.total - rows.output_owner, NOBODY),
     ]
     column = jnp.concatenate([block.astype(shape.clock) for block in blocks])
     return Floor(
-        memory=jnp.broadcast_to(column[:, None], (rows.count, lanes)).ravel(),
+        memory=jnp.broadcast_to(column[:, None], (rows.total, lanes)).ravel(),
         fleet=(jnp.full(lanes, home, shape.clock),) * shape.vehicles,
         totals={
             name: jnp.zeros(lanes, np.float64 if name == "cost" else shape.clock) for name in totals

@@ -90,7 +90,7 @@ def builtin_value(decoder: Decoder, floor: Floor, name: str) -> Array:
     """
     shop, rows, layout = decoder.shop, decoder.rows, decoder.layout
     shape = shop.shape
-    table = floor.memory.reshape(rows.count, -1)
+    table = floor.memory.reshape(rows.total, -1)
 
     def jobs(term: Callable[..., Array], *columns: Array, largest: bool = False) -> Array:
         def of_cell(cell: Array, *entries: Array) -> Array:
@@ -172,5 +172,5 @@ def custom_value(
             )
         return jnp.nan_to_num(result, nan=1e300, posinf=1e300, neginf=-1e300)
 
-    cells = floor.memory.reshape(decoder.rows.count, -1)[: shape.jobs]
+    cells = floor.memory.reshape(decoder.rows.total, -1)[: shape.jobs]
     return jax.vmap(value, in_axes=(0, 1, 1))(genes, placed, cells)

@@ -43,7 +43,7 @@ class Invalid(Exception):
 def check_schedule(
     shop: Shop, visits: Sequence[Visit], trips: Sequence[Trip], resolution: float = 0
 ) -> dict[str, float]:
-    """The value of every objective. Times may be off by `resolution`, to which they were rounded."""
+    """The value of every objective. Times may have been rounded to `resolution`."""
     times = [time for row in (*visits, *trips) for time in row[-4:] if isinstance(time, float)]
     if not all(map(math.isfinite, times)):
         raise Invalid("a time is not a finite number")

@@ -5,6 +5,7 @@ import os
 import textwrap
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -21,7 +22,7 @@ from fmsjax.results.published import published_for
 from fmsjax.results.result import Result
 from fmsjax.results.timeline import KINDS, bars_of, check_solution, lane_names
 
-_STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
 _SUFFIXES = (".png", ".svg", ".pdf")
 _HATCHES = {"setup": "////", "blocking": "xxxx"}  # so that the kinds differ in black and white
 
@@ -74,7 +75,7 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
             y = bars.lane[rows, None] + np.array([-half, -half, half, half])
             by_job = np.array(JOB_COLOURS)[bars.job[rows] % len(JOB_COLOURS)]
             colours = [KIND_COLOURS[kind]] if kind in KIND_COLOURS else list(by_job)
-            look = {
+            look: dict[str, Any] = {
                 "hatch": _HATCHES.get(kind),
                 "edgecolor": "0.25",
                 "linewidth": 0.4 * (len(x) < 2000),
@@ -83,7 +84,7 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
                 PolyCollection(list(np.stack([x, y], 2)), facecolors=colours, **look)
             )
             label = kind if kind in KIND_COLOURS else f"{kind} (a colour per job)"
-            legend.append(Patch(facecolor=colours[0], label=label, **look))  # type: ignore[arg-type]
+            legend.append(Patch(facecolor=colours[0], label=label, **look))
         for bar in np.flatnonzero((bars.kind == 0) & (bars.end - bars.start > horizon / 90)):
             name = printable(result.shop.jobs[bars.job[bar]].name)
             if len(name) < 150 * (bars.end[bar] - bars.start[bar]) / horizon:

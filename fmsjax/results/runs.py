@@ -85,7 +85,7 @@ def read_columns(folders: Sequence[Path], table: str, names: list[str]) -> dict[
 
 
 def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         if isinstance(value, dict):
             flat |= flatten(value, f"{prefix}{key}.")

@@ -39,7 +39,7 @@ def schedule_tables(
 
     def table(parts: Sequence[Columns]) -> pa.Table:
         lengths = [len(part["job"]) for part in parts]
-        columns = {"solution": np.repeat(np.arange(len(parts), dtype=np.int64), lengths)}
+        columns: Columns = {"solution": np.repeat(np.arange(len(parts), dtype=np.int64), lengths)}
         for key in parts[0]:
             values = np.concatenate([part[key] for part in parts])
             if key in names:
@@ -93,7 +93,8 @@ def _operations(shop: Shop, arrays: ShopArrays, genes: Array, placed: Placement)
 def _leave(shop: Shop, placed: Placement) -> Array:
     """A part leaves its machine once fewer earlier parts lie there than the buffer holds."""
     assert placed.trip is not None and placed.eviction is not None
-    departure, lying = placed.end.tolist(), {}
+    departure = placed.end.tolist()
+    lying: dict[int, int] = {}  # per job, the step whose part still lies at its machine
     evicted = np.where(placed.eviction.vehicle == NOBODY, NOBODY, placed.eviction.job)
     taken_at = np.where(placed.trip.vehicle == NOBODY, placed.start, placed.trip.pickup)
     steps = zip(evicted.tolist(), placed.job.tolist(), strict=True)

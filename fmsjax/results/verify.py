@@ -38,8 +38,8 @@ def verify(result: Result) -> list[str]:
 def _check_point(result: Result, solution: int, stored: dict[str, float]) -> None:
     shop = result.shop
     visits, trips = (
-        _records(result.operations, solution, Visit),
-        _records(result.trips, solution, Trip),
+        records(result.operations, solution, Visit),
+        records(result.trips, solution, Trip),
     )
     values = check_schedule(shop, visits, trips, result.info.get("resolution", 0))
     # Differences of stored times carry the rounding of float64, however small they are.
@@ -56,7 +56,7 @@ def _check_point(result: Result, solution: int, stored: dict[str, float]) -> Non
             raise Invalid(f"{name} is stored as {stored[name]:.15g}, but is {values[name]:.15g}")
 
 
-def _records(table: pa.Table | None, solution: int, record: Any) -> list[Any]:
+def records(table: pa.Table | None, solution: int, record: Any) -> list[Any]:
     if table is None:
         return []
     rows = rows_of(table, solution)

@@ -41,7 +41,7 @@ def parameters_for(name: str, given: Mapping[str, Any]) -> Any:
                     f"{what} is {shown(value)}; expected a number from {least:g} to {most:g}"
                 )
             value = float(value) if field.type is float else int(value)
-        elif field.type not in (str, float, int):
+        elif field.type is not str:
             value = tuple(value) if isinstance(value, list | tuple) else (value,)
         values[key] = value
     return record(**values)

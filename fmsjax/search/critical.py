@@ -21,7 +21,7 @@ class Path(NamedTuple):
 
     steps: Array  # (tasks + 1,)
     first: Array  # () the first step inside the stretch of positions that may change
-    count: Array  # ()
+    length: Array  # ()
 
 
 def cause_of(placed: Placement) -> Array:

@@ -13,7 +13,7 @@ from fmsjax.search.archive import Scored
 def keep_finds(
     layout: Layout, finds: Scored, offered: Scored, fresh: Array, weights: Array
 ) -> Scored:
-    """Adds each walker's `fresh` neighbours to its finds, over one that is beaten or else the worst."""
+    """Adds each walker's `fresh` neighbours to its finds, over a beaten one or else the worst."""
 
     def no_worse(points: Array, others: Array) -> Array:
         result = points[..., 0] <= others[..., 0]

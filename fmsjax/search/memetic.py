@@ -1,13 +1,7 @@
-"""The default search: annealing walkers along weight vectors, reseeded by NSGA-II.
-
-The budget is spent in cycles. In each, the walkers cool from hot to cold, and meet now and then
-to take over a better rival, or a child of theirs with a member of the population. With several
-objectives a cycle ends by polishing the archive along random weights.
-"""
+"""The default search: annealing walkers along weight vectors, reseeded by NSGA-II."""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,8 +23,9 @@ from fmsjax.search.algorithm import (
 )
 from fmsjax.search.archive import Scored, in_use, pick
 from fmsjax.search.breeding import elders, survive, tournament
-from fmsjax.search.chance import fork, many, split, unit
+from fmsjax.search.chance import many, split, unit
 from fmsjax.search.crossover import two_point
+from fmsjax.search.cycle import Cycle, cycle_of
 from fmsjax.search.rules import by_rules
 from fmsjax.search.walk import Walked, Walkers, stretch_count, walk
 
@@ -39,41 +34,8 @@ from fmsjax.search.walk import Walked, Walkers, stretch_count, walk
 class Memetic(Parameters):
     population: int = within(32, 2, 2**19)
     walkers: int | None = within(None, 1, 2**14)  # None follows the objectives and the device
-    neighbours: int = within(16, 2, 256)  # per walker and step, its own genes included
+    neighbours: int = within(8, 2, 256)  # per walker and step, its own genes included
     steps: int | None = within(None, 2, 2**20)  # per generation; None follows the shop's size
-    guided: float = 0.85
-    guided_v: float = 0.3
-    adjacent: float = 0.6
-    follow: float = 0.8
-    follow2: float = 0.3
-    whole: float = 0.5
-    exchange: float = 0.3
-    mode: float = 0.3
-    fast: float = 0.7
-    pair: float = 0.3
-    vehicle: float = 2.0
-    unname: float = 0.5
-    stay: float = 0.6
-    flow: float = 0.3
-    work: float = 0.6
-    idle: float = 0.0
-    travel: float = 0.6
-    hot: float = 0.1
-    cold: float = 0.01
-    gain: float = 0.003
-    rivals: float = 20.0
-    polish: float = 0.8
-    cycle: float = 25.0
-
-
-class _Cycle(NamedTuple):
-    """Where a cycle stands. The state keeps the first three fields."""
-
-    evaluations: Array  # spent before it began
-    spent: Array  # the share of the budget spent before it began
-    phase: Array  # from 0 to 1
-    steps: Array  # a walker's in all of the cycle, about
-    begins: Array
 
 
 def walker_count(problem: Problem, parameters: Memetic) -> int:
@@ -118,81 +80,38 @@ def init(
 def step(
     problem: Problem, parameters: Memetic, state: State, key: Array, budget: Budget
 ) -> Outcome:
-    tune = vars(parameters)
     (count, tasks), objectives = state.extra["walkers"].shape, len(problem.objectives)
     lanes = count * parameters.neighbours
     walking, meeting, aiming = split(key, 3)
-    most = parameters.steps or max(4, min(128, 2**16 // tasks))
+    most = parameters.steps or max(4, min(256, 2**17 // tasks))
     steps = jnp.clip(-(-budget.evaluations // lanes), 1, most).astype(np.int32)
     steps = jnp.where(state.generation < 0, 1, steps)
 
-    cycle = _cycle(tune, state, budget, count, lanes, most)
-    annealing = parameters.polish if objectives > 1 else 1.0
-    polishes = cycle.phase > annealing
+    cycle = cycle_of(state, budget, lanes, most)
     drawn = jnp.log(unit(many(many(aiming, count), objectives))) ** 2
-    shares = jnp.where(polishes, drawn / sum(drawn.T)[:, None], state.extra["weights"]) + 0.002
-    weights = shares / _spans(state)
+    shares = jnp.where(cycle.polishes, (drawn.T / sum(drawn.T)).T, state.extra["weights"])
+    weights = (shares + 0.002) / _spans(state)  # no weight is 0, so ties go to the better point
     peaks = [name in ("makespan", "horizon_idle_time") for name in problem.objectives]
-
-    # A short budget cannot make up for the order that much heat would destroy.
-    depth = jnp.clip(jnp.sqrt(cycle.steps) / tasks, 0.02, 2.0)
-    hot, cold = parameters.hot * depth, parameters.cold * jnp.minimum(depth, 1.0)
-    climb = hot * (cold / hot) ** jnp.minimum(cycle.phase / annealing, 1.0)
-    gain = jnp.maximum(20 / cycle.steps, 5 / (1 + state.evaluations / lanes))
-    # Later cycles vary the guides, in case they lead away from the best schedules.
-    guidance = 2 ** (1 - 4 * unit(many(fork(state.key, ~cycle.evaluations.astype(np.int64)), 1)))
-
-    met = jnp.floor(state.extra["cycle"][2] * parameters.rivals) != jnp.floor(
-        cycle.phase * parameters.rivals
-    )
     walkers = Walkers(
         key=many(walking, count),
-        choices=_choices(
-            problem,
-            parameters,
-            state,
-            meeting,
-            weights,
-            cycle.begins,
-            met,
-            polishes | (cycle.phase > 0.95),
-        ),
+        choices=_choices(problem, parameters.neighbours, state, meeting, weights, cycle),
         weights=weights,
-        guidance=jnp.broadcast_to(jnp.where(cycle.evaluations > 0, guidance, 1.0), count),
+        guidance=cycle.guidance,
         focus=sum(shares[:, index] * is_peak for index, is_peak in enumerate(peaks)),
         heat=state.extra["heat"],
-        climb=jnp.full(count, climb),
-        gain=jnp.full(count, jnp.clip(gain, parameters.gain, 0.1)),
+        gain=jnp.full(count, jnp.clip(5 / (1 + state.evaluations / lanes), 0.002, 0.1)),
+        cooling=cycle.cooling,
     )
     finds = 1 if objectives == 1 else max(2, min(24, 2**18 // tasks))
     first = (state.generation * (most - 1) % stretch_count(tasks)).astype(np.int32)
-    walk_all = partial(walk, problem, tune, state.archive.values, finds, first, steps)
+    walk_all = partial(walk, problem, state.archive.values, finds, first, steps)
     walked = spread(problem.layout, walk_all, walkers)
 
     found = Scored(*(part.reshape(count * finds, -1) for part in walked.finds))
     stand_ins = pick(walked.here, iota(len(state.population.genes)) % count)
     population = survive(problem, _champions(walked, found, weights), elders(state, stand_ins))
-    extra = {"walkers": walked.here.genes, "heat": walked.heat, "cycle": jnp.stack(cycle[:3])}
+    extra = {"walkers": walked.here.genes, "heat": walked.heat, "cycle": cycle.kept}
     return Outcome(population, found, lanes * steps, state.extra | extra)
-
-
-def _cycle(tune: Any, state: State, budget: Budget, count: int, lanes: int, steps: int) -> _Cycle:
-    """A cycle lasts for the rest of the budget, or until the shop's size says that more would
-    not help."""
-    tasks = state.population.genes.shape[1]
-    longest = tune["cycle"] * count * float(tasks) ** 3 + 16.0 * lanes * steps
-
-    def phase(evaluations: Array, spent: Array) -> Array:
-        of_budget = (budget.spent - spent) / jnp.maximum(1 - spent, 1e-9)
-        return jnp.maximum((state.evaluations - evaluations) / longest, of_budget)
-
-    evaluations, spent, _ = state.extra["cycle"]
-    begins = (phase(evaluations, spent) >= 1) & (budget.spent < 0.98)
-    evaluations = jnp.where(begins, state.evaluations, evaluations)
-    spent = jnp.where(begins, budget.spent, spent)
-    length = jnp.where(budget.pace > 0, (1 - spent) / budget.pace * steps, jnp.inf)
-    length = jnp.clip(length, 1, longest / lanes)
-    return _Cycle(evaluations, spent, jnp.minimum(phase(evaluations, spent), 1.0), length, begins)
 
 
 def _spans(state: State) -> Array:
@@ -206,18 +125,11 @@ def _spans(state: State) -> Array:
 
 
 def _choices(
-    problem: Problem,
-    parameters: Memetic,
-    state: State,
-    key: Array,
-    weights: Array,
-    begins: Array,
-    meets: Array,
-    ends: Array,
+    problem: Problem, neighbours: int, state: State, key: Array, weights: Array, cycle: Cycle
 ) -> Array:
     """(walkers, neighbours, tasks): what each walker may go on from."""
     own, population = state.extra["walkers"], state.population.genes
-    (count, tasks), neighbours = own.shape, parameters.neighbours
+    count, tasks = own.shape
     lanes = count * neighbours
 
     def starts() -> Array:
@@ -234,16 +146,15 @@ def _choices(
         children = breed(many(crossing, lanes), alone(), mates).reshape(count, neighbours, tasks)
         cost = sum(w[:, None] * v for w, v in zip(weights.T, state.archive.values.T, strict=True))
         best = state.archive.genes[jnp.argmin(cost, axis=1)]
-        best = jnp.where(ends | (state.generation == 0), best, own)
+        best = jnp.where(cycle.recalls, best, own)
         others = own[(np.arange(count)[:, None] + [1, -1, 2]) % count]
         choices = jnp.concatenate([own[:, None], best[:, None], others, children], axis=1)
-        return jnp.where(begins, children, choices[:, :neighbours]).reshape(lanes, tasks)
+        return jnp.where(cycle.begins, children, choices[:, :neighbours]).reshape(lanes, tasks)
 
     def alone() -> Array:
         return jnp.repeat(own, neighbours, axis=0)
 
-    meets |= begins | (ends & (len(problem.objectives) > 1)) | (state.generation == 0)
-    case = jnp.where(state.generation < 0, 0, jnp.where(meets, 1, 2))
+    case = jnp.where(state.generation < 0, 0, jnp.where(cycle.meets, 1, 2))
     return lax.switch(case, [starts, rivals, alone]).reshape(count, neighbours, tasks)
 
 

@@ -3,7 +3,9 @@
 Every move leaves the positions before a given one as they are, so that their decoding is reused.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,21 +13,46 @@ import numpy as np
 from fmsjax.kernels.arrays import Array, ShopArrays
 from fmsjax.kernels.genes import FIRST_VEHICLE, gene_of, job_of, row_of, vehicle_of
 from fmsjax.kernels.layout import iota, put, repeat, take
-from fmsjax.search.chance import below, happens, reach, split
+from fmsjax.search.chance import below, happens, reach
 from fmsjax.search.critical import Path
 from fmsjax.search.crossover import job_span
-from fmsjax.search.mutation import drag, other_mode, other_vehicle, rearrange_jobs
+from fmsjax.search.mutation import (
+    DRAG,
+    FOLLOW,
+    RELAY,
+    other_mode,
+    other_vehicle,
+    rearrange_jobs,
+    shift,
+)
 
 # What becomes of the genes at a move's two positions. `rearrange_jobs` counts the same way.
 EXCHANGE, FORWARD, BACKWARD = 0, 1, 2
 _NO_GENE = -1
+DICE = 20  # random keys per move, at most
+
+# How often a move is of each sort. These hold for all shops.
+_GUIDED = {False: 0.85, True: 0.1}  # by the critical path; with vehicles most tasks are near it
+_ADJACENT = 0.6  # a guided move joins neighbours on the path
+_FOLLOWS = 0.8  # a guided move changes only one machine's order
+_FAR = 0.2  # another move may go further than about one task of every job
+_EXCHANGES = 0.3
+_WHOLE_JOBS = 0.5  # divided by the tasks per job, as short jobs move whole more easily
+_NEW_MODE = 0.4
+_FASTER = 0.7  # the new mode is the faster of two
+_PAIRS = 0.5  # the job's next task takes the same machine
+_NAMED_VEHICLES = 1.5  # divided by the tasks
+_BACK_TO_RULE = 0.2
+_STAYS = 0.6  # a gene with a new mode or vehicle keeps its position
+
+Dice = Iterator[Array]  # each has a key per neighbour
 
 
 class Move(NamedTuple):
     early: Array
     late: Array
     kind: Array
-    follow: Array  # see `drag`
+    style: Array  # see `shift`
     whole_jobs: Array  # each gene that moves takes the rest of its job along
     site: Array  # the position that gets `gene`, before anything moves
     gene: Array
@@ -35,23 +62,21 @@ class Move(NamedTuple):
 def draw_moves(
     shop: ShopArrays,
     encoding: str,
-    tune: Any,
-    keys: Array,
+    dice: Dice,
     genes: Array,
     path: Path,
     low: Array,
     high: Array,
 ) -> Move:
-    """A move per key, that starts at a position from `low` up to `high`. The first is no move."""
-    ordering, assigning, staying = split(keys, 3)
+    """A move per neighbour, starting from `low` up to `high`. The first changes nothing."""
     if encoding == "jobs":
-        move = _job_move(shop, ordering, genes, low, high)
+        move = _job_move(shop, dice, genes, low, high)
     else:
-        move = _task_move(shop, tune, ordering, path, low, high)
+        move = _task_move(shop, dice, path, low, high)
     site = jnp.where(move.kind == BACKWARD, move.late, move.early)
-    old, is_first = take(genes, site), iota(len(keys)) == 0
-    gene, next_gene = _reassignment(shop, tune, assigning, old)
-    stays = is_first | ((gene != old) & happens(staying, tune["stay"]))
+    old, is_first = take(genes, site), iota(len(site)) == 0
+    gene, next_gene = _reassignment(shop, dice, old)
+    stays = is_first | ((gene != old) & happens(next(dice), _STAYS))
     return move._replace(
         late=jnp.where(stays, move.early, move.late),
         whole_jobs=move.whole_jobs & ~stays,
@@ -63,7 +88,7 @@ def draw_moves(
 
 def apply_move(shop: ShopArrays, encoding: str, low: Array, genes: Array, move: Move) -> Array:
     size = len(genes)
-    jobs = job_of(shop, genes)
+    own = genes
     genes = put(genes, move.site, move.gene)
     if shop.shape.vehicles and shop.shape.most_modes > 1:
         task = take(shop.task, row_of(jnp.maximum(move.next_gene, 0)))
@@ -76,9 +101,11 @@ def apply_move(shop: ShopArrays, encoding: str, low: Array, genes: Array, move: 
     def outermost(position: Array, way: int) -> Array:
         """A whole job is dragged by its first gene, or by its last."""
 
+        job = job_of(shop, take(own, position))
+
         def look(step: Array, found: Array) -> Array:
             here = position + way * step
-            return jnp.where(take(jobs, here) == take(jobs, position), here, found)
+            return jnp.where(job_of(shop, take(own, here)) == job, here, found)
 
         room = size - position if way > 0 else position - low + 1
         return repeat(1, jnp.where(move.whole_jobs, room, 0), look, position)
@@ -88,77 +115,74 @@ def apply_move(shop: ShopArrays, encoding: str, low: Array, genes: Array, move: 
     def pull(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         genes, passed = state
         origin = jnp.where(turn == 0, late, jnp.minimum(early + passed, late))
-        return drag(shop, genes, origin, jnp.where(turn == 0, early, late), move.follow)
+        return shift(shop, genes, origin, jnp.where(turn == 0, early, late), move.style)
 
     turns = (move.kind == FORWARD).astype(np.int32), 2 - (move.kind == BACKWARD)
     return repeat(*turns, pull, (genes, np.int32(0)))[0]
 
 
-def _job_move(shop: ShopArrays, key: Array, genes: Array, low: Array, high: Array) -> Move:
+def _job_move(shop: ShopArrays, dice: Dice, genes: Array, low: Array, high: Array) -> Move:
     """Reinserts a job, or exchanges two."""
     size = len(genes)
-    site, length, style, kind = split(key, 4)
+    site, length, style, kind = islice(dice, 4)
     early = low + below(site, high - low)
     start, stop = job_span(shop, genes, early)
     early = jnp.where(start < low, jnp.minimum(stop, size - 1), early)
     stop = job_span(shop, genes, early)[1]
     room = size - stop
     distance = jnp.where(happens(style, 0.5), below(length, room), reach(length, room) - 1)
-    late, no = jnp.minimum(stop + distance, size - 1), jnp.zeros(key.shape, bool)
+    late, no = jnp.minimum(stop + distance, size - 1), jnp.zeros(site.shape, bool)
     return Move(early, late, below(kind, 3), no, no, None, None, None)
 
 
-def _task_move(
-    shop: ShopArrays, tune: Any, key: Array, path: Path, low: Array, high: Array
-) -> Move:
+def _task_move(shop: ShopArrays, dice: Dice, path: Path, low: Array, high: Array) -> Move:
     """Joins two steps of the critical path, or two positions that are more often near than far."""
     size = shop.shape.tasks
-    site, length, way, guide, exchange, style, near, scope = split(key, 8)
+    site, length, way, guide, exchange, style, near, scope, far = islice(dice, 9)
     early = low + below(site, high - low)
-    late = jnp.minimum(early + reach(length, size - 1 - early), size - 1)
+    nearby = jnp.where(happens(far, _FAR), size, max(16, shop.shape.jobs * 5 // 4))
+    late = jnp.minimum(early + reach(length, jnp.minimum(size - 1 - early, nearby)), size - 1)
 
     # A few draws for a step that held up the one after it by a machine or a vehicle.
-    step = path.first + below(site, path.count - path.first)
-    for again in split(site, 2):
-        retry = path.first + below(again, path.count - path.first)
+    step = path.first + below(site, path.length - path.first)
+    for again in islice(dice, 2):
+        retry = path.first + below(again, path.length - path.first)
         step = jnp.where(take(path.steps, step) & 1, step, retry)
-    later = jnp.maximum(step - jnp.where(happens(near, tune["adjacent"]), 1, reach(length, 7)), 0)
-    guided = happens(guide, tune["guided_v"] if shop.shape.vehicles else tune["guided"]) & (
-        path.count > path.first
-    )
+    later = jnp.maximum(step - jnp.where(happens(near, _ADJACENT), 1, reach(length, 7)), 0)
+    guided = happens(guide, _GUIDED[bool(shop.shape.vehicles)]) & (path.length > path.first)
     early = jnp.where(guided, take(path.steps, step) >> 1, early)
     late = jnp.where(guided, take(path.steps, later) >> 1, late)
 
-    # Short jobs are worth moving whole more often than long ones.
-    whole_jobs = happens(scope, jnp.minimum(tune["whole"] * shop.shape.jobs / size, 0.5))
-    follow = happens(style, jnp.where(guided, tune["follow"], tune["follow2"])) & ~whole_jobs
+    whole_jobs = happens(scope, _WHOLE_JOBS * shop.shape.jobs / size)
+    follow = happens(style, _FOLLOWS) & guided & ~whole_jobs
+    manner = jnp.where(follow, FOLLOW, jnp.where(whole_jobs | guided, DRAG, np.int32(RELAY)))
     one_way = jnp.where(happens(way, 0.5), np.int32(FORWARD), np.int32(BACKWARD))
-    kind = jnp.where(happens(exchange, tune["exchange"]) & ~follow, EXCHANGE, one_way)
-    return Move(early, late, kind, follow, whole_jobs, None, None, None)
+    kind = jnp.where(happens(exchange, _EXCHANGES) & ~follow, EXCHANGE, one_way)
+    return Move(early, late, kind, manner, whole_jobs, None, None, None)
 
 
-def _reassignment(shop: ShopArrays, tune: Any, key: Array, gene: Array) -> tuple[Array, Array]:
+def _reassignment(shop: ShopArrays, dice: Dice, gene: Array) -> tuple[Array, Array]:
     """The gene with perhaps another mode or vehicle, and one for its job's next task."""
     shape = shop.shape
-    coin, one, other, pairing, naming = split(key, 5)
+    coin, one, other, pairing, naming, vehicle, speed = islice(dice, 7)
     changed, next_gene = gene, jnp.full_like(gene, _NO_GENE)
     if shape.most_modes > 1:
         first, second = other_mode(shop, one, gene), other_mode(shop, other, gene)
         is_faster = take(shop.duration, row_of(second)) < take(shop.duration, row_of(first))
         changed = jnp.where(
-            happens(coin, tune["mode"]),
-            jnp.where(is_faster & happens(naming, tune["fast"]), second, first),
+            happens(coin, _NEW_MODE),
+            jnp.where(is_faster & happens(speed, _FASTER), second, first),
             gene,
         )
         if shape.vehicles:
             goes_on = (changed != gene) & (take(shop.ahead, row_of(gene)) > 0)
-            joins = goes_on & happens(pairing, tune["pair"])
+            joins = goes_on & happens(pairing, _PAIRS)
             next_gene = jnp.where(joins, _next_on_same_machine(shop, changed), _NO_GENE)
     if shape.vehicles > 1:
         share = jnp.where(
-            vehicle_of(gene) >= FIRST_VEHICLE, tune["unname"], tune["vehicle"] / shape.tasks
+            vehicle_of(gene) >= FIRST_VEHICLE, _BACK_TO_RULE, _NAMED_VEHICLES / shape.tasks
         )
-        changed = jnp.where(happens(~coin, share), other_vehicle(shop, naming, changed), changed)
+        changed = jnp.where(happens(naming, share), other_vehicle(shop, vehicle, changed), changed)
     return changed, next_gene
 
 

@@ -20,43 +20,45 @@ from fmsjax.kernels.layout import Layout, iota, put, repeat, take
 from fmsjax.search.chance import below, happens, reach, split
 from fmsjax.search.crossover import job_span, refill
 
+# How a gene that is moved deals with the genes of its own job on the way.
+RELAY = 0  # each takes over the move, and leaves its position to the one before
+DRAG = 1  # they come along
+FOLLOW = 2  # they come along, with the genes that they would pass on their machines
 
-def drag(
-    shop: ShopArrays, genes: Array, origin: Array, target: Array, follow: Array
+
+def shift(
+    shop: ShopArrays, genes: Array, origin: Array, target: Array, style: Array
 ) -> tuple[Array, Array]:
-    """Moves the gene at `origin` past the one at `target`, with the genes of its job in between.
+    """Moves the gene at `origin` past the one at `target`. Also returns how many genes land there.
 
-    With `follow`, a gene that is dragged also drags those that it would pass on its machine,
-    so that only the moved gene changes any machine's order. Also returns how many genes moved.
+    With FOLLOW, only the moved gene changes any machine's order.
     """
     size = len(genes)
     way = jnp.where(target < origin, np.int32(-1), np.int32(1))
     length = jnp.abs(target - origin) + 1
-    machine_bits = jnp.where(follow, -1, 2**40 - 1)
+    job_bits = np.int64(2**32 - 1)
 
     def bits_of(gene: Array) -> Array:
-        # Jobs or machines that share a bit only drag more, which is always valid.
-        job, machine = (part.astype(np.uint32) for part in route_of(shop, gene))
-        return np.int64(1) << (job % 40).astype(np.int64) | np.int64(2**40) << (
-            machine % 23
-        ).astype(np.int64)
+        # Machines or jobs may share a bit. That only drags more, which is valid.
+        job, machine = ((part & 31).astype(np.int64) for part in route_of(shop, gene))
+        return np.int64(1) << job | np.int64(2**32) << machine
 
-    def sift(step: Array, state: tuple[Array, Array, Array]) -> Any:
-        table, dragged, marks = state
+    def sift(step: Array, state: tuple[Array, Array, Array, Array]) -> Any:
+        table, dragged, marks, carried = state
         gene = take(genes, origin + way * step)
-        bits = bits_of(gene)
-        goes = (marks & bits) != 0
+        is_own = job_of(shop, gene) == own_job
+        goes = jnp.where(style == FOLLOW, (marks & bits_of(gene)) != 0, is_own & (style == DRAG))
+        relays = is_own & (style == RELAY)
         slot = jnp.where(goes, size + dragged, origin + way * (step - dragged))
-        return (
-            put(table, slot, gene),
-            dragged + goes,
-            marks | jnp.where(goes, bits & machine_bits, 0),
-        )
+        table = put(table, slot, jnp.where(relays, carried, gene))
+        marks |= jnp.where(goes, bits_of(gene), 0)
+        return table, dragged + goes, marks, jnp.where(relays, gene, carried)
 
     moved = take(genes, origin)
-    table = put(jnp.concatenate([genes, genes]), np.int32(size), moved)
-    state = (table, np.int32(1), bits_of(moved) & (2**40 - 1))
-    table, dragged, _ = repeat(1, length, sift, state)
+    own_job = job_of(shop, moved)
+    start = (jnp.concatenate([genes, genes]), np.int32(1), bits_of(moved) & job_bits, moved)
+    table, dragged, _, carried = repeat(1, length, sift, start)
+    table = put(table, np.int32(size), carried)
 
     def land(step: Array, table: Array) -> Array:
         return put(table, origin + way * (length - dragged + step), take(table, size + step))
@@ -119,7 +121,7 @@ def random_shift(shop: ShopArrays, _: Layout, encoding: str, key: Array, genes: 
         return rearrange_jobs(shop, genes, low, jnp.maximum(high, low), below(way, 3))
     forward = happens(way, 0.5)
     ends = jnp.where(forward, low, low + distance), jnp.where(forward, low + distance, low)
-    return drag(shop, genes, *ends, follow=False)[0]
+    return shift(shop, genes, *ends, np.int32(RELAY))[0]
 
 
 def other_mode(shop: ShopArrays, key: Array, gene: Array) -> Array:

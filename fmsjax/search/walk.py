@@ -15,14 +15,16 @@ import numpy as np
 from fmsjax.kernels.arrays import Array
 from fmsjax.kernels.decoder import Decoder, begin, decode, decode_in_full
 from fmsjax.kernels.floor import Floor, time_of
-from fmsjax.kernels.layout import each, iota, repeat, whole
+from fmsjax.kernels.layout import each, iota, once, repeat, whole
 from fmsjax.kernels.objectives import builtin_value, custom_value, decoder_for, has_custom
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.archive import Scored, covered, in_use
 from fmsjax.search.chance import below, fork, many, split
 from fmsjax.search.critical import cause_of, critical_path, job_to_hurry
 from fmsjax.search.finds import keep_finds
-from fmsjax.search.moves import apply_move, draw_moves
+from fmsjax.search.moves import DICE, apply_move, draw_moves
+
+_CLIMB = 0.1  # the mean rise in cost per step, in temperatures, that defines a walker's heat
 
 
 class Walkers(NamedTuple):
@@ -33,9 +35,9 @@ class Walkers(NamedTuple):
     weights: Array  # (walkers, objectives), per unit of each objective
     guidance: Array  # how much the guides count; see `_guide`
     focus: Array  # how often the critical path is that of the job which ends last
-    heat: Array  # the temperature; 0 asks for a first guess
-    climb: Array  # the mean rise in cost per step, in temperatures, that the heat is tuned to
-    gain: Array  # how fast it is tuned
+    heat: Array  # a hot temperature for this walker's costs; 0 asks for a first guess
+    gain: Array  # how fast the heat is tuned
+    cooling: Array  # the share of the heat that is the temperature now
 
 
 class Walked(NamedTuple):
@@ -57,7 +59,6 @@ def stretch_count(tasks: int) -> int:
 
 def walk(
     problem: Problem,
-    tune: Any,
     archive: Array,
     finds: int,
     first: Array,
@@ -89,10 +90,10 @@ def walk(
         for objective, value, weight in zip(
             problem.objectives, values, walkers.weights.T, strict=True
         ):
-            guide = _guide(tune, decoder, floor, objective).reshape(count, -1)
+            guide = _guide(decoder, floor, objective).reshape(count, -1)
             cost += (value.reshape(count, -1) + guide * walkers.guidance[:, None]) * weight[:, None]
-        choice, heat = _draw(drawing, cost, state.walked.heat, walkers)
-        lane = iota(count) * neighbours + choice
+        heat = state.walked.heat
+        lane = iota(count) * neighbours + _draw(drawing, cost, heat * walkers.cooling)
 
         points = jnp.stack(values)
         here = Scored(state.genes.reshape(lanes, tasks)[lane], points.T[lane])
@@ -102,14 +103,14 @@ def walk(
 
         ends = time_of(shop.shape, floor.memory.reshape(-1, lanes)[: shop.shape.jobs, lane]).T
         job = job_to_hurry(shop.due, guiding, ends, walkers.focus)
-        propose = partial(each, layout, partial(_neighbours, problem, tune, neighbours, low, high))
+        propose = partial(each, layout, partial(_neighbours, problem, neighbours, low, high))
         causes = jnp.where(iota(tasks) < start, state.causes, causes[:, lane].T)
         genes = _routine(problem, propose, inner=True)(moving, here.genes, causes, job)
         if reuses:
             source = jnp.repeat(lane, neighbours)
             chosen = jax.tree.map(lambda part: part.reshape(-1, lanes)[:, source].ravel(), border)
             border = jax.tree.map(partial(jnp.where, low > 0), chosen, begin(decoder, lanes))
-        heat = jnp.where(step > 0, heat, walkers.heat)
+        heat = jnp.where(step > 0, _tuned(cost, heat, walkers.gain), heat)
         return _Step(genes, border, causes, Walked(here, found, heat))
 
     def run(choices: Array) -> Walked:
@@ -167,21 +168,13 @@ def _score(
     return floor, border, causes, values
 
 
-def _guide(tune: Any, decoder: Decoder, floor: Floor, objective: Any) -> Array:
+def _guide(decoder: Decoder, floor: Floor, objective: Any) -> Array:
     """Most moves leave a maximum or a count as it is. Sums that move with it show the way."""
     shape, value = decoder.shop.shape, partial(builtin_value, decoder, floor)
     match objective:
         case "makespan":
-            guide = (
-                tune["flow"] * value("mean_flow_time")
-                + tune["work"] * value("total_workload") / shape.machines
-            )
-            guide += tune["idle"] * (value("idle_time") + value("total_workload")) / shape.machines
-            return (
-                guide + tune["travel"] * value("travel_time") / shape.vehicles
-                if shape.vehicles
-                else guide
-            )
+            guide = 0.3 * value("mean_flow_time") + 0.5 * value("total_workload") / shape.machines
+            return guide + 0.3 * value("travel_time") / shape.vehicles if shape.vehicles else guide
         case "horizon_idle_time":
             return 0.3 * value("mean_flow_time") * shape.machines
         case "max_tardiness":
@@ -194,31 +187,40 @@ def _guide(tune: Any, decoder: Decoder, floor: Floor, objective: Any) -> Array:
             return jnp.zeros_like(floor.totals["work"], np.float64)
 
 
-def _draw(key: Array, cost: Array, heat: Array, walkers: Walkers) -> tuple[Array, Array]:
-    """Per walker: the neighbour drawn, and the heat for the next step."""
-    neighbours = cost.shape[1]
-    above = (cost - cost.min(axis=1, keepdims=True)) / (heat[:, None] + 1e-300)
-    above = jnp.minimum(above, 30.0).astype(np.float32)
-    # Whole shares add up alike in any order, so the draw does not depend on the layout.
-    share = (jnp.exp(-above) * 2**22).astype(np.int32)
-    total = share.sum(axis=1, dtype=np.int32)
-    before = iota(neighbours)[:, None] >= iota(neighbours)
-    running = jnp.where(before, share[:, None], 0).sum(axis=2, dtype=np.int32)
-    choice = (running <= below(key, total)[:, None]).sum(axis=1, dtype=np.int32)
+def _boltzmann(cost: Array, temperature: Array) -> tuple[Array, Array]:
+    """Each neighbour's cost above the least, in temperatures, and its weight.
 
-    climbs = (jnp.maximum(above - above[:, :1], 0) * share).astype(np.int32)
-    climb = climbs.sum(axis=1, dtype=np.int32) / total.astype(np.float64)
+    Whole weights add up alike in any order, so nothing depends on the layout.
+    """
+    above = (cost - cost.min(axis=1, keepdims=True)) / (temperature[:, None] + 1e-300)
+    above = jnp.minimum(above, 30.0).astype(np.float32)
+    return above, (jnp.exp(-above) * 2**22).astype(np.int32)
+
+
+def _draw(key: Array, cost: Array, temperature: Array) -> Array:
+    neighbours = cost.shape[1]
+    weight = _boltzmann(cost, temperature)[1]
+    before = iota(neighbours)[:, None] >= iota(neighbours)
+    running = jnp.where(before, weight[:, None], 0).sum(axis=2, dtype=np.int32)
+    return (running <= below(key, running[:, -1])[:, None]).sum(axis=1, dtype=np.int32)
+
+
+def _tuned(cost: Array, heat: Array, gain: Array) -> Array:
+    """Moves `heat` towards the temperature at which a step would climb by _CLIMB."""
+    above, weight = _boltzmann(cost, heat)
+    climbs = (jnp.maximum(above - above[:, :1], 0) * weight).astype(np.int32)
+    climb = climbs.sum(axis=1, dtype=np.int32) / weight.sum(axis=1, dtype=np.int32).astype(
+        np.float64
+    )
     # In great heat every rise is small, so that would pass for cold without this second sign.
-    excess = climb / walkers.climb + jnp.where(above.max(axis=1) < 6, 3.0, 0.0) - 1
-    tuned = heat * jnp.maximum(1 - walkers.gain * excess, 0.7)
+    excess = climb / _CLIMB + (above.max(axis=1) < 3) * 2.0 - 1
     rise = (cost - cost[:, :1]).max(axis=1)
-    tuned = jnp.where(heat > 0, jnp.minimum(tuned, 1e290), 0.01 * rise)
-    return jnp.minimum(choice, neighbours - 1), jnp.where(rise > 0, tuned, heat)
+    tuned = jnp.where(heat > 0, heat * jnp.maximum(1 - gain * excess, 0.7), 0.1 * rise)
+    return jnp.where(rise > 0, tuned, heat)
 
 
 def _neighbours(
     problem: Problem,
-    tune: Any,
     count: int,
     low: Array,
     high: Array,
@@ -230,5 +232,6 @@ def _neighbours(
     """(count, tasks): the walker's own genes, then its neighbours."""
     shop, encoding = problem.shop, problem.encoding
     path = critical_path(shop, genes, causes, job, low, high)
-    moves = draw_moves(shop, encoding, tune, many(key, count), genes, path, low, high)
+    words = once(problem.layout, lambda key: many(many(key, DICE), count))(key)
+    moves = draw_moves(shop, encoding, iter(words), genes, path, low, high)
     return each(problem.layout, partial(apply_move, shop, encoding, low, genes), moves)

@@ -1,0 +1,109 @@
+"""The default search against the best known results. Every schedule is verified.
+
+Once most of the seeds meet a goal, so does their median, and the others are skipped; the figure
+printed is then the worst of those run, which the median cannot exceed.
+"""
+
+import math
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from common import known, papers_shop, public_shop, row, run_parts, solved
+
+# A point that some point of the front must be at or under, and each objective's goal.
+FRONT_GOALS = {
+    "ft06-agv": ((176, 154, 40), (173, 142, 26)),
+    "fms43": ((72_000, 5000), (math.inf, 1500)),
+    "fms80": ((62_000, 30_000), (math.inf, 11_500)),
+    "la06": ((935, 760, 275), (math.inf,) * 3),
+    "la20": ((985, 900, 330), (math.inf,) * 3),
+    "la21": ((1200, 1100, 380), (math.inf,) * 3),
+}
+
+
+def median_of(run: Callable[[int], Any], seeds: int, goals: Any) -> tuple[np.ndarray, int]:
+    """The median of each figure, or a bound on it, and the number of seeds run."""
+    figures: list[Any] = []
+    while (
+        len(figures) < seeds
+        and not ((np.array(figures or [np.inf]) <= goals).sum(0) > seeds // 2).all()
+    ):
+        figures.append(run(len(figures)))
+    if len(figures) < seeds:
+        return np.sort(figures, axis=0)[seeds // 2], len(figures)
+    return np.median(figures, axis=0), seeds
+
+
+def fronts(options: Any) -> None:
+    row("shop", "nearest point over the goal point", "each objective's best", "seeds", "met")
+    for name, (point, bests) in FRONT_GOALS.items():
+        shop = papers_shop(options.data, name)
+
+        def run(seed: int, shop: Any = shop, point: Any = point) -> list[float]:
+            values = solved(shop, seconds=20, seed=seed).values
+            return [(values / point).max(axis=1).min(), *values.min(axis=0)]
+
+        goals = np.array([1, *bests]).clip(max=1e300)
+        figures, seeds = median_of(run, options.seeds or 5, goals)
+        row(
+            name,
+            f"{figures[0]:.3f}",
+            figures[1:].round(1).tolist(),
+            seeds,
+            (figures <= goals).all(),
+        )
+
+
+def makespans(
+    options: Any, group: str, names: Any, seconds: float, gap: float = 0, each: bool = True
+) -> None:
+    """`gap` is the goal for `each` instance, which then stops there, or else for their mean."""
+    row("instance", "best known", "published", "fmsjax", "gap", "seeds")
+    gaps, behind = [], 0
+    for entry in (
+        entry for entry in known(options.data, group) if entry["instance"].startswith(names)
+    ):
+        shop, best = public_shop(options.data, group, entry["instance"]), float(entry["best_known"])
+        goal = best * (1 + gap)
+
+        def run(seed: int, shop: Any = shop, target: float = goal if each else best) -> float:
+            return solved(shop, ["makespan"], seconds=seconds, target=target, seed=seed).values[
+                0, 0
+            ]
+
+        found, seeds = median_of(run, options.seeds or (3 if seconds == 60 else 5), goal)
+        gaps.append(found / best - 1)
+        behind += found > float(entry["published"] or "inf")
+        row(entry["instance"], best, entry["published"], float(found), f"{gaps[-1]:.2%}", seeds)
+    within = f"{sum(own <= gap + 1e-12 for own in gaps)} of {len(gaps)} within {gap:.1%}"
+    row(f"mean gap {statistics.mean(gaps):.2%}", within, f"{behind} behind the published")
+
+
+def bilge_ulusoy(options: Any) -> None:
+    makespans(options, "bilge_ulusoy", "EX", 5)
+
+
+def fjspt(options: Any) -> None:
+    makespans(options, "transport", "FJSPT", 10)
+
+
+def job_shops(options: Any) -> None:
+    makespans(options, "jobshop", ("ft10", "la21", "ta01"), 60, 0.03)
+
+
+def flow_shops(options: Any) -> None:
+    makespans(options, "flowshop", ("tai20_10", "tai50_10"), 60, 0.015)
+
+
+def mk(options: Any) -> None:
+    makespans(options, "flexible", "Mk", 60, 0.02, each=False)
+
+
+def mkt(options: Any) -> None:
+    makespans(options, "transport", "MKT", 60, 0.04, each=False)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, [fronts, bilge_ulusoy, fjspt, job_shops, flow_shops, mk, mkt], data=True)

@@ -1,0 +1,47 @@
+"""The default search against NSGA-II, pymoo and CP-SAT, at equal wall time."""
+
+from typing import Any
+
+import moocore
+import numpy as np
+import peers
+from common import known, papers_shop, public_shop, row, run_parts, solved
+from exact import solve_exactly
+from quality import FRONT_GOALS
+
+SECONDS = 10
+
+
+def hypervolumes(options: Any) -> None:
+    """Scaled by all of a shop's fronts, with the reference at 1.1; the median over seeds."""
+    row("shop", "memetic", "nsga2", *(f"pymoo on {style}" for style in peers.PYMOO_STYLES))
+    for name in FRONT_GOALS:
+        shop, fronts = papers_shop(options.data, name), []
+        for seed in range(options.seeds or 3):
+            own = [
+                solved(shop, algorithm=a, seconds=SECONDS, seed=seed).values
+                for a in ("memetic", "nsga2")
+            ]
+            for style in peers.PYMOO_STYLES:
+                peers.pymoo_nsga2(shop, style, 100, ("n_gen", 1))  # Numba compiles
+                own.append(peers.pymoo_nsga2(shop, style, 100, ("time", SECONDS), seed).F)
+            fronts.append(own)
+        points = np.concatenate([front for own in fronts for front in own])
+        least, span = points.min(axis=0), np.ptp(points, axis=0)
+        volume = moocore.Hypervolume(ref=np.full(len(span), 1.1))
+        volumes = [[volume((front - least) / span) for front in own] for own in fronts]
+        row(name, *(f"{median:.3f}" for median in np.median(volumes, axis=0)))
+
+
+def cp_sat(options: Any) -> None:
+    row("instance", "best known", "memetic", "CP-SAT")
+    cases = {"jobshop": ("ft10", "ta01", "ta41", "ta71"), "flexible": ("Mk06", "Mk10")}
+    for group, names in cases.items():
+        for entry in (entry for entry in known(options.data, group) if entry["instance"] in names):
+            shop = public_shop(options.data, group, entry["instance"])
+            own = solved(shop, ["makespan"], seconds=SECONDS).values[0, 0]
+            row(entry["instance"], entry["best_known"], own, solve_exactly(shop, SECONDS).value)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, [hypervolumes, cp_sat], data=True)

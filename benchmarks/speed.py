@@ -1,0 +1,73 @@
+"""The evaluator and NSGA-II beside compiled peers, and the time to a run's first generation."""
+
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import peers
+from common import COMMAND, THREE, row, run_parts, side_by_side
+
+import fmsjax
+from fmsjax.kernels.genes import row_of
+
+
+def evaluator(_: Any) -> None:
+    row("shop", "population", "ns per operation", "x parallel Numba", "x branch-free C")
+    for jobs, machines, size in ((15, 10, 4096), (100, 20, 1024)):
+        shop = fmsjax.generate(jobs, machines, vehicles=2)
+        population, tables = fmsjax.random_population(shop, size), peers.tables_of(shop)
+        sequences = peers.sequences_of(tables, row_of(np.asarray(population.genes)))
+        works = {
+            "fmsjax": partial(fmsjax.evaluator(shop, THREE), population),
+            "numba": partial(peers.numba_vehicles, sequences, *tables),
+            "c": partial(peers.c_decoder(tables), sequences),
+        }
+        for work in works.values():
+            np.testing.assert_allclose(work(), works["fmsjax"](), rtol=1e-12)
+        own, *others = side_by_side(works, 25).values()
+        each = 1e9 * own / sequences.size
+        row(f"{jobs} x {machines}", size, f"{each:.1f}", *(f"{t / own:.2f}" for t in others))
+
+
+def nsga2(_: Any) -> None:
+    styles = (f"x pymoo on {style}" for style in peers.PYMOO_STYLES)
+    row("population", "evaluations per second", *styles, "share of decoding")
+    shop = fmsjax.generate(15, 10, vehicles=2)
+    evaluate = partial(fmsjax.evaluator(shop, THREE), fmsjax.random_population(shop, 16_384))
+
+    def rates(size: int) -> list[float]:
+        info = fmsjax.solve(shop, THREE, "nsga2", population=size, seconds=2).info
+        found = [info["evaluations"] / info["search_seconds"]]
+        for style in peers.PYMOO_STYLES:
+            result = peers.pymoo_nsga2(shop, style, size, ("n_eval", 5000))
+            found.append(result.algorithm.evaluator.n_eval / result.exec_time)
+        return [*found, 16_384 / side_by_side({"": evaluate}, 3)[""]]
+
+    for size in (200, 1000):
+        rounds = [rates(size) for _ in range(4)][1:]  # the first compiles
+        own, *others, decoding = map(statistics.median, zip(*rounds, strict=True))
+        row(size, round(own), *(f"{own / rate:.1f}" for rate in others), f"{own / decoding:.0%}")
+
+
+def start(_: Any) -> None:
+    row("run", "seconds from the command to the end of the first generation")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("first", "later"):
+            started, environment = time.perf_counter(), os.environ | {"FMSJAX_CACHE": f"{folder}/c"}
+            with subprocess.Popen(
+                COMMAND, cwd=folder, env=environment, stderr=subprocess.PIPE
+            ) as run:
+                seen = b""
+                while b"searching" not in seen and run.poll() is None:
+                    seen += os.read(run.stderr.fileno(), 999)
+                row(name, f"{time.perf_counter() - started:.1f}")
+                run.kill()
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, [evaluator, nsga2, start])

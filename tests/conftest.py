@@ -1,0 +1,51 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ["JAX_NUM_CPU_DEVICES"] = "2"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(autouse=True, scope="session")
+def kernel_cache(tmp_path_factory):
+    """One cache for the whole test run, and never the user's own."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["FMSJAX_CACHE"] = str(shared / "kernels")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("FMSJAX_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public benchmark files are absent; set FMSJAX_DATA to their folder")
+    return folder
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(here, capsys):
+    """Runs a command line in this process. Returns its stdout, or its stderr if it must fail."""
+    from fmsjax_orchestration.main import execute
+
+    def run(*words, fails=False):
+        status = execute([str(word) for word in words])
+        out, err = capsys.readouterr()
+        assert bool(status) == fails, err
+        run.out, run.err = out, err
+        return err if fails else out
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def ft06():
+    import fmsjax
+
+    return fmsjax.solve(fmsjax.read("ft06-agv"), algorithm="nsga2", generations=60)

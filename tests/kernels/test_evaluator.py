@@ -1,0 +1,147 @@
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import FEATURES, checked_values, random_shop
+
+import fmsjax
+from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Population, Shop, Transport
+from fmsjax.kernels import evaluator as kernel
+from fmsjax.kernels.arrays import to_arrays
+from fmsjax.kernels.layout import layout_for
+from fmsjax.kernels.sequence import evaluate_sequence
+from fmsjax.shop.objectives import NAMES
+
+
+def line(*times, **more):
+    jobs = [Job(f"J{n}", [Operation([Mode("M", time)])], **more) for n, time in enumerate(times)]
+    return Shop([Machine("M")], jobs)
+
+
+def assert_matches_checker(shop, names, genes, rows=slice(None)):
+    values = fmsjax.evaluator(shop, names)(Population(genes))[rows]
+    expected = [[row[name] for name in names] for row in checked_values(shop, genes[rows])]
+    np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("plan", "features"),
+    [
+        *((plan, FEATURES) for plan in range(3)),
+        (3, ("modes", "vehicles", "setups", "inputs", "outputs")),
+        (4, ("vehicles", "outputs")),
+        (5, ("vehicles", "returns", "inputs")),
+        (6, ("modes", "setups")),
+    ],
+)
+def test_every_chromosome_decodes_to_a_valid_schedule_with_the_checkers_values(plan, features):
+    absent = {"setup_time": "setups", "travel_time": "vehicles"}
+    names = [name for name in NAMES if absent.get(name, features[0]) in features]
+    for seed in range(16):
+        shop = random_shop(plan, seed, features)
+        genes = fmsjax.random_population(
+            shop, 16, seed, encoding=("jobs", "operations")[seed % 2]
+        ).genes
+        if shop.transport:  # both rules, and every named vehicle
+            genes |= np.random.default_rng(seed).integers(
+                2 + shop.transport.vehicles, size=genes.shape
+            )
+        assert_matches_checker(shop, names, np.asarray(genes, np.int32))
+
+
+def test_large_populations_and_shops_match_the_checker():
+    shop = fmsjax.generate(100, 20, vehicles=2)
+    genes = np.asarray(fmsjax.random_population(shop, 1001).genes)
+    assert_matches_checker(shop, ["makespan", "mean_tardiness"], genes, [0, 63, 64, 500, 501, 1000])
+
+
+def test_a_gpus_layout_gives_the_same_values():
+    shop = random_shop(0)
+    genes = fmsjax.random_population(shop, 16).genes
+    with jax.enable_x64(True):
+        wide = layout_for(jax.devices()[:1], wide=True)
+        values = np.asarray(kernel.evaluate_on_all_devices(to_arrays(shop), wide, NAMES, genes))
+    assert (values == fmsjax.evaluator(shop, NAMES)(Population(genes))).all()
+
+
+def test_one_vehicle_drives_back_empty_and_home():
+    # J0 is dropped at 2 and ends at 5. The vehicle is back at 5, so J1 runs from 7 to 8. J0 is
+    # home at 10; the vehicle returns by 12, and has J1 home at 15.
+    transport = Transport(["LU", "M"], [[0, 2], [3, 0]], vehicles=1, return_to_station=True)
+    shop = replace(line(3, 1), transport=transport)
+    genes = np.array([[0, 2, 1, 3]], np.int32) << 8
+    values = fmsjax.evaluator(shop, ["makespan", "mean_flow_time", "travel_time"])(
+        Population(genes)
+    )
+    assert values.tolist() == [[15, 12.5, 15]]
+
+
+def test_the_last_sequence_of_nidhiry_and_saravanans_table_2():
+    order = [39, 34, 27, 11, 30, 22, 6, 16, 28, 23, 2, 26, 35, 7, 25, 43, 9, 40, 36, 41, 14, 37]
+    order += [3, 42, 31, 18, 10, 24, 20, 17, 38, 21, 29, 4, 32, 15, 13, 33, 5, 1, 12, 8, 19]
+    values = evaluate_sequence(fmsjax.read("fms43"), order, None)
+    assert values == {"idle_time": 154950, "penalty_cost": pytest.approx(59288.194, abs=5e-4)}
+
+
+def test_a_sequence_takes_the_mode_that_ends_first():
+    either = Operation([Mode("A", 2), Mode("B", 3)])
+    shop = Shop([Machine("A"), Machine("B")], [Job("1", [either]), Job("2", [either])])
+    assert evaluate_sequence(shop, [2, 1], ["makespan"]) == {"makespan": 3}
+
+
+@pytest.mark.parametrize(
+    ("times", "makespan"),
+    [
+        ((2**24, 1), 2**24 + 1),
+        ((2**31, 2**31 + 1), 2**32 + 1),
+        ((0.1, 0.2), 0.3),
+        ((1 / 3, 2 / 3), 1),
+    ],
+)
+def test_times_are_exact(times, makespan):
+    assert evaluate_sequence(line(*times), [1, 2], ["makespan"]) == {"makespan": makespan}
+
+
+def test_awkward_speeds_are_rounded_finely():
+    speeds = [1.000003, 0.7000013, 3.14159265]
+    machines = [Machine(str(speed), speed) for speed in speeds]
+    shop = Shop(machines, [Job("J", [Operation([Mode(m.name, 7)]) for m in machines])])
+    assert 0 < to_arrays(shop).resolution < 1e-6
+    [values] = checked_values(shop, fmsjax.random_population(shop, 1).genes)
+    assert values["makespan"] == pytest.approx(sum(7 / speed for speed in speeds), rel=1e-9)
+
+
+def test_what_cannot_be_done_is_refused():
+    with pytest.raises(FmsjaxError, match="larger unit"):
+        fmsjax.evaluator(line(1e15, 1e15))
+    with pytest.raises(FmsjaxError, match="needs due times"):
+        fmsjax.evaluator(line(1), ["mean_tardiness"])
+    with pytest.raises(FmsjaxError, match=r"at most population=\d+"):
+        fmsjax.random_population(line(1), 2**50)
+
+
+def test_a_custom_objective_sees_the_schedule_and_is_traced_once():
+    traces = []
+
+    def waiting(schedule):
+        traces.append(1)
+        return jnp.mean(schedule.completion - schedule.release) + jnp.sort(schedule.setup).sum()
+
+    for seed in range(2):
+        shop = random_shop(7, seed, ("modes", "setups", "vehicles", "returns"))
+        evaluate = fmsjax.evaluator(shop, [waiting, "mean_flow_time", "setup_time"])
+        values = evaluate(fmsjax.random_population(shop, 6, seed))
+        np.testing.assert_allclose(values[:, 0], values[:, 1] + values[:, 2])
+    assert len(traces) == 1
+
+
+def test_it_works_under_jit_and_the_program_does_not_grow_with_the_shop():
+    sizes = []
+    for jobs in (10, 1000):
+        shop = fmsjax.generate(jobs, 4)
+        evaluate, population = fmsjax.evaluator(shop), fmsjax.random_population(shop, 5)
+        sizes.append(jax.jit(evaluate).lower(population).as_text().count("\n"))
+    assert sizes[1] <= sizes[0] + 10
+    np.testing.assert_allclose(jax.jit(evaluate)(population), evaluate(population), rtol=1e-6)

@@ -1,0 +1,104 @@
+import signal
+
+import numpy as np
+import pytest
+from fmsjax_orchestration import islands
+from fmsjax_orchestration.migration import emigrants, receive
+from fmsjax_orchestration.topology import senders
+from support import finish, same_front, start, wait_for
+
+import fmsjax
+from fmsjax.search.algorithm import State
+from fmsjax.search.archive import Scored
+
+LOCAL = [
+    "instance=ft06-agv",
+    "algorithm=nsga2",
+    "islands.count=3",
+    "islands.backend=local",
+    "report=false",
+]
+
+
+def scored(*points):
+    values = np.array(points, float)
+    return Scored(np.nan_to_num(values, posinf=0).astype(np.int32), values)
+
+
+def test_topologies():
+    assert senders("full", 3, 0, 0) == [[1, 2], [0, 2], [0, 1]]
+    rings = [senders("random", 6, 1, generation) for generation in (10, 10, 20)]
+    assert rings[0] == rings[1] != rings[2]
+    assert sorted(rings[0]) == [[island] for island in range(6)]
+
+
+def test_emigrants_spread_along_the_front_and_replace_the_worst():
+    unused = (np.inf, np.inf)
+    leaving = emigrants(scored((3, 1), (0, 4), (4, 0), (2, 2), (1, 3), unused), 3)
+    assert leaving.values.tolist() == [[0, 4], [2, 2], [4, 0]]
+    population = scored((0, 4), (1, 3), (3, 3), (7, 7), (8, 8), (9, 9))
+    state = State(0, 0, 0, 0, population, scored((0, 4), (3, 3), unused, unused), {})
+    after, accepted = receive(state, leaving)
+    assert accepted.tolist() == [1, 2]
+    assert after.population.genes.tolist() == [[0, 4], [2, 2], [4, 0], [1, 3], [3, 3], [7, 7]]
+    assert after.archive.values.tolist() == [[0, 4], [2, 2], [4, 0], list(unused)]
+
+
+def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeypatch):
+    words = [
+        *LOCAL,
+        "islands.algorithms=[nsga2,rules]",
+        "islands.interval=10",
+        "stop.generations=35",
+    ]
+    cli(*words, "output=a")
+    monkeypatch.setattr(islands, "_SLICE_SECONDS", 0)
+    cli(*words, "output=b")
+    result = fmsjax.load("a")
+    assert same_front("a", "b") and fmsjax.verify(result) == []
+    assert result.migrations["generation"].to_pylist() == [10] * 3 + [20] * 3 + [30] * 3
+    assert result.migrations["source"].to_pylist() == [2, 0, 1] * 3
+
+
+def test_islands_share_the_limits(cli):
+    for number, limit in enumerate(
+        ["evaluations=3000", "target=200", "stagnation=10", "seconds=0.3"]
+    ):
+        cli(*LOCAL, "islands.interval=5", f"stop.{limit}", f"output={number}")
+        assert fmsjax.load(str(number)).info["status"] == "finished"
+    assert fmsjax.load("0").info["evaluations"] == 3000
+    assert fmsjax.load("1").values[0, 0] <= 200
+
+
+@pytest.mark.parametrize(
+    "extra", [[], ["islands.count=2", "islands.backend=local"]], ids=["one", "islands"]
+)
+def test_a_run_survives_signals_and_a_cut_checkpoint(here, cli, extra):
+    words = [
+        "instance=ft06-agv",
+        "algorithm=nsga2",
+        "stop.evaluations=1200000",
+        "report=false",
+        *extra,
+    ]
+    checkpoint = here / "cut" / "checkpoint.npz"
+    process = start(*words, "output=cut")
+    wait_for(checkpoint.exists, process)
+    assert "another fmsjax process" in cli(*words, "output=cut", fails=True)
+    number = signal.SIGTERM if extra else signal.SIGINT
+    process.send_signal(number)
+    assert "fmsjax resume cut" in finish(process, 128 + number)
+    assert fmsjax.load("cut").info["status"] == "interrupted"
+    cli("verify", "cut")
+
+    stamp, process = checkpoint.stat().st_mtime_ns, start("resume", "cut")
+    wait_for(lambda: checkpoint.stat().st_mtime_ns != stamp, process)
+    process.kill()
+    finish(process, -signal.SIGKILL)
+    whole = checkpoint.read_bytes()
+    checkpoint.write_bytes(whole[: len(whole) // 2])
+    assert "is damaged" in cli("resume", "cut", fails=True)
+    checkpoint.write_bytes(whole)
+    cli("resume", "cut")
+    cli(*words, "output=unbroken")
+    assert same_front("cut", "unbroken") and not checkpoint.exists()

@@ -1,0 +1,80 @@
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import Error, sync_playwright
+from support import renamed
+
+HOSTILE = "</script><img src=x onerror=alert(1)><b>%{x}"
+
+
+@pytest.fixture
+def browse(here):
+    """Opens a page, and fails the test on any error, dialog or request beyond the file."""
+    with sync_playwright() as playwright:
+        try:
+            path = shutil.which("chromium") or shutil.which("google-chrome")
+            # No name resolves, so neither the page nor the browser can reach anything.
+            browser = playwright.chromium.launch(
+                executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+            )
+        except Error:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip("needs Chromium: install it, or run `playwright install chromium`")
+        page, trouble = browser.new_page(viewport={"width": 1400, "height": 1000}), []
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: (trouble.append(dialog), dialog.dismiss()))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or trouble.append(r.url))
+        yield lambda name: (page.goto((here / name).as_uri()), page)[1]
+        assert not trouble
+
+
+def point_at(page, element):
+    element.scroll_into_view_if_needed()
+    box = element.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
+    page.wait_for_selector(".hovertext")
+
+
+def test_clicking_a_point_shows_its_schedule(cli, browse, ft06):
+    renamed(ft06, "J1", HOSTILE).save("run")
+    cli("report", "run", f"solution={len(ft06.values) - 1}")
+    page = browse("run/report.html")
+    makespan = "Math.max(...gantt.data[0].x.map((length, i) => length + gantt.data[0].base[i]))"
+    assert page.evaluate(makespan) == ft06.values[-1, 0] != ft06.values[0, 0]
+    point_at(page, page.locator("#front .trace .point").first)
+    page.mouse.down()
+    page.mouse.up()
+    page.wait_for_function(f"() => {makespan} === {ft06.values[0, 0]}")
+
+    assert page.locator("#gantt .legendtext").all_text_contents() == [
+        "processing",
+        "loaded trip",
+        "empty trip",
+    ]
+    assert page.locator("#gantt .ytick").all_text_contents()[-3:] == [
+        "M6",
+        "vehicle 1",
+        "vehicle 2",
+    ]
+    assert "Reddy and Rao" in page.text_content("#front")
+    point_at(page, page.locator("#gantt .point").first)
+    page.wait_for_selector("#gantt .hovertext >> text=on M1")
+    assert page.text_content("h1") == HOSTILE
+    assert HOSTILE in page.locator("#lateness .xtick").all_text_contents()
+
+
+def test_the_comparison_draws_a_heat_map_for_two_settings(cli, browse, ft06):
+    for number in range(4):
+        settings = ft06.info["settings"] | {
+            "population": number // 2,
+            "encoding": HOSTILE[number % 2 :],
+        }
+        replace(ft06, info=ft06.info | {"settings": settings}).save(f"runs/{number}")
+    cli("compare", "runs")
+    page = browse("runs/compare.html")
+    page.wait_for_selector(".heatmaplayer image")
+    assert page.locator(".js-plotly-plot").count() == 7
+    assert HOSTILE in page.text_content("table")
