@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-os.environ["JAX_NUM_CPU_DEVICES"] = "2"
+# Test processes share the cores, so each gets one device; tests of several start their own.
+os.environ["JAX_NUM_CPU_DEVICES"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 

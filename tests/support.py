@@ -96,10 +96,10 @@ def same_front(one, other):
 
 
 def start(*words, command=COMMAND, **environment):
-    """The command line in a new process, on one device as Ray's actors are."""
+    """The command line in a new process."""
     return subprocess.Popen(
         [*command, *map(str, words)],
-        env=os.environ | {"JAX_NUM_CPU_DEVICES": "1"} | environment,
+        env=os.environ | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -66,13 +66,18 @@ def whole(layout: Layout, function: Callable[..., Any]) -> Callable[..., Any]:
 
     def call(*arguments: Any) -> Any:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        values, count = [*traced.consts, *jax.tree.leaves(arguments)], len(traced.consts)
+        operands = {n: v for n, v in enumerate(values) if isinstance(v, jax.core.Tracer) and v.size}
+        constants = [v if np.size(v) else np.zeros(v.shape, v.dtype) for v in values]
 
-        def routine(constants: list[Array], inputs: list[Array]) -> Any:
-            # XLA in jax 0.10 aborts on a routine with an unused operand, so each is read once.
-            reads = [jnp.ravel(operand)[:1] for operand in (*constants, *inputs)]
-            return jax.core.eval_jaxpr(traced.jaxpr, constants, *inputs), reads
+        def routine(operands: dict[int, Array]) -> Any:
+            own = [operands.get(n, constant) for n, constant in enumerate(constants)]
+            # XLA in jax 0.10 aborts on a routine with an unused operand, so each is read once,
+            # and the barrier below keeps constants from being folded into these reads.
+            reads = [jnp.ravel(operand)[:1] for operand in operands.values()]
+            return jax.core.eval_jaxpr(traced.jaxpr, own[:count], *own[count:]), reads
 
-        results = jax.jit(routine)(traced.consts, jax.tree.leaves(arguments))
+        results = jax.jit(routine)(lax.optimization_barrier(operands))
         marked = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
         return jax.tree.unflatten(jax.tree.structure(shapes), lax.optimization_barrier(marked)[0])
 

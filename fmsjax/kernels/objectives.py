@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.arrays import Array, ShopArrays
@@ -109,30 +110,37 @@ def builtin_value(decoder: Decoder, floor: Floor, name: str) -> Array:
 
     match name:
         case "makespan":
-            return jobs(lambda end: end, largest=True) / shop.scale
+            return _quotient(jobs(lambda end: end, largest=True), shop.scale)
         case "mean_flow_time":
-            return jobs(jnp.subtract, shop.release) / (shop.scale * shape.jobs)
+            return _quotient(jobs(jnp.subtract, shop.release), shop.scale * shape.jobs)
         case "mean_tardiness":
-            return jobs(tardiness, shop.due) / (shop.scale * shape.jobs)
+            return _quotient(jobs(tardiness, shop.due), shop.scale * shape.jobs)
         case "max_tardiness":
-            return jobs(tardiness, shop.due, largest=True) / shop.scale
+            return _quotient(jobs(tardiness, shop.due, largest=True), shop.scale)
         case "weighted_tardiness":
-            return jobs(tardiness, shop.due, shop.weight) / (shop.scale * shop.weight_scale)
+            return _quotient(jobs(tardiness, shop.due, shop.weight), shop.scale * shop.weight_scale)
         case "tardy_jobs":
             return jobs(lambda end, due: (end > due).astype(np.float64), shop.due)
         case "penalty_cost":
-            return jobs(tardiness, shop.due, shop.penalty) / (shop.scale * shop.penalty_scale)
+            return _quotient(
+                jobs(tardiness, shop.due, shop.penalty), shop.scale * shop.penalty_scale
+            )
         case "idle_time":
-            return (machines(rows.machine_end) - total("work")) / shop.scale
+            return _quotient(machines(rows.machine_end) - total("work"), shop.scale)
         case "horizon_idle_time":
             makespan = jobs(lambda end: end, largest=True)
-            return (shape.machines * makespan - total("work")) / shop.scale
+            return _quotient(shape.machines * makespan - total("work"), shop.scale)
         case "max_workload":
-            return machines(rows.machine_load, largest=True) / shop.scale
+            return _quotient(machines(rows.machine_load, largest=True), shop.scale)
         case "deterioration_cost":
-            return total("cost") / shop.cost_scale
+            return _quotient(total("cost"), shop.cost_scale)
         case _:
-            return total(_TOTALS[name]) / shop.scale
+            return _quotient(total(_TOTALS[name]), shop.scale)
+
+
+def _quotient(values: Array, divisor: Array) -> Array:
+    """XLA would multiply by the reciprocal of a scalar, and make 3 / 10 a little more than 0.3."""
+    return values / lax.optimization_barrier(jnp.broadcast_to(divisor, values.shape))
 
 
 def custom_value(

@@ -1,10 +1,11 @@
+import sys
 from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import FEATURES, checked_values, random_shop
+from support import FEATURES, checked_values, finish, random_shop, start
 
 import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Population, Shop, Transport
@@ -64,6 +65,18 @@ def test_a_gpus_layout_gives_the_same_values():
         wide = layout_for(jax.devices()[:1], wide=True)
         values = np.asarray(kernel.evaluate_on_all_devices(to_arrays(shop), wide, NAMES, genes))
     assert (values == fmsjax.evaluator(shop, NAMES)(Population(genes))).all()
+
+
+def test_a_population_is_shared_among_the_devices():
+    code = """
+import fmsjax, jax
+shop = fmsjax.read("ft06-agv")
+print(jax.device_count(), fmsjax.evaluator(shop)(fmsjax.random_population(shop, 7)).tolist())
+"""
+    shop = fmsjax.read("ft06-agv")
+    expected = fmsjax.evaluator(shop)(fmsjax.random_population(shop, 7)).tolist()
+    out = finish(start("-c", code, command=[sys.executable], JAX_NUM_CPU_DEVICES="4"))
+    assert out.startswith(f"4 {expected}")
 
 
 def test_one_vehicle_drives_back_empty_and_home():

@@ -43,7 +43,7 @@ def test_pick(ft06):
 def test_plans_hold_the_schedule_and_names_stay_text(cli, here, ft06):
     renamed(ft06, "J1", "=cmd()").save("run")
     for suffix in ("csv", "xlsx", "json"):
-        assert "Chose solution 0" in cli("pick", "run", "weights=[1,0,0]", f"to=plan.{suffix}")
+        assert "Chose solution 0" in cli("pick", "run", "solution=0", f"to=plan.{suffix}")
     rows = list(csv.DictReader((here / "plan.csv").read_text().splitlines()))
     assert len(rows) == 36
     assert max(float(row["end"]) for row in rows) == ft06.values[0, 0]
@@ -54,6 +54,7 @@ def test_plans_hold_the_schedule_and_names_stay_text(cli, here, ft06):
     plan = json.loads((here / "plan.json").read_text())
     assert [row["position"] for row in plan["machines"]["M1"]] == [1, 2, 3, 4, 5, 6]
     assert "exists already" in cli("pick", "run", "solution=1", "to=plan.csv", fails=True)
+    assert "by the weights" in cli("pick", "run", "weights=[1,0,0]")
     assert "nearest" in cli("pick", "run", "limits.makespan=1", fails=True)
 
 

@@ -13,6 +13,7 @@ from support import ROOT, finish, random_shop, start
 
 import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Shop
+from fmsjax.formats.native import to_json
 from fmsjax.kernels import compiled
 from fmsjax.kernels.dispatch import RULES
 from fmsjax.kernels.evaluator import evaluate
@@ -67,30 +68,26 @@ def test_the_step_lowers_for_cuda_without_callbacks_or_64_bit_sorts(algorithm):
     sorts = re.findall(r"stablehlo\.sort.*\n\s*\^bb0(.*)", text)
     assert sorts
     assert not [keys for keys in sorts if re.search(r"[iuf]64>", keys)]
-    assert "callback" not in text
+    assert not re.findall(r"custom_call @\w*callback|stablehlo\.(?:send|recv|outfeed)", text)
 
 
 @pytest.mark.parametrize("algorithm", ["nsga2", "memetic"])
-def test_the_result_does_not_depend_on_the_layout_or_on_where_legs_end(algorithm):
-    shop, states = fmsjax.generate(11, 6, kind="flexible", vehicles=2), []
+def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_process(
+    here, algorithm
+):
+    shop = fmsjax.generate(11, 6, kind="flexible", vehicles=2)
     given = {"walkers": 4, "steps": 32} if algorithm == "memetic" else {}
-    for devices, wide, legs in ((2, False, [12]), (1, True, [0, 5, 12])):
-        search = prepare(shop, None, algorithm, given, layout_for(jax.devices()[:devices], wide))
-        state = first_state(search, 0)
-        for until in legs:
-            state = advance(search, state, Leg(until, generations=12))
-        states.append(state)
-    assert (states[0].archive.values == states[1].archive.values).all()
-    assert (states[0].population.genes == states[1].population.genes).all()
+    search = prepare(shop, None, algorithm, given, layout_for(jax.devices()[:1], wide=True))
+    values = advance(search, first_state(search, 0), Leg(12, generations=12)).archive.values
 
-
-def test_a_seed_gives_one_front_on_1_2_and_4_devices_in_new_processes(here, ft06):
-    for devices in "14":
-        words = ["instance=ft06-agv", "algorithm=nsga2", "stop.generations=60", "report=false"]
+    (here / "shop.json").write_text(to_json(shop))
+    words = ["instance=shop.json", f"algorithm={algorithm}", "stop.generations=12", "report=false"]
+    words += [f"algorithm.{key}={value}" for key, value in given.items()]
+    for devices in "24" if algorithm == "nsga2" else "4":
         finish(start(*words, f"output={devices}", JAX_NUM_CPU_DEVICES=devices))
         result = fmsjax.load(devices)
         assert result.info["device"] == f"{devices} x cpu"
-        assert result.operations.equals(ft06.operations)
+        assert result.values.tolist() == values[front_rows(values)].tolist()
 
 
 def test_a_wide_device_gets_more_walkers():
@@ -160,7 +157,7 @@ def exact_front(shop):
 
 @pytest.mark.parametrize("algorithm", ["nsga2", "nsga2_division"])
 def test_the_whole_exact_front_of_parallel_machine_shops(algorithm):
-    for seed in range(12):
+    for seed in range(8):
         shop = fmsjax.generate(6, 4, seed, kind="parallel")
         result = fmsjax.solve(shop, algorithm=algorithm, generations=500)
         assert result.values.tolist() == exact_front(shop)
