@@ -11,13 +11,13 @@ from pathlib import Path
 from fmsjax_orchestration.cluster import private_environment
 
 with tempfile.TemporaryDirectory(dir="/tmp") as home:
-    os.environ.update(private_environment(Path(home)))
+    os.environ.update(private_environment(Path(home)), RAY_TMPDIR=home)
     from ray.cluster_utils import Cluster
 
     node = {"num_cpus": 1, "num_gpus": 1, "object_store_memory": 2**27}
     cluster = Cluster()
     try:
-        cluster.add_node(include_dashboard=False, temp_dir=home, **node)
+        cluster.add_node(include_dashboard=False, **node)
         second = cluster.add_node(**node)
         print(cluster.address, flush=True)
         for _ in sys.stdin:
