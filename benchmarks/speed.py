@@ -29,7 +29,7 @@ def evaluator(_: Any) -> None:
         }
         for work in works.values():
             np.testing.assert_allclose(work(), works["fmsjax"](), rtol=1e-12)
-        own, *others = side_by_side(works, 25).values()
+        own, *others = side_by_side(works, 60).values()
         each = 1e9 * own / sequences.size
         row(f"{jobs} x {machines}", size, f"{each:.1f}", *(f"{t / own:.2f}" for t in others))
 

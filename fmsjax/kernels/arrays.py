@@ -20,6 +20,7 @@ from fmsjax.shop.ticks import exact, time_scale, whole_scale
 
 Array = Any  # NumPy on the host, JAX under a trace
 UNLIMITED = -1
+LEG_BITS = 15
 MOST_PLACES = 256  # a step looks at every place, so larger buffers are filled only this far
 
 
@@ -38,6 +39,13 @@ class Shape:
     input_places: int | None  # of the largest limited buffer; None if none is limited
     output_places: int | None
     clock: str  # the dtype of times
+    # Reading tables is most of a CPU's work, so small numbers share a word.
+    packs_durations: bool
+    packs_legs: bool
+
+    @property
+    def route_bits(self) -> int:
+        return (self.jobs - 1).bit_length() + self.station_bits
 
     @property
     def station_bits(self) -> int:
@@ -53,7 +61,7 @@ class Shape:
 @dataclass(frozen=True)
 class ShopArrays:
     shape: Shape = field(metadata={"static": True})
-    route: Array  # (rows,) job << station_bits | machine
+    route: Array  # (rows,) job << station_bits | machine, with a packed duration above them
     task: Array  # (rows,)
     duration: Array  # (rows,) ticks
     cost: Array  # (rows,) float64, times cost_scale
@@ -70,6 +78,7 @@ class ShopArrays:
     weight: Array  # (jobs,) float64, times weight_scale
     penalty: Array  # (jobs,) float64 per batch and day, times penalty_scale
     travel: Array  # (stations * stations,) ticks, at origin * stations + destination
+    leg_pairs: Array  # if packed, (stations ** 3,): the ways from two stations to a third
     input_capacity: Array  # (machines + 1,)
     output_capacity: Array  # (machines + 1,)
     scale: Array  # ticks per time unit
@@ -120,6 +129,7 @@ def to_arrays(shop: Shop) -> ShopArrays:
     vehicles = int(shop.transport.vehicles) if shop.transport else 0
     spare_bits = max(len(stations), vehicles).bit_length() if vehicles else 0
     fits_int32 = (horizon * scale + 4 * len(tasks)) * 2**spare_bits < 2**30
+    route_bits = (len(shop.jobs) - 1).bit_length() + (len(stations) - 1).bit_length()
     shape = Shape(
         jobs=len(shop.jobs),
         machines=len(shop.machines),
@@ -132,6 +142,10 @@ def to_arrays(shop: Shop) -> ShopArrays:
         input_places=int(inputs.max()) if inputs.max() > UNLIMITED else None,
         output_places=int(outputs.max()) if outputs.max() > UNLIMITED else None,
         clock="int32" if fits_int32 and not buffered else "int64",
+        packs_durations=bool(max(durations) * scale + 1 < 2 ** (31 - route_bits)),
+        packs_legs=bool(
+            vehicles > 1 and len(stations) <= 24 and travel.max() * scale + 1 < 2**LEG_BITS
+        ),
     )
 
     def ticks(times: Array) -> Array:
@@ -144,9 +158,13 @@ def to_arrays(shop: Shop) -> ShopArrays:
     cost, cost_scale = _whole([exact(mode.cost) for mode in modes])
     weight, weight_scale = _whole([exact(job.weight) for job in shop.jobs])
     penalty, penalty_scale = _whole([exact(job.penalty) * exact(job.batch) for job in shop.jobs])
+    route = job << shape.station_bits | machine
+    if shape.packs_durations:
+        route |= duration.astype(np.int32) << shape.route_bits
+    ways = ticks(travel).reshape(len(stations), -1).T if shape.packs_legs else np.zeros((1, 1), int)
     return ShopArrays(
         shape=shape,
-        route=job << shape.station_bits | machine,
+        route=route,
         task=task,
         duration=duration,
         cost=cost,
@@ -163,6 +181,7 @@ def to_arrays(shop: Shop) -> ShopArrays:
         weight=weight,
         penalty=penalty,
         travel=ticks(travel),
+        leg_pairs=(ways[:, :, None] << LEG_BITS | ways[:, None]).astype(np.int32).ravel(),
         input_capacity=inputs,
         output_capacity=outputs,
         scale=np.float64(scale),

@@ -18,11 +18,10 @@ from typing import Any
 
 import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
-from jax.sharding import NamedSharding, PartitionSpec
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
-from fmsjax.kernels.layout import Layout, mesh
+from fmsjax.kernels.layout import Layout, copied
 
 _DISK_BYTES = 2**30
 _KEPT = 32  # each holds many memory maps, of which a process has a limited number
@@ -42,7 +41,7 @@ def call(
     leaves, tree = jax.tree.flatten(arguments)
     signature = (function.__name__, static, layout, tree, *((x.shape, x.dtype) for x in leaves))
     with jax.enable_x64(True):
-        leaves = jax.device_put(leaves, NamedSharding(mesh(layout), PartitionSpec()))
+        leaves = copied(layout, leaves)
         entry = _entry(signature) if keep and signature not in _kept else None
         compiled = _kept.pop(signature, None) or _load(entry, layout)
         if compiled is None:

@@ -22,7 +22,7 @@ from fmsjax.kernels.floor import (
     station_of,
     time_of,
 )
-from fmsjax.kernels.genes import route_of, row_of, vehicle_of
+from fmsjax.kernels.genes import duration_of, route_of, row_of, vehicle_of
 from fmsjax.kernels.layout import Layout, iota, load, put, repeat, store, take
 from fmsjax.kernels.vehicles import Trip, drive, driving_time, plan_trip, travel_time
 
@@ -83,7 +83,7 @@ def preview(decoder: Decoder, floor: Floor, gene: Array, clear: Array | None = N
         trip = plan_trip(shop, decoder.layout, floor.fleet, choice, job, origin, machine, arrival)
         arrival = trip.drop
     start = jnp.maximum(arrival, set_up)
-    end = start + take(shop.duration, row_of(gene))
+    end = start + duration_of(shop, gene)
     return Placement(job, machine, setup, arrival, start, end, trip)
 
 

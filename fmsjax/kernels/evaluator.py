@@ -12,7 +12,16 @@ from fmsjax.errors import FmsjaxError, shown, unknown
 from fmsjax.kernels.arrays import Array, ShopArrays, to_arrays
 from fmsjax.kernels.decoder import begin, decode, decode_in_full
 from fmsjax.kernels.genes import Population, random_genes
-from fmsjax.kernels.layout import AXIS, Layout, for_items, in_tiles, local_layout, mesh, whole
+from fmsjax.kernels.layout import (
+    AXIS,
+    Layout,
+    copied,
+    in_tiles,
+    local_layout,
+    mesh,
+    shared_out,
+    whole,
+)
 from fmsjax.kernels.memory import check_fits
 from fmsjax.kernels.objectives import (
     Objective,
@@ -113,6 +122,8 @@ def evaluator(
     """
     chosen = resolve_objectives(validate(shop), objectives)
     layout, arrays = local_layout(device), to_arrays(shop)
+    with jax.enable_x64(True), jax.ensure_compile_time_eval():
+        arrays = copied(layout, arrays)
 
     def evaluate_population(population: Population) -> Array:
         genes, tasks = population.genes, arrays.shape.tasks
@@ -122,7 +133,9 @@ def evaluator(
             )
         default_float = jnp.result_type(float)
         with jax.enable_x64(True):
-            values = evaluate_on_all_devices(arrays, for_items(layout, len(genes)), chosen, genes)
+            if not isinstance(genes, jax.core.Tracer):
+                genes = shared_out(layout, genes)
+            values = evaluate_on_all_devices(arrays, layout, chosen, genes)
             if isinstance(values, jax.core.Tracer):
                 return values.astype(default_float)
             return np.asarray(values)
@@ -133,9 +146,12 @@ def evaluator(
 def random_population(
     shop: Shop, size: int, seed: int = 0, *, encoding: str | None = None
 ) -> Population:
-    """`size` random chromosomes: uniform orders and modes, with vehicles chosen by rule."""
+    """`size` random chromosomes: uniform orders and modes, with vehicles chosen by rule.
+
+    They are shared out among the local devices, where an evaluator will want them.
+    """
     check_whole(size, "size", 1)
-    arrays = to_arrays(validate(shop))
-    check_fits(size, 3 * 4 * arrays.shape.tasks, local_layout())
+    arrays, layout = to_arrays(validate(shop)), local_layout()
+    check_fits(size, 3 * 4 * arrays.shape.tasks, layout)
     genes = random_genes(arrays, size, resolve_encoding(shop, encoding), seeded(seed))
-    return Population(jnp.asarray(genes))
+    return Population(shared_out(layout, genes))

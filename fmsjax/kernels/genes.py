@@ -38,7 +38,13 @@ def gene_of(row: Array, vehicle: Array = EARLIEST_PICKUP) -> Array:
 def route_of(shop: ShopArrays, gene: Array) -> tuple[Array, Array]:
     """The gene's job and machine."""
     route, bits = take(shop.route, row_of(gene)), shop.shape.station_bits
-    return route >> bits, route & (2**bits - 1)
+    return (route & (2**shop.shape.route_bits - 1)) >> bits, route & (2**bits - 1)
+
+
+def duration_of(shop: ShopArrays, gene: Array) -> Array:
+    if shop.shape.packs_durations:
+        return take(shop.route, row_of(gene)) >> shop.shape.route_bits
+    return take(shop.duration, row_of(gene))
 
 
 def job_of(shop: ShopArrays, gene: Array) -> Array:

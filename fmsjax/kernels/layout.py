@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from fmsjax.errors import FmsjaxError, unknown
 from fmsjax.kernels.arrays import Array
@@ -179,13 +179,24 @@ def mesh(layout: Layout) -> Mesh:
     return Mesh(np.array(layout.devices), (AXIS,))
 
 
+def copied(layout: Layout, arrays: Any) -> Any:
+    return jax.device_put(arrays, NamedSharding(mesh(layout), PartitionSpec()))
+
+
+def shared_out(layout: Layout, rows: Array) -> Array:
+    """Each device gets its share of the first axis, or a copy if the shares would be uneven."""
+    if len(rows) % len(layout.devices):
+        return copied(layout, rows)
+    return jax.device_put(rows, NamedSharding(mesh(layout), PartitionSpec(AXIS)))
+
+
 def on_every_device(layout: Layout, function: Callable[..., Any]) -> Callable[..., Any]:
     """Runs `function` on a copy of its arguments per device, so that it can call `spread`."""
     if len(layout.devices) == 1:
         return function
-    copied = PartitionSpec()
+    same = PartitionSpec()
     return jax.shard_map(
-        function, mesh=mesh(layout), in_specs=copied, out_specs=copied, check_vma=False
+        function, mesh=mesh(layout), in_specs=same, out_specs=same, check_vma=False
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from fmsjax.kernels.arrays import Array, ShopArrays
+from fmsjax.kernels.arrays import LEG_BITS, Array, ShopArrays
 from fmsjax.kernels.floor import NOBODY, cell, station_of, time_of
 from fmsjax.kernels.genes import FIRST_TO_ARRIVE, FIRST_VEHICLE
 from fmsjax.kernels.layout import Layout, once, take
@@ -43,7 +43,7 @@ def plan_trip(
     shape = shop.shape
     bits = (len(fleet) - 1).bit_length()
     free = [time_of(shape, state) for state in fleet]
-    legs = [travel_time(shop, station_of(shape, state), origin) for state in fleet]
+    legs = _empty_legs(shop, [station_of(shape, state) for state in fleet], origin)
 
     def choose(free: list[Array], legs: list[Array], ready: Array, choice: Array) -> Array:
         arrivals = [time + leg for time, leg in zip(free, legs, strict=True)]
@@ -79,6 +79,17 @@ def drive(shop: ShopArrays, fleet: tuple[Array, ...], trip: Trip) -> tuple[Array
 
 def driving_time(trip: Trip) -> Array:
     return trip.empty + trip.drop - trip.pickup
+
+
+def _empty_legs(shop: ShopArrays, places: list[Array], origin: Array) -> list[Array]:
+    size, legs = shop.shape.stations, []
+    if shop.shape.packs_legs:
+        for one, other in zip(places[::2], places[1::2], strict=False):
+            pair = take(shop.leg_pairs, (origin * size + one) * size + other).astype(
+                shop.shape.clock
+            )
+            legs += [pair >> LEG_BITS, pair & (2**LEG_BITS - 1)]
+    return legs + [travel_time(shop, place, origin) for place in places[len(legs) :]]
 
 
 def _pick(index: Array, options: list[Array]) -> Array:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.kernels.arrays import Array, ShopArrays
-from fmsjax.kernels.genes import FIRST_VEHICLE, gene_of, job_of, row_of, vehicle_of
+from fmsjax.kernels.genes import FIRST_VEHICLE, gene_of, job_of, route_of, row_of, vehicle_of
 from fmsjax.kernels.layout import iota, put, repeat, take
 from fmsjax.search.chance import below, happens, reach
 from fmsjax.search.critical import Path
@@ -190,10 +190,10 @@ def _next_on_same_machine(shop: ShopArrays, gene: Array) -> Array:
     """The job's next task on the gene's machine, which saves a trip, if it can run there."""
     task = jnp.minimum(take(shop.task, row_of(gene)) + 1, shop.shape.tasks - 1)
     first, stop = take(shop.first_row, task), take(shop.first_row, task + 1)
-    route = take(shop.route, row_of(gene))
+    machine = route_of(shop, gene)[1]
 
     def look(mode: Array, found: Array) -> Array:
-        row = jnp.minimum(first + mode, stop - 1)
-        return jnp.where(take(shop.route, row) == route, gene_of(row), found)
+        other = gene_of(jnp.minimum(first + mode, stop - 1))
+        return jnp.where(route_of(shop, other)[1] == machine, other, found)
 
     return repeat(0, shop.shape.most_modes, look, jnp.full_like(gene, _NO_GENE))
