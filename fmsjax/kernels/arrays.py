@@ -127,6 +127,7 @@ def to_arrays(shop: Shop) -> ShopArrays:
 
     buffered = max(inputs.max(), outputs.max()) > UNLIMITED
     vehicles = int(shop.transport.vehicles) if shop.transport else 0
+    # Room for a station or a vehicle below a time; the spare bit above holds the rules' scores.
     spare_bits = max(len(stations), vehicles).bit_length() if vehicles else 0
     fits_int32 = (horizon * scale + 4 * len(tasks)) * 2**spare_bits < 2**30
     route_bits = (len(shop.jobs) - 1).bit_length() + (len(stations) - 1).bit_length()

@@ -31,7 +31,7 @@ from fmsjax.kernels.vehicles import Trip, drive, driving_time, plan_trip, travel
 class Decoder:
     shop: ShopArrays
     layout: Layout
-    totals: frozenset[str] = frozenset()  # of work, cost, setup and travel
+    totals: frozenset[str] = frozenset()  # of work, cost, setup, travel and loaded travel
     loads: bool = False  # whether to add up each machine's work
 
     @property
@@ -169,5 +169,8 @@ def _amount(shop: ShopArrays, total: str, row: Array, placed: Placement) -> Arra
             return take(shop.cost, row)
         case "setup":
             return placed.setup
+        case "loaded":
+            assert placed.trip
+            return placed.trip.drop - placed.trip.pickup
         case _:
             return sum(driving_time(trip) for trip in (placed.trip, placed.eviction) if trip)

@@ -16,7 +16,8 @@ VEHICLE_BITS = 8
 VEHICLE_MASK = 2**VEHICLE_BITS - 1
 EARLIEST_PICKUP = 0  # of the vehicles that would wait, the one that became free last
 FIRST_TO_ARRIVE = 1
-FIRST_VEHICLE = 2  # this code and those above it name a vehicle
+SHORT_WAY = 2  # the least pickup time plus three times the empty leg
+FIRST_VEHICLE = 3  # this code and those above it name a vehicle
 
 
 class Population(NamedTuple):

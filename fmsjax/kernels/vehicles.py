@@ -8,7 +8,7 @@ import numpy as np
 
 from fmsjax.kernels.arrays import LEG_BITS, Array, ShopArrays
 from fmsjax.kernels.floor import NOBODY, cell, station_of, time_of
-from fmsjax.kernels.genes import FIRST_TO_ARRIVE, FIRST_VEHICLE
+from fmsjax.kernels.genes import FIRST_TO_ARRIVE, FIRST_VEHICLE, SHORT_WAY
 from fmsjax.kernels.layout import Layout, once, take
 
 
@@ -51,6 +51,8 @@ def plan_trip(
         for index, (time, arrival) in enumerate(zip(free, arrivals, strict=True)):
             # Vehicles that would wait score below zero, the one that was free last lowest.
             score = jnp.where((arrival > ready) | (choice == FIRST_TO_ARRIVE), arrival, ~time)
+            detour = jnp.maximum(arrival, ready) + 3 * legs[index]
+            score = jnp.where(choice == SHORT_WAY, detour, score)
             named = choice == FIRST_VEHICLE + index
             offers.append(jnp.where(named, np.iinfo(shape.clock).min, score << bits) | index)
         vehicle = reduce(jnp.minimum, offers) & (2**bits - 1)

@@ -54,10 +54,10 @@ def schedule_tables(
 
 
 def chromosome_columns(arrays: ShopArrays, genes: Array) -> dict[str, pa.Array]:
-    """Per gene: its job and its mode from 1, and its vehicle from 1 or its rule (0 or -1)."""
+    """Per gene: its job and its mode from 1, and its vehicle from 1 or its rule (0, -1 or -2)."""
     row, code = row_of(genes), vehicle_of(genes)
     columns = {
-        "order": (arrays.route[row] >> arrays.shape.station_bits) + 1,
+        "order": np.searchsorted(arrays.first_task, arrays.task[row], side="right"),
         "modes": row - arrays.first_row[arrays.task[row]] + 1,
         "vehicles": np.where(code < FIRST_VEHICLE, -code, code - FIRST_VEHICLE + 1),
     }

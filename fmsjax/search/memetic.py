@@ -9,7 +9,7 @@ from jax import lax
 
 from fmsjax.kernels.arrays import Array
 from fmsjax.kernels.dispatch import RULES
-from fmsjax.kernels.genes import random_genes
+from fmsjax.kernels.genes import EARLIEST_PICKUP, SHORT_WAY, gene_of, random_genes, row_of
 from fmsjax.kernels.layout import each, iota, spread, whole
 from fmsjax.search.algorithm import (
     Algorithm,
@@ -23,7 +23,7 @@ from fmsjax.search.algorithm import (
 )
 from fmsjax.search.archive import Scored, in_use, pick
 from fmsjax.search.breeding import elders, survive, tournament
-from fmsjax.search.chance import many, split, unit
+from fmsjax.search.chance import below, many, split, unit
 from fmsjax.search.crossover import two_point
 from fmsjax.search.cycle import Cycle, cycle_of
 from fmsjax.search.rules import by_rules
@@ -82,7 +82,7 @@ def step(
 ) -> Outcome:
     (count, tasks), objectives = state.extra["walkers"].shape, len(problem.objectives)
     lanes = count * parameters.neighbours
-    walking, meeting, aiming = split(key, 3)
+    walking, meeting, aiming, ruling = split(key, 4)
     most = parameters.steps or max(4, min(256, 2**17 // tasks))
     steps = jnp.clip(-(-budget.evaluations // lanes), 1, most).astype(np.int32)
     steps = jnp.where(state.generation < 0, 1, steps)
@@ -92,9 +92,13 @@ def step(
     shares = jnp.where(cycle.polishes, (drawn.T / sum(drawn.T)).T, state.extra["weights"])
     weights = (shares + 0.002) / _spans(state)  # no weight is 0, so ties go to the better point
     peaks = [name in ("makespan", "horizon_idle_time") for name in problem.objectives]
+    choices = _choices(problem, parameters.neighbours, state, meeting, weights, cycle)
+    if problem.shop.shape.vehicles > 1:
+        is_start = (state.generation <= 0) | cycle.begins
+        choices = jnp.where(is_start, _with_vehicle_rules(choices, ruling), choices)
     walkers = Walkers(
         key=many(walking, count),
-        choices=_choices(problem, parameters.neighbours, state, meeting, weights, cycle),
+        choices=choices,
         weights=weights,
         guidance=cycle.guidance,
         focus=sum(shares[:, index] * is_peak for index, is_peak in enumerate(peaks)),
@@ -156,6 +160,14 @@ def _choices(
 
     case = jnp.where(state.generation < 0, 0, jnp.where(cycle.meets, 1, 2))
     return lax.switch(case, [starts, rivals, alone]).reshape(count, neighbours, tasks)
+
+
+def _with_vehicle_rules(choices: Array, key: Array) -> Array:
+    """Every other walker saves empty trips, which pays where the vehicles hold the shop up.
+    The meetings then spread the rule that does better."""
+    saves = (iota(len(choices)) + below(key, np.int32(2))) & 1
+    rule = jnp.where(saves, np.int32(SHORT_WAY), np.int32(EARLIEST_PICKUP))
+    return gene_of(row_of(choices), rule[:, None, None])
 
 
 def _champions(walked: Walked, found: Scored, weights: Array) -> Scored:

@@ -11,7 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.kernels.arrays import Array, ShopArrays
-from fmsjax.kernels.genes import FIRST_VEHICLE, gene_of, job_of, route_of, row_of, vehicle_of
+from fmsjax.kernels.genes import (
+    EARLIEST_PICKUP,
+    FIRST_VEHICLE,
+    gene_of,
+    job_of,
+    route_of,
+    row_of,
+    vehicle_of,
+)
 from fmsjax.kernels.layout import iota, put, repeat, take
 from fmsjax.search.chance import below, happens, reach
 from fmsjax.search.critical import Path
@@ -39,7 +47,7 @@ _FAR = 0.2  # another move may go further than about one task of every job
 _EXCHANGES = 0.3
 _WHOLE_JOBS = 0.5  # divided by the tasks per job, as short jobs move whole more easily
 _NEW_MODE = 0.4
-_FASTER = 0.7  # the new mode is the faster of two
+_FASTER = {False: 0.7, True: 0.3}  # the faster of two modes; with vehicles the way counts too
 _PAIRS = 0.5  # the job's next task takes the same machine
 _NAMED_VEHICLES = 1.5  # divided by the tasks
 _BACK_TO_RULE = 0.2
@@ -75,7 +83,7 @@ def draw_moves(
         move = _task_move(shop, dice, path, low, high)
     site = jnp.where(move.kind == BACKWARD, move.late, move.early)
     old, is_first = take(genes, site), iota(len(site)) == 0
-    gene, next_gene = _reassignment(shop, dice, old)
+    gene, next_gene = _reassignment(shop, dice, old, _vehicle_rule(genes))
     stays = is_first | ((gene != old) & happens(next(dice), _STAYS))
     return move._replace(
         late=jnp.where(stays, move.early, move.late),
@@ -161,7 +169,13 @@ def _task_move(shop: ShopArrays, dice: Dice, path: Path, low: Array, high: Array
     return Move(early, late, kind, manner, whole_jobs, None, None, None)
 
 
-def _reassignment(shop: ShopArrays, dice: Dice, gene: Array) -> tuple[Array, Array]:
+def _vehicle_rule(genes: Array) -> Array:
+    """The rule that a walker's trips go by, unless they name a vehicle."""
+    least = vehicle_of(genes).min()
+    return jnp.where(least < FIRST_VEHICLE, least, EARLIEST_PICKUP)
+
+
+def _reassignment(shop: ShopArrays, dice: Dice, gene: Array, rule: Array) -> tuple[Array, Array]:
     """The gene with perhaps another mode or vehicle, and one for its job's next task."""
     shape = shop.shape
     coin, one, other, pairing, naming, vehicle, speed = islice(dice, 7)
@@ -171,29 +185,30 @@ def _reassignment(shop: ShopArrays, dice: Dice, gene: Array) -> tuple[Array, Arr
         is_faster = take(shop.duration, row_of(second)) < take(shop.duration, row_of(first))
         changed = jnp.where(
             happens(coin, _NEW_MODE),
-            jnp.where(is_faster & happens(speed, _FASTER), second, first),
+            jnp.where(is_faster & happens(speed, _FASTER[bool(shape.vehicles)]), second, first),
             gene,
         )
         if shape.vehicles:
             goes_on = (changed != gene) & (take(shop.ahead, row_of(gene)) > 0)
             joins = goes_on & happens(pairing, _PAIRS)
-            next_gene = jnp.where(joins, _next_on_same_machine(shop, changed), _NO_GENE)
+            next_gene = jnp.where(joins, _next_on_same_machine(shop, changed, rule), _NO_GENE)
     if shape.vehicles > 1:
         share = jnp.where(
             vehicle_of(gene) >= FIRST_VEHICLE, _BACK_TO_RULE, _NAMED_VEHICLES / shape.tasks
         )
-        changed = jnp.where(happens(naming, share), other_vehicle(shop, vehicle, changed), changed)
+        renamed = other_vehicle(shop, vehicle, changed, rule)
+        changed = jnp.where(happens(naming, share), renamed, changed)
     return changed, next_gene
 
 
-def _next_on_same_machine(shop: ShopArrays, gene: Array) -> Array:
+def _next_on_same_machine(shop: ShopArrays, gene: Array, rule: Array) -> Array:
     """The job's next task on the gene's machine, which saves a trip, if it can run there."""
     task = jnp.minimum(take(shop.task, row_of(gene)) + 1, shop.shape.tasks - 1)
     first, stop = take(shop.first_row, task), take(shop.first_row, task + 1)
     machine = route_of(shop, gene)[1]
 
     def look(mode: Array, found: Array) -> Array:
-        other = gene_of(jnp.minimum(first + mode, stop - 1))
+        other = gene_of(jnp.minimum(first + mode, stop - 1), rule)
         return jnp.where(route_of(shop, other)[1] == machine, other, found)
 
     return repeat(0, shop.shape.most_modes, look, jnp.full_like(gene, _NO_GENE))

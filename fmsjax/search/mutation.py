@@ -133,12 +133,12 @@ def other_mode(shop: ShopArrays, key: Array, gene: Array) -> Array:
     return gene_of(jnp.where(row >= first + count, row - count, row), vehicle_of(gene))
 
 
-def other_vehicle(shop: ShopArrays, key: Array, gene: Array) -> Array:
+def other_vehicle(
+    shop: ShopArrays, key: Array, gene: Array, rule: Array = EARLIEST_PICKUP
+) -> Array:
     """Names a vehicle for a trip that goes by rule, and gives a named one back to the rule."""
     named = FIRST_VEHICLE + below(key, shop.shape.vehicles)
-    return gene_of(
-        row_of(gene), jnp.where(vehicle_of(gene) >= FIRST_VEHICLE, EARLIEST_PICKUP, named)
-    )
+    return gene_of(row_of(gene), jnp.where(vehicle_of(gene) >= FIRST_VEHICLE, rule, named))
 
 
 def reassign(shop: ShopArrays, key: Array, genes: Array, rate: Array, vehicles: bool) -> Array:

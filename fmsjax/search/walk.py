@@ -5,6 +5,7 @@ CPU it decodes from the floor that the step before left at the border.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -74,6 +75,8 @@ def walk(
     reuses = stretches > 1 and not layout.wide and not has_custom(problem.objectives)
     guides = ("total_workload",) + ("travel_time",) * bool(shop.shape.vehicles)
     decoder = decoder_for(shop, layout, (*problem.objectives, *guides))
+    if shop.shape.vehicles and shop.shape.most_modes > 1:
+        decoder = replace(decoder, totals=decoder.totals | {"loaded"})
     archived = in_use(archive).sum()
 
     def stretch(step: Array) -> tuple[Array, Array]:
@@ -174,7 +177,11 @@ def _guide(decoder: Decoder, floor: Floor, objective: Any) -> Array:
     match objective:
         case "makespan":
             guide = 0.3 * value("mean_flow_time") + 0.5 * value("total_workload") / shape.machines
-            return guide + 0.3 * value("travel_time") / shape.vehicles if shape.vehicles else guide
+            if not shape.vehicles:
+                return guide
+            # The loaded legs follow from the modes alone, so they judge a mode without noise.
+            loaded = floor.totals.get("loaded", 0) / decoder.shop.scale
+            return guide + (0.3 * value("travel_time") + loaded) / shape.vehicles
         case "horizon_idle_time":
             return 0.3 * value("mean_flow_time") * shape.machines
         case "max_tardiness":

@@ -11,6 +11,7 @@ import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Population, Shop, Transport
 from fmsjax.kernels import evaluator as kernel
 from fmsjax.kernels.arrays import to_arrays
+from fmsjax.kernels.genes import EARLIEST_PICKUP, FIRST_VEHICLE, SHORT_WAY, gene_of
 from fmsjax.kernels.layout import layout_for
 from fmsjax.kernels.sequence import evaluate_sequence
 from fmsjax.shop.objectives import NAMES
@@ -45,9 +46,9 @@ def test_every_chromosome_decodes_to_a_valid_schedule_with_the_checkers_values(p
         genes = fmsjax.random_population(
             shop, 16, seed, encoding=("jobs", "operations")[seed % 2]
         ).genes
-        if shop.transport:  # both rules, and every named vehicle
+        if shop.transport:  # every rule, and every named vehicle
             genes |= np.random.default_rng(seed).integers(
-                2 + shop.transport.vehicles, size=genes.shape
+                FIRST_VEHICLE + shop.transport.vehicles, size=genes.shape
             )
         assert_matches_checker(shop, names, np.asarray(genes, np.int32))
 
@@ -89,6 +90,29 @@ def test_one_vehicle_drives_back_empty_and_home():
         Population(genes)
     )
     assert values.tolist() == [[15, 12.5, 15]]
+
+
+def test_the_short_way_waits_for_the_nearer_vehicle():
+    # One vehicle leaves J0 at A at 4. The other leaves J1 at B at 9, which is 1 from load/unload
+    # where A is 4. So J2 is picked up at 8 after the long way, or at 10 after the short one.
+    travel = [[0, 4, 9], [4, 0, 9], [1, 9, 0]]
+    jobs = [Job(f"J{n}", [Operation([Mode(name, 0)])]) for n, name in enumerate("ABA")]
+    shop = Shop([Machine("A"), Machine("B")], jobs, Transport(["LU", "A", "B"], travel, 2))
+    genes = gene_of(np.arange(3, dtype=np.int32), np.int32([[EARLIEST_PICKUP], [SHORT_WAY]]))
+    values = fmsjax.evaluator(shop, ["makespan", "travel_time"])(Population(genes))
+    assert values.tolist() == [[12, 21], [14, 18]]
+
+
+@pytest.mark.parametrize("unit", [1, 2**15, 2**26])
+def test_tables_too_large_to_pack_give_the_same_schedules(unit):
+    shop = fmsjax.generate(5, 3, vehicles=3)
+    travel = [[time * unit for time in row] for row in shop.transport.travel]
+    jobs = [replace(job, batch=unit) for job in shop.jobs]
+    shop = replace(shop, jobs=jobs, transport=replace(shop.transport, travel=travel))
+    shape = to_arrays(shop).shape
+    assert (shape.packs_legs, shape.packs_durations) == (unit == 1, unit < 2**26)
+    genes = np.asarray(fmsjax.random_population(shop, 8).genes)
+    assert_matches_checker(shop, ["makespan", "travel_time"], genes)
 
 
 def test_the_last_sequence_of_nidhiry_and_saravanans_table_2():

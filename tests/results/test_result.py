@@ -21,6 +21,15 @@ def test_a_folder_opens_as_it_was_saved_and_is_never_overwritten(tmp_path, ft06)
         ft06.save(tmp_path)
 
 
+def test_the_stored_chromosome_gives_each_machines_order(ft06):
+    point = ft06.front.to_pylist()[0]
+    upcoming = [iter(job.operations) for job in ft06.shop.jobs]
+    placed = [(next(upcoming[job - 1]).modes[0].machine, f"J{job}") for job in point["order"]]
+    rows = [row for row in ft06.operations.to_pylist() if row["solution"] == point["solution"]]
+    assert [(row["machine"], row["job"]) for row in rows] == sorted(placed, key=lambda p: p[0])
+    assert set(point["modes"]) == {1} and set(point["vehicles"]) <= {0, 1, 2}
+
+
 def test_a_full_disk_leaves_nothing_behind(tmp_path, ft06, monkeypatch):
     room = iter([True, True, False])
 
