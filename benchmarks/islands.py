@@ -5,6 +5,7 @@ import pickle
 import statistics
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -20,25 +21,28 @@ SHOP = fmsjax.generate(15, 10, vehicles=2)
 
 
 def scaling(_: Any) -> None:
-    """One island on one core against two on two, and what is left of the time for the driver."""
-    row("algorithm", "one island per second", "two", "ratio")
-    with tempfile.TemporaryDirectory() as folder:
+    """One island on one core against two on two. Two runs that know nothing of each other show
+    what the machine's second core can give at most."""
+    row("algorithm", "evaluations per second", "x with two islands", "x with two separate runs")
+    one_core = os.environ | {"JAX_NUM_CPU_DEVICES": "1", "PJRT_NPROC": "1"}
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
         command("generate", "jobs=15", "machines=10", "vehicles=2", "to=shop.json", cwd=folder)
-        one_core = os.environ | {"JAX_NUM_CPU_DEVICES": "1", "PJRT_NPROC": "1"}
-        words = [
-            "instance=shop.json",
-            "algorithm=memetic,nsga2",
-            "seed=range(3)",
-            "islands.count=1,2",
-        ]
-        command("-m", *words, "stop.seconds=4", "output=s", cwd=folder, env=one_core)
-        infos = [
-            fmsjax.load(path.parent).info for path in sorted(Path(folder).glob("s/*/run.json"))
-        ]
-    rates = [info["evaluations"] / info["search_seconds"] for info in infos]
-    for name, own in (("memetic", rates[:6]), ("nsga2", rates[6:])):
-        one, two = statistics.median(own[::2]), statistics.median(own[1::2])
-        row(name, round(one), round(two), f"{two / one:.2f}")
+
+        def rate(algorithm: str, count: int) -> float:
+            output = tempfile.mkdtemp(dir=folder)
+            words = [f"algorithm={algorithm}", f"islands.count={count}", f"output={output}"]
+            words += ["instance=shop.json", "stop.seconds=6", "report=false"]
+            command(*words, cwd=folder, env=one_core)
+            info = fmsjax.load(output).info
+            return info["evaluations"] / info["search_seconds"]
+
+        for name in ("memetic", "nsga2"):
+            rounds = [
+                (rate(name, 1), rate(name, 2), sum(threads.map(rate, [name] * 2, [1, 1])))
+                for _ in range(3)
+            ]
+            one, *others = map(statistics.median, zip(*rounds, strict=True))
+            row(name, round(one), *(f"{other / one:.2f}" for other in others))
 
 
 def overhead(_: Any) -> None:
