@@ -21,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 from fmsjax.errors import FmsjaxError, unknown
 
 from .arguments import for_hydra, parse_word
+from .composing import without_hydra
 from .settings import CONF, Settings, checked, setting_names
 
 _FLAGS_WITH_VALUES = (
@@ -82,7 +83,7 @@ def _task(config: Any) -> None:
 
 
 def _plain(config: Any) -> Settings:
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    own = without_hydra(config)
     settings: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     return dict(settings)
 

@@ -14,8 +14,8 @@ from .settings import Settings
 
 # Enough to check settings, without starting JAX's backend: Ray forks, so it must start first.
 NO_DEVICE = layout_for((), wide=False)
-_INTERVALS = {"memetic": 10}  # its generations are long
-_INTERVAL = 200
+_INTERVALS = {"memetic": 20}  # its generations are long
+_INTERVAL = 500
 
 
 @dataclass(frozen=True)

@@ -41,12 +41,11 @@ def call(
     leaves, tree = jax.tree.flatten(arguments)
     signature = (function.__name__, static, layout, tree, *((x.shape, x.dtype) for x in leaves))
     with jax.enable_x64(True):
-        leaves = copied(layout, leaves)
         entry = _entry(signature) if keep and signature not in _kept else None
         compiled = _kept.pop(signature, None) or _load(entry, layout)
         if compiled is None:
             flat = jax.jit(lambda *leaves: function(*static, *jax.tree.unflatten(tree, leaves)))
-            compiled = flat.lower(*leaves).compile()
+            compiled = flat.lower(*copied(layout, leaves)).compile()
             _store(entry, compiled)
         _kept[signature] = compiled
         if len(_kept) > _KEPT:

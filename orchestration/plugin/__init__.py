@@ -15,7 +15,11 @@ class SweepLauncher(Launcher):
         self.on_ray = on_ray
 
     def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
+        from fmsjax_orchestration.composing import remembering
+
+        # The sweeper composes every job too, to check it, so it gets the short cut as well.
         self.loader, self.config = hydra_context.config_loader, config
+        self.loader.load_sweep_config = remembering(self.loader.load_sweep_config)
 
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int

@@ -1,5 +1,6 @@
 import json
 import shutil
+from itertools import product
 
 import jax
 import pytest
@@ -113,6 +114,15 @@ def test_experiments_compose(cli, monkeypatch, name, count):
     monkeypatch.setattr(sweep, "run_sweep", lambda given, _: jobs.extend(given))
     cli(f"experiment={name}", "seed=0", *["instance=fms43"] * (name == "nidhiry"))
     assert len({settings["algorithm"]["name"] for _, settings in jobs}) == len(jobs) == count
+
+
+def test_each_job_of_a_sweep_gets_its_own_numbers(cli, monkeypatch):
+    jobs = []
+    monkeypatch.setattr(sweep, "run_sweep", lambda given, _: jobs.extend(given))
+    cli("-m", "algorithm=hga,nsga2", "algorithm.mutation=0.25,1", "seed=-1,7", "due_step=${seed}")
+    found = [(s["algorithm"]["name"], s["algorithm"]["mutation"], s["seed"]) for _, s in jobs]
+    assert found == list(product(["hga", "nsga2"], [0.25, 1], [-1, 7]))
+    assert [settings["due_step"] for _, settings in jobs] == [-1, 7] * 4
 
 
 def test_bandyopadhyays_grid(cli):
