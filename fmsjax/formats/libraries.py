@@ -49,6 +49,10 @@ def read_taillard(table: Table, hints: Hints, select: str | int | None) -> Shop:
     heads = [i for i, row in enumerate(rows) if TAILLARD.match(" ".join(row.cells[:3]))]
     if not heads:
         raise FmsjaxError(f"{table.source}: expected a line that starts `number of jobs`")
+    if lost := next((row for row in rows[: heads[0]] if _label(row).endswith("times")), None):
+        raise FmsjaxError(
+            f"{table.place(lost)}: expected a line `number of jobs` above these times"
+        )
     stem = PurePath(table.source).stem
     names = [f"{stem}-{n}" for n in range(1, len(heads) + 1)] if len(heads) > 1 else [stem]
     chosen = select_one(names, select, table.source)

@@ -79,8 +79,10 @@ def with_setups(shop: Shop, table: Table, hints: Hints, machine: str | None = No
         else:
             row = {**old.setup.get(previous, {}), **times}
             machines[name] = replace(old, setup={**old.setup, previous: row})
-    listed = {family for times in given.values() for family in times}
-    if listed and listed.isdisjoint(_families(shop)):
+    known = {None, *_families(shop)}
+    if given and not any(
+        before in known and known & set(row) for (_, before), row in given.items()
+    ):
         warn(f"{table.name}: no operation has one of these families, so no setup applies")
     return replace(shop, machines=tuple(machines.values()))
 
@@ -101,8 +103,27 @@ def _families(shop: Shop) -> list[str]:
     return in_natural_order(op.family for job in shop.jobs for op in job.operations if op.family)
 
 
+def _without_remarks(table: Table) -> Table:
+    """Drops the columns of text to the right of a labelled matrix."""
+    ends = [
+        next((c for c in reversed(row.filled()) if is_number(row.cells[c])), 0)
+        for row in table.rows
+    ]
+    rows, last = (
+        [row for row, end in zip(table.rows, ends, strict=True) if end],
+        max(ends, default=0),
+    )
+    remarks = {c for row in rows for c in row.filled() if c > last and row.cells[c] not in _DASHES}
+    if not remarks or is_number(rows[-1].cells[rows[-1].filled()[0]]):
+        return table
+    warn(f"{table.place(rows[0], min(remarks))}: the columns from here on are not used")
+    kept = (Row(row.number, row.cells[: min(remarks)]) for row in table.rows)
+    return replace(table, rows=[row for row in kept if row.filled()])
+
+
 def _without_title(table: Table) -> Sequence[Row]:
     """From the labels, or from the first row of numbers if none stand above it."""
+    table = _without_remarks(table)
     for index, row in enumerate(table.rows):
         cells = [row.cells[column] for column in row.filled()]
         if is_number(cells[-1]) or (len(cells) > 1 and all(map(is_number, cells[1:2]))):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -37,6 +38,7 @@ COLUMNS = synonyms(
 _JOB_VALUES = ("due", "due_days", "release", "batch", "weight", "penalty")
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600}
 _SECONDS |= {"hour": 3600, "d": 86400, "day": 86400}
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _STEP = re.compile(r"[{(\[]([^{}()\[\],;]+)[,;]([^{}()\[\]]+)[})\]][\s,;>\-\u2013\u2192]*")
 
 
@@ -134,6 +136,11 @@ def _moment(
 ) -> float:
     if (moment := to_date(cell, reader.habits)) is None:
         value = exact(to_number(cell, reader.habits, 0 if name == "release" else -limits.NUMBER))
+        if hints.start and -366 < value - (hints.start - _SPREADSHEET_EPOCH).days < 3660:
+            warn(
+                f"{reader.table.name}: some values of {name} look like dates that a spreadsheet "
+                "saved as numbers; they count as plain times, unless you format them as dates"
+            )
         value *= factor
     elif hints.start is None:
         raise CellError("a number, or start= to count dates from, like start=2026-03-01")

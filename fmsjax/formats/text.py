@@ -65,6 +65,10 @@ def _unmarked(data: bytes, source: str) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
+        # Valid sequences seldom arise by chance, so this is UTF-8 with damage, which is named.
+        text = data[: 2**20].decode(errors="replace")
+        if 4 * text.count("\ufffd") <= len(re.findall(r"[^\0-\x7f\ufffd]", text)):
+            return "utf-8"
         page = _code_page(data, source)
         warn(f"{source} is not UTF-8 and was read as {page}; if names look wrong, set codepage=")
         return page
