@@ -36,10 +36,17 @@ def solve_exactly(shop: fmsjax.Shop, seconds: float, tardiness: float = 0) -> An
         for op in job.operations:
             start, end = (model.new_int_var(0, horizon, "") for _ in range(2))
             uses = {mode.machine: model.new_bool_var("") for mode in op.modes}
-            for mode in op.modes:
-                length = round(mode.time * job.batch / speeds[mode.machine] * scale)
-                span = model.new_optional_interval_var(start, length, end, uses[mode.machine], "")
-                queues[mode.machine].append((span, uses[mode.machine], start, end, op.family))
+            lengths = {
+                m.machine: round(m.time * job.batch / speeds[m.machine] * scale) for m in op.modes
+            }
+            duration = model.new_int_var_from_domain(
+                cp_model.Domain.from_values([*lengths.values()]), ""
+            )
+            model.new_interval_var(start, duration, end, "")  # binds before a mode is chosen
+            for name, length in lengths.items():
+                model.add(duration == length).only_enforce_if(uses[name])
+                span = model.new_optional_fixed_size_interval_var(start, length, uses[name], "")
+                queues[name].append((span, uses[name], start, end, op.family))
             model.add_exactly_one(uses.values())
             model.add(start >= ready)
             tasks.append((ready, start, places, uses))

@@ -5,6 +5,7 @@ import pickle
 import statistics
 import tempfile
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -108,4 +109,6 @@ def sweep(_: Any) -> None:
 
 
 if __name__ == "__main__":
+    # Ray only forks to execute another program, which is safe beside JAX's threads.
+    warnings.filterwarnings("ignore", "os.fork")
     run_parts(__doc__, [scaling, overhead, migration, sweep])

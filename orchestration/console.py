@@ -32,8 +32,9 @@ def show_progress(bar: Any, job: Job, run: Run) -> None:
     assert run.history is not None
     _, evaluations, _, _, best = run.history.rows[-1, :5]
     name = job.search(0).problem.objectives[0]
-    bar.set_description_str("searching", refresh=False)
     bar.set_postfix_str(f"{evaluations:,.0f} schedules, {name} {number_text(best)}", refresh=False)
+    if bar.desc != "searching":
+        bar.set_description_str("searching")
     bar.update(share_done(job, run) - bar.n)
 
 

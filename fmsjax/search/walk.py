@@ -180,7 +180,9 @@ def _guide(decoder: Decoder, floor: Floor, objective: Any) -> Array:
             if not shape.vehicles:
                 return guide
             # The loaded legs follow from the modes alone, so they judge a mode without noise.
+            # A small shop's best modes may well go a longer way, and it needs no such help.
             loaded = floor.totals.get("loaded", 0) / decoder.shop.scale
+            loaded *= min(shape.tasks / 100, 1) ** 2
             return guide + (0.3 * value("travel_time") + loaded) / shape.vehicles
         case "horizon_idle_time":
             return 0.3 * value("mean_flow_time") * shape.machines
