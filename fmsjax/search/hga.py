@@ -60,7 +60,7 @@ def scaled_fitness(cost: Array, alpha: Array) -> Array:
 
 def roulette(key: Array, fitness: Array, count: int) -> Array:
     # Whole slices add up to the same wheel on every device.
-    wheel = jnp.cumsum((jnp.nan_to_num(fitness) * 2**30).astype(np.int64) + 1)
+    wheel = jnp.cumsum((jnp.nan_to_num(fitness).clip(0) * 2**30).astype(np.int64) + 1)
     spins = (unit(many(key, count)) * wheel[-1]).astype(np.int64)
     return jnp.searchsorted(wheel, spins, side="right", method="scan_unrolled").astype(np.int32)
 

@@ -196,13 +196,20 @@ def _guide(decoder: Decoder, floor: Floor, objective: Any) -> Array:
             return jnp.zeros_like(floor.totals["work"], np.float64)
 
 
+def _noise(cost: Array) -> Array:
+    """Differences below this mean nothing. XLA may compute a cost twice and round it two ways,
+    so that even the least of several can stand above their minimum."""
+    return 1e-12 * jnp.abs(cost) + 1e-300
+
+
 def _boltzmann(cost: Array, temperature: Array) -> tuple[Array, Array]:
     """Each neighbour's cost above the least, in temperatures, and its weight.
 
     Whole weights add up alike in any order, so nothing depends on the layout.
     """
-    above = (cost - cost.min(axis=1, keepdims=True)) / (temperature[:, None] + 1e-300)
-    above = jnp.minimum(above, 30.0).astype(np.float32)
+    least = cost.min(axis=1)
+    above = (cost - least[:, None]) / jnp.maximum(temperature, _noise(least))[:, None]
+    above = jnp.clip(above, 0.0, 30.0).astype(np.float32)
     return above, (jnp.exp(-above) * 2**22).astype(np.int32)
 
 
@@ -225,7 +232,7 @@ def _tuned(cost: Array, heat: Array, gain: Array) -> Array:
     excess = climb / _CLIMB + (above.max(axis=1) < 3) * 2.0 - 1
     rise = (cost - cost[:, :1]).max(axis=1)
     tuned = jnp.where(heat > 0, heat * jnp.maximum(1 - gain * excess, 0.7), 0.1 * rise)
-    return jnp.where(rise > 0, tuned, heat)
+    return jnp.where(rise > _noise(cost[:, 0]), tuned, heat)
 
 
 def _neighbours(

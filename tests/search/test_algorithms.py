@@ -17,6 +17,7 @@ from fmsjax.formats.native import to_json
 from fmsjax.kernels import compiled
 from fmsjax.kernels.dispatch import RULES
 from fmsjax.kernels.evaluator import evaluate
+from fmsjax.kernels.genes import EARLIEST_PICKUP, SHORT_WAY, vehicle_of
 from fmsjax.kernels.layout import layout_for
 from fmsjax.results.indicators import front_rows
 from fmsjax.results.published import published_for
@@ -88,6 +89,15 @@ def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_
         result = fmsjax.load(devices)
         assert result.info["device"] == f"{devices} x cpu"
         assert result.values.tolist() == values[front_rows(values)].tolist()
+
+
+def test_a_walker_that_has_no_temperature_yet_keeps_to_its_own_choices():
+    shop = fmsjax.generate(7, 5, kind="flexible", vehicles=2)
+    search = prepare(shop, ["makespan"], "memetic", {"steps": 2})
+    for seed, until in itertools.product(range(20), (0, 1)):
+        walkers = advance(search, first_state(search, seed), Leg(until)).extra["walkers"]
+        rules = vehicle_of(walkers).min(axis=1).tolist()
+        assert rules in ([EARLIEST_PICKUP, SHORT_WAY] * 2, [SHORT_WAY, EARLIEST_PICKUP] * 2)
 
 
 def test_a_wide_device_gets_more_walkers():
