@@ -16,7 +16,7 @@ from fmsjax.search.algorithm import Budget, State
 from fmsjax.search.chance import fork, happens, many, split, unit
 
 _LENGTH = 4.0  # evaluations per walker and cycle, at most, over the cube of the tasks
-_HOT, _COLD = 1.2, 0.22  # shares of a walker's heat
+_HOT, _COLD, _HOTTEST = 2.8, 0.18, 3.2  # multiples of a walker's heat
 _ANNEALING = 0.8  # the part of a cycle before the polishing
 _MEETINGS = 20
 
@@ -59,7 +59,7 @@ def cycle_of(state: State, budget: Budget, lanes: int, steps: int) -> Cycle:
     # A short cycle cannot make up for the order that much heat would destroy.
     length = jnp.where(budget.pace > 0, (1 - spent) / budget.pace * steps, jnp.inf)
     depth = jnp.clip(jnp.sqrt(jnp.minimum(length, longest / lanes)) / tasks, 0.02, 1.8)
-    hot = _HOT * depth * jnp.where(is_later, 2 ** (-1.5 * unit(heating)), 1.0)
+    hot = jnp.minimum(_HOT * depth, _HOTTEST) * jnp.where(is_later, 4 ** -unit(heating), 1.0)
     cold = _COLD * jnp.sqrt(depth)
     cooling = hot * (cold / hot) ** progress * jnp.clip(10 * (1 - progress), 0.3, 1.0)
     is_second = state.generation == 0

@@ -43,15 +43,15 @@ DICE = 20  # random keys per move, at most
 _GUIDED = {False: 0.85, True: 0.1}  # by the critical path; with vehicles most tasks are near it
 _ADJACENT = 0.6  # a guided move joins neighbours on the path
 _FOLLOWS = 0.8  # a guided move changes only one machine's order
-_FAR = 0.2  # another move may go further than about one task of every job
+_FAR = 0.5  # another move may go further than about one task of every job
 _EXCHANGES = 0.3
-_WHOLE_JOBS = 0.5  # divided by the tasks per job, as short jobs move whole more easily
+_WHOLE_JOBS = 1.0  # divided by the tasks per job, as short jobs move whole more easily
 _NEW_MODE = 0.4
 _FASTER = {False: 0.7, True: 0.3}  # the faster of two modes; with vehicles the way counts too
 _PAIRS = 0.5  # the job's next task takes the same machine
 _NAMED_VEHICLES = 1.5  # divided by the tasks
 _BACK_TO_RULE = 0.2
-_STAYS = 0.6  # a gene with a new mode or vehicle keeps its position
+_STAYS = 0.7  # a gene with a new mode or vehicle keeps its position
 
 Dice = Iterator[Array]  # each has a key per neighbour
 

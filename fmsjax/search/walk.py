@@ -36,9 +36,9 @@ class Walkers(NamedTuple):
     weights: Array  # (walkers, objectives), per unit of each objective
     guidance: Array  # how much the guides count; see `_guide`
     focus: Array  # how often the critical path is that of the job which ends last
-    heat: Array  # a hot temperature for this walker's costs; 0 asks for a first guess
+    heat: Array  # a temperature on the scale of this walker's costs; 0 asks for a first guess
     gain: Array  # how fast the heat is tuned
-    cooling: Array  # the share of the heat that is the temperature now
+    cooling: Array  # the temperature now, over the heat
 
 
 class Walked(NamedTuple):
