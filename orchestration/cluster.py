@@ -27,6 +27,8 @@ QUIET = {
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # one report is sent even when disabled
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # it works on Linux too
+# An island travels inside its call; by way of the object store the trip takes twice as long.
+_INLINE = {"RAY_max_direct_call_object_size": str(2**22)}
 _OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
@@ -58,7 +60,7 @@ def _start_private(stack: ExitStack) -> None:
     environment = private_environment(Path(home))
     own_home = {"HOME": environment.pop("HOME")}
     secret = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    stack.enter_context(_environment(environment | secret))
+    stack.enter_context(_environment(environment | secret | _INLINE))
     import ray
 
     if ray._private.ray_constants.ENABLE_RAY_CLUSTER:

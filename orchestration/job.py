@@ -14,8 +14,9 @@ from .settings import Settings
 
 # Enough to check settings, without starting JAX's backend: Ray forks, so it must start first.
 NO_DEVICE = layout_for((), wide=False)
-_INTERVALS = {"memetic": 20}  # its generations are long
-_INTERVAL = 500
+_EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one core
+_LONGEST_INTERVAL = 1000
+_FEWEST_EPOCHS = 10
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,17 @@ def make_job(shop: Shop, settings: Settings, layout: Layout = NO_DEVICE) -> Job:
     for search in searches.values():  # its first state shows the remaining faults
         ALGORITHMS[search.name].init(search.problem, search.parameters, 2, np.random.default_rng(0))
 
-    interval = min(_INTERVALS.get(name, _INTERVAL) for name in names)
-    interval = min(interval, max((stop.generations or NO_LIMIT) // 10, 1))
     if islands["count"] > 1 and islands["interval"] is None:
-        islands = islands | {"interval": interval}
+        intervals = (_interval(search, stop, islands["count"]) for search in searches.values())
+        islands = islands | {"interval": min(intervals)}
     used = {"encoding": encoding} if islands["algorithms"] else settings_of(searches[main])
     settings = settings | used | {"islands": islands, "stop": vars(stop)}
     return Job(shop, settings, tuple(searches[name] for name in names), stop)
+
+
+def _interval(search: Search, stop: stops.Stop, islands: int) -> int:
+    """Long enough that migration costs little, and short enough that a counted run has some."""
+    each = ALGORITHMS[search.name].evaluations(search.problem, search.parameters)
+    cheap = _EPOCH_OPERATIONS // (each * search.problem.shop.shape.tasks)
+    budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))
+    return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS))

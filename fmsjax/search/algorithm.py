@@ -56,6 +56,10 @@ def random_start(
     return random_genes(problem.shop, size, problem.encoding, rng), {}
 
 
+def one_each(_: Problem, parameters: Any) -> int:
+    return int(parameters.population)
+
+
 class Algorithm(NamedTuple):
     """`parameters` is a frozen dataclass. Its floats are traced, so a sweep over them compiles
     once; its other fields are static. `init` runs on the host. The first `step` is generation 0,
@@ -65,6 +69,7 @@ class Algorithm(NamedTuple):
     step: Callable[[Problem, Any, State, Array, Budget], Outcome]
     init: Callable[[Problem, Any, int, np.random.Generator], tuple[Array, Extra]] = random_start
     generations: int | None = None  # after which it has nothing left to try
+    evaluations: Callable[[Problem, Any], int] = one_each  # in a generation
 
 
 def probability(default: float) -> Any:

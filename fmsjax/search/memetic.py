@@ -50,6 +50,15 @@ def walker_count(problem: Problem, parameters: Memetic) -> int:
     return count if devices <= 4 else devices * -(-count // devices)
 
 
+def step_count(problem: Problem, parameters: Memetic) -> int:
+    return parameters.steps or max(4, min(256, 2**17 // problem.shop.shape.tasks))
+
+
+def evaluation_count(problem: Problem, parameters: Memetic) -> int:
+    lanes = walker_count(problem, parameters) * parameters.neighbours
+    return lanes * step_count(problem, parameters)
+
+
 def spread_weights(count: int, objectives: int) -> Array:
     """Each objective alone, all alike, and then always the vector farthest from the rest."""
     if objectives <= 2:
@@ -83,7 +92,7 @@ def step(
     (count, tasks), objectives = state.extra["walkers"].shape, len(problem.objectives)
     lanes = count * parameters.neighbours
     walking, meeting, aiming, ruling = split(key, 4)
-    most = parameters.steps or max(4, min(256, 2**17 // tasks))
+    most = step_count(problem, parameters)
     steps = jnp.clip(-(-budget.evaluations // lanes), 1, most).astype(np.int32)
     steps = jnp.where(state.generation < 0, 1, steps)
 
@@ -179,4 +188,4 @@ def _champions(walked: Walked, found: Scored, weights: Array) -> Scored:
     return Scored(*(jnp.where(has_find, a, b) for a, b in zip(best, walked.here, strict=True)))
 
 
-ALGORITHM = Algorithm(Memetic, step, init)
+ALGORITHM = Algorithm(Memetic, step, init, evaluations=evaluation_count)

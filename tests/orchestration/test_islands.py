@@ -3,7 +3,9 @@ import signal
 import numpy as np
 import pytest
 from fmsjax_orchestration import islands
+from fmsjax_orchestration.job import make_job
 from fmsjax_orchestration.migration import emigrants, receive
+from fmsjax_orchestration.settings import checked
 from fmsjax_orchestration.topology import senders
 from support import finish, same_front, start, wait_for
 
@@ -58,6 +60,22 @@ def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeyp
     assert same_front("a", "b") and fmsjax.verify(result) == []
     assert result.migrations["generation"].to_pylist() == [10] * 3 + [20] * 3 + [30] * 3
     assert result.migrations["source"].to_pylist() == [2, 0, 1] * 3
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "jobs", "stop", "interval"),
+    [
+        ("nsga2", 15, {"seconds": 10}, 1000),
+        ("nsga2", 200, {"seconds": 10}, 167),
+        ("memetic", 15, {"seconds": 10}, 27),
+        ("nsga2", 15, {"generations": 200}, 20),
+        ("nsga2", 15, {"evaluations": 100_000}, 25),
+        ("memetic", 15, {"evaluations": 100_000}, 1),
+    ],
+)
+def test_the_default_interval_follows_the_work_and_the_budget(algorithm, jobs, stop, interval):
+    given = {"algorithm": {"name": algorithm}, "islands": {"count": 4}, "stop": stop}
+    assert make_job(fmsjax.generate(jobs, 10, vehicles=2), checked(given)).interval == interval
 
 
 def test_islands_share_the_limits(cli):
