@@ -85,4 +85,8 @@ def step(
     )
 
 
-ALGORITHM = Algorithm(Nsga2Division, step)
+def evaluation_count(_: Problem, parameters: Nsga2Division) -> int:
+    return 2 * parameters.population  # the children, and then the mutants
+
+
+ALGORITHM = Algorithm(Nsga2Division, step, evaluations=evaluation_count)

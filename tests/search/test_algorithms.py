@@ -40,6 +40,10 @@ def test_valid_repeatable_and_traced_once_on_a_shop_with_every_feature(algorithm
         assert (np.diff(result.history["hypervolume"]) >= -1e-12).all()
     assert solve(random_shop(0), seconds=1000).front["order"] == first.front["order"]
     assert set(compiled._kept) == kernels
+    search = prepare(random_shop(0), OBJECTIVES, algorithm, {"population": 15})
+    declared = ALGORITHMS[algorithm].evaluations(search.problem, search.parameters)
+    counted, generations = (np.diff(first.history[name]) for name in ("evaluations", "generation"))
+    assert (counted == declared * generations).all()
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
