@@ -6,17 +6,18 @@ import statistics
 import tempfile
 import time
 import warnings
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from common import command, row, run_parts
-from fmsjax_orchestration import islands
-from fmsjax_orchestration.job import make_job
-from fmsjax_orchestration.runner import Workers
+from fmsjax_orchestration.runs.lifecycle import Workers
 from fmsjax_orchestration.settings import checked
 
 import fmsjax
+from fmsjax.run import loop
+from fmsjax.run.spec import make_spec
 
 SHOP = fmsjax.generate(15, 10, vehicles=2)
 
@@ -60,18 +61,19 @@ def overhead(_: Any) -> None:
     with Workers() as workers:
         for name in ("memetic", "nsga2"):
             given = {"algorithm": {"name": name}, "islands": {"count": 2}, "stop": {"seconds": 6}}
-            job, stepper = workers.equip(make_job(SHOP, checked(given)))
+            job, stepper = workers.equip(make_spec(SHOP, checked(given)))
             computing = []
 
-            def timed(job: Any, work: Any, stepper: Any = stepper, log: Any = computing) -> Any:
-                done = stepper(job, work)
+            def timed(work: Any, stepper: Any = stepper, log: Any = computing) -> Any:
+                done = stepper(work)
                 log.append(max(island.seconds for island in done.islands.values()) - work.seconds)
                 return done
 
-            run = islands.advance(job, islands.Run(), stepper)
+            runs = loop.slices(job, loop.Run(), timed)
+            next(runs)  # it compiles
+            computing.clear()
             started = time.perf_counter()
-            while not islands.is_done(job, run):
-                run = islands.advance(job, run, timed)
+            run = deque(runs, maxlen=1)[0]
             total, epochs = time.perf_counter() - started, run.migrated / job.interval + 1
             epoch, cost = sum(computing) / epochs, (total - sum(computing)) / epochs / 2
             shares = [f"{count * cost / (epoch + count * cost):.1%}" for count in (2, 64, 1024)]

@@ -14,10 +14,7 @@ from common import THREE, command, row, run_parts, side_by_side, solved
 
 import fmsjax
 from fmsjax.formats.native import to_json
-from fmsjax.formats.workbook import to_workbook
-from fmsjax.search.engine import first_state, prepare
-from fmsjax.search.loop import Progress, legs
-from fmsjax.search.stop import Stop
+from fmsjax.formats.planner.workbook import to_workbook
 
 
 def _evaluate_many() -> None:
@@ -44,9 +41,13 @@ def memory(_: Any) -> None:
     for name, work in works.items():
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             row(name, f"{pool.apply(_peak, [work]):.2f} GiB at the peak")
-    search = prepare(fmsjax.read("ft06-agv"), None, "nsga2", {})
-    progress = legs(search, Stop(seconds=20), Progress(first_state(search, 0)))
-    sizes = [psutil.Process().memory_info().rss / 2**20 for step in progress if step.seconds > 2]
+    sizes: list[float] = []
+
+    def watch(progress: fmsjax.Progress) -> None:
+        if progress.seconds > 2:
+            sizes.append(psutil.Process().memory_info().rss / 2**20)
+
+    fmsjax.solve(fmsjax.read("ft06-agv"), seconds=20, callback=watch)
     row("a search from 2 s to 20 s", f"{sizes[0]:.0f} MiB to {sizes[-1]:.0f} MiB")
 
 

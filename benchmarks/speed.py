@@ -13,7 +13,7 @@ import peers
 from common import COMMAND, THREE, row, run_parts, side_by_side
 
 import fmsjax
-from fmsjax.kernels.genes import row_of
+from fmsjax.kernels.genes import VEHICLE_BITS
 
 
 def evaluator(_: Any) -> None:
@@ -21,7 +21,7 @@ def evaluator(_: Any) -> None:
     for jobs, machines, size in ((15, 10, 4096), (100, 20, 1024)):
         shop = fmsjax.generate(jobs, machines, vehicles=2)
         population, tables = fmsjax.random_population(shop, size), peers.tables_of(shop)
-        sequences = peers.sequences_of(tables, row_of(np.asarray(population.genes)))
+        sequences = peers.sequences_of(tables, np.asarray(population.genes) >> VEHICLE_BITS)
         works = {
             "fmsjax": partial(fmsjax.evaluator(shop, THREE), population),
             "numba": partial(peers.numba_vehicles, sequences, *tables),

@@ -11,19 +11,20 @@ from fmsjax.errors import FmsjaxError, FmsjaxWarning
 from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop, Transport
 
 if TYPE_CHECKING:
+    from fmsjax.analysis.compare import compare
+    from fmsjax.analysis.pick import pick
+    from fmsjax.evaluating import evaluator
     from fmsjax.formats.read import read
-    from fmsjax.kernels.evaluator import evaluator, random_population
+    from fmsjax.kernels.custom import Schedule
     from fmsjax.kernels.genes import Population
-    from fmsjax.kernels.objectives import Schedule
-    from fmsjax.results.compare import compare
-    from fmsjax.results.pick import pick
-    from fmsjax.results.plots import plot_front, plot_gantt
+    from fmsjax.populations import encode, from_keys, key_count, random_population
     from fmsjax.results.result import Result, load
     from fmsjax.results.verify import verify
     from fmsjax.shop.generate import generate
-    from fmsjax.solving import solve
+    from fmsjax.solving import Progress, decode, solve
+    from fmsjax.views.plots import plot_front, plot_gantt
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "FmsjaxError",
     "FmsjaxWarning",
@@ -32,13 +33,18 @@ __all__ = [
     "Mode",
     "Operation",
     "Population",
+    "Progress",
     "Result",
     "Schedule",
     "Shop",
     "Transport",
     "compare",
+    "decode",
+    "encode",
     "evaluator",
+    "from_keys",
     "generate",
+    "key_count",
     "load",
     "pick",
     "plot_front",
@@ -49,17 +55,18 @@ __all__ = [
     "verify",
 ]
 _HOMES = {
+    "analysis.compare": ("compare",),
+    "analysis.pick": ("pick",),
+    "evaluating": ("evaluator",),
     "formats.read": ("read",),
-    "kernels.evaluator": ("evaluator", "random_population"),
+    "kernels.custom": ("Schedule",),
     "kernels.genes": ("Population",),
-    "kernels.objectives": ("Schedule",),
-    "results.compare": ("compare",),
-    "results.pick": ("pick",),
-    "results.plots": ("plot_front", "plot_gantt"),
+    "populations": ("encode", "from_keys", "key_count", "random_population"),
     "results.result": ("Result", "load"),
     "results.verify": ("verify",),
     "shop.generate": ("generate",),
-    "solving": ("solve",),
+    "solving": ("Progress", "decode", "solve"),
+    "views.plots": ("plot_front", "plot_gantt"),
 }
 
 

@@ -27,6 +27,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def check_choice(value: object, kind: str, known: Iterable[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        raise FmsjaxError(unknown(kind, value, known))
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among `known`."""
     names = list(known)

@@ -1,4 +1,4 @@
-"""Writes that either happen whole or leave the old files as they were."""
+"""Users' paths, and writes that either happen whole or leave the old files as they were."""
 
 import os
 import secrets
@@ -6,7 +6,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from fmsjax.errors import FmsjaxError
+from fmsjax.errors import FmsjaxError, shown
+
+
+def user_path(given: object, what: str) -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in str(given):
+        raise FmsjaxError(f"{what} is {shown(given)}; expected a path")
+    return Path(os.path.expanduser(given))  # noqa: PTH111 (Path's can raise)
 
 
 def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = True) -> None:

@@ -1,24 +1,46 @@
-"""`solve`: a shop in, a result out."""
+"""`solve` and `decode`: a shop in, a result out."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-from fmsjax.kernels.layout import local_layout
-from fmsjax.kernels.objectives import Objective
-from fmsjax.results.collect import collect, describe
-from fmsjax.results.indicators import record
+import numpy as np
+
+from fmsjax.errors import FmsjaxError, shown
+from fmsjax.evaluating import checked_values
+from fmsjax.kernels.arrays import for_backend
+from fmsjax.kernels.backends.backend import device_name, local_backend
+from fmsjax.kernels.chromosomes import to_lists
+from fmsjax.kernels.custom import ObjectiveGiven
+from fmsjax.kernels.genes import Population
+from fmsjax.populations import encode, genes_of
 from fmsjax.results.result import Result
-from fmsjax.search.engine import first_state, prepare, settings_of
-from fmsjax.search.loop import Progress, compile_search, legs
-from fmsjax.search.stop import Stop, checked
+from fmsjax.run.collect import front_of, result_of
+from fmsjax.run.history import record
+from fmsjax.run.loop import Run, counts, slices
+from fmsjax.run.settings import SearchSettings
+from fmsjax.run.spec import AnySpec, make_spec
+from fmsjax.search.algorithm import State
+from fmsjax.search.operators.archive import Scored
+from fmsjax.search.pacing import Island
+from fmsjax.search.stop import Stop
 from fmsjax.shop.model import Shop
 from fmsjax.shop.validate import validate
 
 
+class Progress(NamedTuple):
+    """What `solve` shows its callback."""
+
+    generation: int
+    evaluations: int
+    seconds: float  # of search, without compilation and callbacks
+    values: np.ndarray  # (points, objectives): the front so far
+    front: Population  # its chromosomes
+
+
 def solve(
     shop: Shop,
-    objectives: Sequence[Objective] | None = None,
+    objectives: Sequence[ObjectiveGiven] | None = None,
     algorithm: str = "memetic",
     *,
     seconds: float | None = None,
@@ -29,23 +51,81 @@ def solve(
     seed: int = 0,
     encoding: str | None = None,
     device: str = "auto",
-    **parameters: Any,
+    initial: Population | Result | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    **parameters: object,
 ) -> Result:
     """Searches for the Pareto front until the first limit is reached: ten seconds if none is set.
 
-    `parameters` are the algorithm's own, such as `population=200`; docs/algorithms.md lists them.
+    The search starts from `initial`, if given. `callback` is called after every generation, and
+    ends the search by returning True. `parameters` are the algorithm's own, such as
+    `population=200`; docs/algorithms.md lists them.
     """
-    stop = checked(Stop(seconds, generations, evaluations, stagnation, target))
-    layout = local_layout(device)
-    search = prepare(validate(shop), objectives, algorithm, parameters, layout, encoding)
-    start = first_state(search, seed)
-    compile_seconds, history = compile_search(search, start), None
-    for state, spent, _ in legs(search, stop, Progress(start)):
-        counts = (state.generation, state.evaluations, spent)
-        history = record(history, counts, state.archive.values, state.population.values)
-    assert history is not None  # generation 0 always runs
+    if not (callback is None or callable(callback)):
+        raise FmsjaxError(f"callback is {shown(callback)}; expected a function")
+    stop = Stop(seconds, generations, evaluations, stagnation, target)
+    settings = SearchSettings(objectives, algorithm, parameters, encoding, None, seed, device, stop)
+    spec = make_spec(validate(shop), settings, local_backend(device))
+    if initial is not None:
+        spec = replace(spec, initial=_start_from(spec, initial))
+    for run in slices(spec, Run(), by_generation=callback is not None):
+        if callback and _asks_to_stop(callback, run):
+            break
+    return _finished(result_of(spec, run))
 
-    settings = {**settings_of(search), "seed": seed, "stop": asdict(stop), "device": device}
-    info = describe(shop, search.problem, settings | {"islands": {"count": 1, "algorithms": []}})
-    info |= {"status": "finished", "search_seconds": spent, "compile_seconds": compile_seconds}
-    return collect(shop, search.problem, [state], history, info)
+
+def decode(
+    shop: Shop,
+    population: Population,
+    objectives: Sequence[ObjectiveGiven] | None = None,
+    *,
+    device: str = "auto",
+) -> Result:
+    """The population's non-dominated schedules, as a result like that of `solve`."""
+    settings = SearchSettings(objectives, "rules", device=device, stop=Stop(generations=0))
+    spec = make_spec(validate(shop), settings, local_backend(device))
+    scored = _scored(spec, population)
+    size, zero = len(scored.genes), np.array(0)
+    state = State(zero, zero, np.array(size), zero, scored, scored, {})
+    history = record(None, (0, size, 0.0), scored.values, scored.values)
+    run = Run((Island(state),), device=device_name(spec.problem.backend), history=history)
+    label = replace(settings, algorithm="decode", population=size)
+    return _finished(result_of(replace(spec, settings=label), run))
+
+
+def _scored(spec: AnySpec, population: Population) -> Scored:
+    problem = spec.problem
+    genes = np.asarray(genes_of(population, problem.shop.size.tasks, may_be_traced=False))
+    shop = for_backend(problem.shop, problem.backend)
+    values = checked_values(shop, problem.backend, problem.objectives, genes)
+    return Scored(genes.astype(np.int32), values)
+
+
+def _start_from(spec: AnySpec, initial: Population | Result) -> Scored:
+    if isinstance(initial, Result):
+        try:
+            initial = encode(spec.shop, *(initial.front[n] for n in ("order", "modes", "vehicles")))
+        except FmsjaxError as error:
+            raise FmsjaxError(f"initial is the result of a shop that differs: {error}") from None
+    scored = _scored(spec, initial)
+    if spec.problem.encoding == "jobs":
+        order = to_lists(spec.problem.shop, np.asarray(scored.genes)).order
+        for row in np.flatnonzero((np.diff(order) != 0).sum(axis=1) >= len(spec.shop.jobs))[:1]:
+            raise FmsjaxError(
+                f"initial, row {row}: a job's operations do not stand together, as the jobs "
+                "encoding needs; pass encoding='operations'"
+            )
+    return scored
+
+
+def _asks_to_stop(callback: Callable[[Progress], object], run: Run) -> bool:
+    genes, values = front_of(run)
+    answer = callback(
+        Progress(*counts(run.islands), run.seconds, np.asarray(values), Population(genes))
+    )
+    # Only a truth value counts: `file.write` and the like return something too.
+    return answer is True or (str(getattr(answer, "dtype", "")) == "bool" and bool(answer))
+
+
+def _finished(result: Result) -> Result:
+    return replace(result, info=result.info | {"status": "finished"})

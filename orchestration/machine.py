@@ -1,7 +1,8 @@
 """What this machine offers, and the environment that JAX must find when it starts."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -25,3 +26,14 @@ def set_up_process() -> None:
     with suppress(RuntimeError):  # no home, so no cache
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         os.environ.setdefault("FMSJAX_CACHE", str(Path(base) / "fmsjax"))
+
+
+@contextmanager
+def environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})

@@ -1,102 +1,95 @@
-"""A run's settings: conf/config.yaml as a plain mapping, checked."""
+"""A run's settings on the command line: conf/config.yaml as checked records."""
 
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from fmsjax.errors import FmsjaxError, shown, unknown
 from fmsjax.formats.read import OPTIONS
+from fmsjax.run.settings import Islands, SearchSettings
+from fmsjax.search.stop import Stop
 from fmsjax.shop.validate import check_number, check_whole
 
-from .topology import TOPOLOGIES
-
-Settings = dict[str, Any]
-BACKENDS = ("ray", "local")
+Document = dict[str, Any]  # settings as Hydra composes them and JSON stores them: unchecked
 _PACKAGED = Path(__file__).parent / "conf"
 CONF = _PACKAGED if (_PACKAGED / "config.yaml").exists() else Path(__file__).parent.parent / "conf"
 
 
-@cache
-def defaults() -> Settings:
-    document = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
-    own = {key: value for key, value in document.items() if key not in ("defaults", "hydra")}
-    return own | {"algorithm": {"name": "memetic"}}
+@dataclass(frozen=True)
+class Ray:
+    address: str | None = None  # None starts a private Ray
+    actors: int | None = None  # at most
+    cpus: int = 1  # per actor
+    gpus: float | None = None  # per actor; None is one, if the cluster has any
+
+    def __post_init__(self) -> None:
+        if self.actors is not None:
+            check_whole(self.actors, "ray.actors", 1)
+        check_whole(self.cpus, "ray.cpus", 1)
+        if self.gpus is not None:
+            check_number(self.gpus, "ray.gpus")
 
 
-def setting_names() -> list[str]:
-    groups = {key: value for key, value in defaults().items() if key in ("stop", "islands", "ray")}
-    names = [key for key in defaults() if key not in groups]
-    return [
-        *names,
-        "experiment",
-        *(f"{key}.{own}" for key, group in groups.items() for own in group),
-    ]
+@dataclass(frozen=True)
+class Settings(SearchSettings):
+    reading: Mapping[str, Any] = field(default_factory=dict)  # the arguments of `fmsjax.read`
+    ray: Ray = field(default_factory=Ray)
+    output: str | None = None
+    report: bool | None = None  # None is true for a run, and false for a sweep
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        gpus = self.ray.gpus
+        if gpus is not None and ((gpus > 1 and gpus % 1) or (not gpus and self.device == "gpu")):
+            raise FmsjaxError(f"ray.gpus is {gpus}; expected a share of one GPU, or whole GPUs")
+        if not isinstance(self.report, bool | None):
+            raise FmsjaxError(f"report is {shown(self.report)}; expected true or false")
+
+    @property
+    def uses_ray(self) -> bool:
+        return self.islands.count > 1 and self.islands.backend == "ray"
+
+    def document(self) -> dict[str, object]:
+        own = {name: getattr(self, name) for name in _PLAIN}
+        own |= {name: asdict(getattr(self, name)) for name in _GROUPS}
+        algorithm = {"name": self.algorithm, **self.parameters}
+        return dict.fromkeys(OPTIONS) | dict(self.reading) | own | {"algorithm": algorithm}
 
 
-def checked(given: Settings) -> Settings:
-    """With defaults for what is missing. The shop and the search check their own settings."""
-    settings = _filled(given, defaults(), "")
-    islands, ray = settings["islands"], settings["ray"]
-    check_whole(settings["seed"], "seed", -(2**63), 2**63 - 1)
-    check_whole(islands["count"], "islands.count", 1, 2**16)
-    check_whole(islands["migrants"], "islands.migrants", 0)
-    for name, value in (("islands.interval", islands["interval"]), ("ray.actors", ray["actors"])):
-        if value is not None:
-            check_whole(value, name, 1)
-    check_whole(ray["cpus"], "ray.cpus", 1)
-    if ray["gpus"] is not None:
-        check_number(ray["gpus"], "ray.gpus")
-        if (ray["gpus"] > 1 and ray["gpus"] % 1) or (
-            not ray["gpus"] and settings["device"] == "gpu"
-        ):
-            raise FmsjaxError(
-                f"ray.gpus is {ray['gpus']}; expected a share of one GPU, or whole GPUs"
-            )
-    for name, value, choices in (
-        ("islands.topology", islands["topology"], TOPOLOGIES),
-        ("islands.backend", islands["backend"], BACKENDS),
-        ("device", settings["device"], ("auto", "cpu", "gpu")),
-    ):
-        if value not in choices:
-            raise FmsjaxError(unknown(name, value, choices))
-    if not isinstance(settings["report"], bool | None):
-        raise FmsjaxError(f"report is {shown(settings['report'])}; expected true or false")
-    for group, key in ((islands, "algorithms"), (settings, "objectives")):
-        if not isinstance(group[key], list | None):
-            group[key] = [group[key]]
-    return settings
+_PLAIN = ("objectives", "encoding", "population", "seed", "device", "output", "report")
+_GROUPS: dict[str, Any] = {"stop": Stop, "islands": Islands, "ray": Ray}
+_MEMBERS = [f"{name}.{own.name}" for name, group in _GROUPS.items() for own in fields(group)]
+NAMES = (*OPTIONS, *_PLAIN, "algorithm", "experiment", *_MEMBERS)
 
 
-def changed(settings: Settings, changes: Settings) -> Settings:
-    """Checked settings, with single keys of their groups replaced."""
+def checked(document: Document, changes: Document | None = None) -> Settings:
+    """With defaults for what is missing. `changes` replace single keys, also within groups."""
+    changes = changes or {}
+    given = document | changes
     groups = {
-        k: settings.get(k, {}) | group for k, group in changes.items() if isinstance(group, dict)
-    }
-    return checked(settings | changes | groups)
-
-
-def reading_options(settings: Settings) -> Settings:
-    """The arguments of `fmsjax.read`."""
-    return {key: settings[key] for key in OPTIONS if settings.get(key) is not None}
-
-
-def uses_ray(settings: Settings) -> bool:
-    return bool(settings["islands"]["count"] > 1 and settings["islands"]["backend"] == "ray")
-
-
-def _filled(given: Any, known: Settings, prefix: str) -> Settings:
-    if not isinstance(given, dict):
-        raise FmsjaxError(
-            f"{prefix[:-1]} is {shown(given)}; expected keys like {prefix}{min(known)}="
+        name: _group(document, name, example) | _group(changes, name, example)
+        for name, example in zip(
+            (*_GROUPS, "algorithm"), ("seconds", "count", "address", "name"), strict=True
         )
-    for key in given:
-        if key not in known and prefix != "algorithm.":
-            raise FmsjaxError(unknown("setting", f"{prefix}{key}", setting_names()))
-    groups = {key: group for key, group in known.items() if isinstance(group, dict)}
-    return (
-        known
-        | given
-        | {k: _filled(given.get(k, {}), group, f"{k}.") for k, group in groups.items()}
+    }
+    members = [f"{name}.{key}" for name in _GROUPS for key in groups[name]]
+    for name in (*(key for key in given if key not in groups), *members):
+        if name not in NAMES:
+            raise FmsjaxError(unknown("setting", name, NAMES))
+    for group, key in ((groups["islands"], "algorithms"), (given, "objectives")):
+        if not isinstance(group.get(key), list | None):
+            group[key] = [group[key]]
+    return Settings(
+        algorithm=groups["algorithm"].pop("name", "memetic"),
+        parameters=groups["algorithm"],
+        reading={key: given[key] for key in OPTIONS if given.get(key) is not None},
+        **{name: given[name] for name in _PLAIN if name in given},
+        **{name: record(**groups[name]) for name, record in _GROUPS.items()},
     )
+
+
+def _group(document: Document, name: str, example: str) -> Document:
+    if not isinstance(group := document.get(name, {}), dict):
+        raise FmsjaxError(f"{name} is {shown(group)}; expected keys like {name}.{example}=")
+    return group

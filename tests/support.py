@@ -68,18 +68,26 @@ def random_shop(plan, seed=0, features=FEATURES):
     return Shop(machines, jobs, transport, day=8)
 
 
+def overtaking_shop():
+    long = Job("Long", [Operation([Mode("M", 100)])])
+    rush = Job("Rush", [Operation([Mode("M", 1)])], release=10, due=16)
+    transport = Transport(["LU", "M"], [[0, 5], [5, 0]], vehicles=1)
+    return Shop([Machine("M")], [long, rush], transport, objectives=["makespan", "max_tardiness"])
+
+
 def checked_values(shop, genes):
     """The checker's objectives for each chromosome. It raises if a schedule is not valid."""
-    from fmsjax.kernels.arrays import to_arrays
-    from fmsjax.kernels.layout import local_layout
+    from fmsjax.kernels.backends.backend import local_backend
+    from fmsjax.kernels.tables import to_arrays
     from fmsjax.results.checker import Trip, Visit, check_schedule
-    from fmsjax.results.schedules import schedule_tables
     from fmsjax.results.verify import records
+    from fmsjax.run.schedules import schedule_tables
 
     arrays = to_arrays(shop)
-    visits, trips = schedule_tables(shop, arrays, local_layout(), np.asarray(genes))
+    visits, trips = schedule_tables(shop, arrays, local_backend(), np.asarray(genes))
+    resolution = float(arrays.scales.resolution)
     return [
-        check_schedule(shop, records(visits, n, Visit), records(trips, n, Trip), arrays.resolution)
+        check_schedule(shop, records(visits, n, Visit), records(trips, n, Trip), resolution)
         for n in range(len(genes))
     ]
 
@@ -123,6 +131,15 @@ def wait_for(condition, process):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     return found
+
+
+def search_for(shop, objectives, algorithm, parameters, backend=None):
+    from fmsjax.kernels.backends.backend import local_backend
+    from fmsjax.run.settings import SearchSettings
+    from fmsjax.run.spec import make_spec
+
+    settings = SearchSettings(objectives, algorithm, parameters)
+    return make_spec(shop, settings, backend or local_backend()).search(0)
 
 
 def renamed(result, old, new):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from fmsjax.errors import shown, unknown
-from fmsjax.formats.documents import Plain
+from fmsjax.formats.text.documents import Plain
 from fmsjax.shop import limits
 from fmsjax.shop.model import LOAD_UNLOAD, Job, Machine, Mode, Operation, Shop, Transport
 from fmsjax.shop.ticks import exact

@@ -4,19 +4,21 @@ import os
 import re
 from dataclasses import replace
 from datetime import date
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from fmsjax.errors import FmsjaxError, shown, unknown
-from fmsjax.formats import libraries, numeric, orders, workbook
-from fmsjax.formats.cells import CellError, Habits, to_date
-from fmsjax.formats.documents import located, parse_json, parse_yaml
-from fmsjax.formats.matrices import with_setups, with_travel
+from fmsjax.errors import FmsjaxError, check_choice, shown
+from fmsjax.formats.benchmarks import libraries, numeric
 from fmsjax.formats.native import canonical, from_native
-from fmsjax.formats.reading import Hints, select_one
-from fmsjax.formats.sheets import is_workbook, read_sheets
-from fmsjax.formats.table import Table, from_text, labels_in
-from fmsjax.formats.text import decode, read_bytes
+from fmsjax.formats.planner import orders, workbook
+from fmsjax.formats.planner.matrices import with_setups, with_travel
+from fmsjax.formats.text.cells import CellError, Habits, to_date
+from fmsjax.formats.text.documents import located, parse_json, parse_yaml
+from fmsjax.formats.text.encoding import decode, read_bytes
+from fmsjax.formats.text.fields import Hints, select_one
+from fmsjax.formats.text.sheets import is_workbook, read_sheets
+from fmsjax.formats.text.table import Table, from_text, labels_in
 from fmsjax.shop import bundled, limits
 from fmsjax.shop.model import Shop
 from fmsjax.shop.ticks import exact
@@ -54,8 +56,16 @@ def read(
     >>> len(shop.jobs), shop.transport.vehicles
     (6, 3)
     """
-    if format is not None and format not in FORMATS:
-        raise FmsjaxError(unknown("format", format, FORMATS))
+    if format is not None:
+        check_choice(format, "format", FORMATS)
+    for name, value in {
+        "select": select,
+        "decimal": decimal,
+        "dates": dates,
+        "codepage": codepage,
+    }.items():
+        if not isinstance(value, str | Integral | None):
+            raise FmsjaxError(f"{name} is {shown(value)}; expected text")
     hints = _hints(decimal, dates, codepage, start, day)
     path, source = _find(instance, "instance", bundled.SHOPS)
     shop = _read_shop(path, source, format, select, hints)

@@ -5,22 +5,30 @@ All return ordinary chromosomes, so their schedules are stored and checked like 
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fmsjax.kernels.arrays import Array, ShopArrays
-from fmsjax.kernels.decoder import Decoder, Placement, begin, place, preview
-from fmsjax.kernels.floor import NOBODY, Floor
-from fmsjax.kernels.genes import gene_of, job_of, row_of
-from fmsjax.kernels.layout import Layout, in_tiles, iota, load, put, repeat, store, take, whole
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.access import load, put, store, take
+from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.loops import in_tiles, iota, repeat
+from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState, initial_state
+from fmsjax.kernels.decoder.step import Placement, place, preview
+from fmsjax.kernels.genes import gene_of, job_of, row_of, task_of, tasks_ahead
+from fmsjax.kernels.sorting import added
+from fmsjax.kernels.types import Array
 
 RULES = ("mwkr", "edd", "spt", "slack", "chain", "wspt", "fifo", "lwkr")
 _NEVER = 2**60
 _QUEUE = 4  # the waiting jobs that are counted, at most
 _WORK = 4_000_000  # candidates weighed per schedule, about
+
+Pool = TypeVar("Pool")
+_Carry = tuple[DecoderState, Pool, Array, Array, Array]
 
 
 class _Candidates(NamedTuple):
@@ -32,15 +40,19 @@ class _Candidates(NamedTuple):
     waiting: Array  # jobs at the machine when the part arrives
 
 
-def dispatch(shop: ShopArrays, layout: Layout, encoding: str, rules: Array) -> Array:
-    """A chromosome for each of `rules`, which are indices into RULES.
+def dispatch(shop: ShopArrays, backend: Backend, encoding: str, rules: Array) -> Array:
+    """(lanes, tasks) genes: a non-delay schedule for each of (lanes,) `rules`, indices into RULES.
 
     On large shops a rule sees a limited number of open jobs, admitted in its own order.
     """
     shape, lanes = shop.shape, len(rules)
-    slots = min(shape.jobs, max(16, _WORK // (shape.tasks * shape.most_modes)))
-    modes = iota(shape.most_modes)[None, :, None]
-    admission = shop.first_task[_admission_order(shop, rules)]  # (lanes, jobs)
+    count = shop.count
+    slots = min(shape.jobs, max(16, 2 * _WORK // (shape.tasks * max(shape.modes // 2, 1))))
+    used = jnp.minimum(count.jobs, jnp.maximum(16, _WORK // count.tasks // count.modes))
+    used = jnp.minimum(used, slots).astype(np.int32)
+    modes = iota(shape.modes)[None, :, None]
+    admission = take(shop.first_task, _admission_order(shop, rules))  # (lanes, jobs)
+    admission = jnp.where(iota(shape.jobs) < count.jobs, admission, NOBODY)
     waiting_list = jnp.pad(admission, ((0, 0), (0, 1)), constant_values=NOBODY).T.ravel()
 
     def offer(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -49,12 +61,14 @@ def dispatch(shop: ShopArrays, layout: Layout, encoding: str, rules: Array) -> A
         exists = (task != NOBODY) & (row < take(shop.first_row, task + 1))
         return gene_of(jnp.where(exists, row, 0)).reshape(-1, lanes), exists.reshape(-1, lanes)
 
-    def refill(state: tuple[Array, Array], chosen: Array, gene: Array, _: Array) -> Any:
+    def refill(
+        state: tuple[Array, Array], chosen: Array, gene: Array, _: Array
+    ) -> tuple[Array, Array]:
         tasks, admitted = state
-        finished = take(shop.ahead, row_of(gene)) == 0
+        finished = tasks_ahead(shop, gene) == 0
         newcomer = load(waiting_list, jnp.minimum(admitted, shape.jobs))
-        task = jnp.where(finished, newcomer, take(shop.task, row_of(gene)) + 1)
-        return store(layout, tasks, [(chosen // shape.most_modes, task)]), admitted + finished
+        task = jnp.where(finished, newcomer, task_of(shop, gene) + 1)
+        return store(backend, tasks, [(chosen // shape.modes, task)]), admitted + finished
 
     def choose(candidates: _Candidates) -> Array:
         by_chain = _by_chain(shop, candidates)
@@ -63,19 +77,20 @@ def dispatch(shop: ShopArrays, layout: Layout, encoding: str, rules: Array) -> A
         )
 
     def run(first: Array) -> Array:
-        state = (first, jnp.full(lanes, slots, np.int32))
-        return _generate(Decoder(shop, layout), encoding, lanes, state, offer, choose, refill)
+        state = (first, jnp.full(lanes, used))
+        return _generate(Decoder(shop, backend), encoding, lanes, state, offer, choose, refill)
 
-    return whole(layout, run)(admission[:, :slots].T.ravel())
+    return as_native_routine(backend, run)(
+        jnp.where(iota(slots) < used, admission[:, :slots], NOBODY).T.ravel()
+    )
 
 
-def reorder(shop: ShopArrays, layout: Layout, encoding: str, window: int, genes: Array) -> Array:
+def reorder(shop: ShopArrays, backend: Backend, encoding: str, window: int, genes: Array) -> Array:
     """Lets the chain of rules choose among the first `window` unplaced genes of each chromosome."""
-    tasks = shop.shape.tasks
-    window = min(window, tasks)
+    tasks = shop.count.tasks
 
     def tile(genes: Array) -> Array:
-        lanes = len(genes)
+        lanes, width = genes.shape
 
         def offer(held: Array) -> tuple[Array, Array]:
             held = held.reshape(window, lanes)
@@ -86,26 +101,26 @@ def reorder(shop: ShopArrays, layout: Layout, encoding: str, window: int, genes:
 
         def refill(held: Array, chosen: Array, _: Array, position: Array) -> Array:
             upcoming = take(
-                genes.ravel(), iota(lanes) * tasks + jnp.minimum(position + window, tasks - 1)
+                genes.ravel(), iota(lanes) * width + jnp.minimum(position + window, tasks - 1)
             )
             return store(
-                layout, held, [(chosen, jnp.where(position + window < tasks, upcoming, NOBODY))]
+                backend, held, [(chosen, jnp.where(position + window < tasks, upcoming, NOBODY))]
             )
 
         def choose(candidates: _Candidates) -> Array:
             return _by_chain(shop, candidates)
 
-        held = genes[:, :window].T.ravel()
-        return _generate(Decoder(shop, layout), encoding, lanes, held, offer, choose, refill)
+        held = jnp.where(iota(window) < tasks, genes[:, :window], NOBODY).T.ravel()
+        return _generate(Decoder(shop, backend), encoding, lanes, held, offer, choose, refill)
 
-    return whole(layout, lambda genes: in_tiles(layout, tile, genes))(genes)
+    return as_native_routine(backend, lambda genes: in_tiles(backend, tile, genes))(genes)
 
 
-def with_fastest_modes(layout: Layout, shop: ShopArrays, tasks: Array) -> Array:
+def with_fastest_modes(backend: Backend, shop: ShopArrays, tasks: Array) -> Array:
     """The chromosome that places `tasks` in that order, each in the mode that ends first."""
 
     def offer(task: Array) -> tuple[Array, Array]:
-        row = take(shop.first_row, task) + iota(shop.shape.most_modes)[:, None]
+        row = take(shop.first_row, task) + iota(shop.shape.modes)[:, None]
         exists = row < take(shop.first_row, task + 1)
         return gene_of(jnp.where(exists, row, 0)), exists
 
@@ -115,47 +130,54 @@ def with_fastest_modes(layout: Layout, shop: ShopArrays, tasks: Array) -> Array:
     def choose(candidates: _Candidates) -> Array:
         return _least(candidates.open, [candidates.placed.end])
 
-    generate = partial(_generate, Decoder(shop, layout), "operations", 1)
-    return whole(layout, lambda first: generate(first, offer, choose, refill))(tasks[:1])
+    generate = partial(_generate, Decoder(shop, backend), "operations", 1)
+    return as_native_routine(backend, lambda first: generate(first, offer, choose, refill))(
+        tasks[:1]
+    )
 
 
 def _generate(
     decoder: Decoder,
     encoding: str,
     lanes: int,
-    pool: Any,
-    offer: Callable[[Any], tuple[Array, Array]],
+    pool: Pool,
+    offer: Callable[[Pool], tuple[Array, Array]],
     choose: Callable[[_Candidates], Array],
-    refill: Callable[[Any, Array, Array, Array], Any],
+    refill: Callable[[Pool, Array, Array, Array], Any],
 ) -> Array:
+    """(lanes, tasks) genes. At each position the `pool` offers (candidates, lanes) genes and says
+    which are open; one is chosen and placed; and the pool is refilled, given the chosen one's
+    index, its gene and the position."""
     shop = decoder.shop
 
-    def step(position: Array, state: tuple[Floor, Any, Array, Array, Array]) -> Any:
-        floor, pool, starts, unfinished, genes = state
+    def step(position: Array, carry: _Carry[Pool]) -> _Carry[Pool]:
+        state, pool, starts, unfinished, genes = carry
         gene, is_open = offer(pool)
-        placed = preview(decoder, floor, gene)
+        placed = preview(decoder, state, gene)
         if encoding == "jobs":
             is_open &= (unfinished == NOBODY) | (placed.job == unfinished)
         queue = (load(starts, placed.machine * _QUEUE + back) for back in range(_QUEUE))
-        waiting = sum((start > placed.arrival).astype(np.int32) for start in queue)
+        waiting = added((start > placed.arrival).astype(np.int32) for start in queue)
         chosen = choose(_Candidates(gene, is_open, placed, waiting))
 
         gene = load(gene.ravel(), chosen)
-        floor, done = place(decoder, floor, gene)
+        state, done = place(decoder, state, gene)
         latest = [load(starts, done.machine * _QUEUE + back) for back in range(_QUEUE - 1)]
         pushed = [(done.machine * _QUEUE + back, t) for back, t in enumerate([done.start, *latest])]
         return (
-            floor,
+            state,
             refill(pool, chosen, gene, position),
-            store(decoder.layout, starts, pushed),
-            jnp.where(take(shop.ahead, row_of(gene)) > 0, done.job, NOBODY),
+            store(decoder.backend, starts, pushed),
+            jnp.where(tasks_ahead(shop, gene) > 0, done.job, NOBODY),
             put(genes, position, gene),
         )
 
     shape = shop.shape
-    starts = jnp.zeros((shape.machines + 1) * _QUEUE * lanes, shape.clock)
+    starts = jnp.zeros(shape.stations * _QUEUE * lanes, shape.clock)
     nobody, genes = jnp.full(lanes, NOBODY, np.int32), jnp.zeros((shape.tasks, lanes), np.int32)
-    return repeat(0, shape.tasks, step, (begin(decoder, lanes), pool, starts, nobody, genes))[-1].T
+    return repeat(
+        0, shop.count.tasks, step, (initial_state(decoder, lanes), pool, starts, nobody, genes)
+    )[-1].T
 
 
 def _least(among: Array, keys: Sequence[Array]) -> Array:
@@ -167,7 +189,7 @@ def _least(among: Array, keys: Sequence[Array]) -> Array:
 
 
 def _due(shop: ShopArrays, job: Array) -> Array:
-    return jnp.clip(take(shop.due, job), -(2.0**52), 2.0**52).astype(np.int64)
+    return jnp.clip(take(shop.jobs.due, job), -(2.0**52), 2.0**52).astype(np.int64)
 
 
 def _by_chain(shop: ShopArrays, candidates: _Candidates) -> Array:
@@ -181,19 +203,19 @@ def _by_chain(shop: ShopArrays, candidates: _Candidates) -> Array:
     is_first = iota(len(candidates.gene))[:, None] == first
     rivals = candidates.open & (placed.machine == machine) & (placed.start < end)
     slack = jnp.where(
-        jnp.isinf(take(shop.due, placed.job)), _NEVER - 1, _due(shop, placed.job) - placed.end
+        jnp.isinf(take(shop.jobs.due, placed.job)), _NEVER - 1, _due(shop, placed.job) - placed.end
     )
     return _least(rivals | is_first, [jnp.maximum(slack, 0), ~is_first, placed.end])
 
 
 def _by_priority(shop: ShopArrays, encoding: str, rules: Array, candidates: _Candidates) -> Array:
     """Each job offers its mode that ends first; of those that start first, the rule picks one."""
-    placed, row = candidates.placed, row_of(candidates.gene)
-    modes, lanes = shop.shape.most_modes, len(rules)
+    placed, row = candidates.placed, row_of(shop, candidates.gene)
+    modes, lanes = shop.shape.modes, len(rules)
     ends = jnp.where(candidates.open, placed.end.astype(np.int64), _NEVER).reshape(-1, modes, lanes)
     offered = candidates.open & (ends == ends.min(axis=1, keepdims=True)).reshape(-1, lanes)
     duration = (placed.end - placed.start).astype(np.int64)
-    work = duration + take(shop.remaining, row)
+    work = duration + take(shop.rows.remaining, row)
     priority = _priority(shop, rules, placed.job, duration, work, placed.arrival)
     # A whole job is placed at once in the jobs encoding, so there the rule outranks the start.
     keys = [priority, placed.start] if encoding == "jobs" else [placed.start, priority]
@@ -205,15 +227,16 @@ def _priority(
 ) -> Array:
     due = _due(shop, job)
     urgency = jnp.maximum(
-        jnp.where(shop.penalty.any(), take(shop.penalty, job), take(shop.weight, job)), 1e-9
+        jnp.where(
+            shop.jobs.penalty.any(), take(shop.jobs.penalty, job), take(shop.jobs.weight, job)
+        ),
+        1e-9,
     )
     keys = {
         "mwkr": -work,
         "edd": due,
         "slack": due - work,
-        "wspt": (work / urgency)
-        .astype(np.float32)
-        .view(np.int32),  # the bits sort as the values do
+        "wspt": (work / urgency).astype(np.float32).view(np.int32),  # bits sort as values do
         "fifo": ready,
         "lwkr": work,
     }
@@ -224,10 +247,13 @@ def _priority(
 
 def _admission_order(shop: ShopArrays, rules: Array) -> Array:
     """(lanes, jobs): by release, then by the rule's priority."""
-    row = shop.first_row[shop.first_task[:-1]][:, None]
-    work = (shop.duration[row] + shop.remaining[row]).astype(np.int64)
-    release = shop.release[:, None]
+    row = take(shop.first_row, shop.first_task[: shop.shape.jobs])[:, None]
+    work = (take(shop.rows.duration, row) + take(shop.rows.remaining, row)).astype(np.int64)
+    release = shop.jobs.release[:, None]
+    is_padding = iota(shop.shape.jobs)[:, None] >= shop.count.jobs
     priority = _priority(shop, rules, iota(shop.shape.jobs)[:, None], work, work, release)
-    keys = jnp.broadcast_arrays(release.astype(np.float32), priority.astype(np.float32))
+    keys = jnp.broadcast_arrays(
+        jnp.where(is_padding, jnp.inf, release.astype(np.float32)), priority.astype(np.float32)
+    )
     jobs = jnp.broadcast_to(iota(shop.shape.jobs)[:, None], keys[0].shape)
     return lax.sort((*keys, jobs), dimension=0, num_keys=3)[-1].T

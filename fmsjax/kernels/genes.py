@@ -1,18 +1,23 @@
 """The chromosome: one int32 gene per task, in the order in which tasks are placed.
 
-A gene is `row << 8 | vehicle`. The row names the task and its mode, so both travel with the
-gene through every operator. A job's genes always stand in the job's order; in the `jobs`
-encoding they also stand together.
+From its low bits up, a gene holds a vehicle code (8 bits), a row, and a lead in the bits that the
+shop's rows leave free. The row names the task and its mode, so both travel with the gene through
+every operator. The lead lets its trip go ahead; see `decoder.overtaking`.
+
+A job's genes always stand in the job's order; in the `jobs` encoding they also stand together.
+On a device, chromosomes are padded to `Shape.tasks` with genes that nothing reads.
 """
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from fmsjax.kernels.arrays import Array, ShopArrays
-from fmsjax.kernels.layout import take
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.access import take
+from fmsjax.kernels.types import Array, Int
 
-VEHICLE_BITS = 8
+VEHICLE_BITS, ROW_BITS = 8, 23
 VEHICLE_MASK = 2**VEHICLE_BITS - 1
 EARLIEST_PICKUP = 0  # of the vehicles that would wait, the one that became free last
 FIRST_TO_ARRIVE = 1
@@ -24,50 +29,77 @@ class Population(NamedTuple):
     genes: Array  # (size, tasks) int32
 
 
-def row_of(gene: Array) -> Array:
-    return gene >> VEHICLE_BITS
+def gene_of(row: Array, vehicle: Int = EARLIEST_PICKUP) -> Array:
+    return row << VEHICLE_BITS | vehicle
+
+
+def row_of(shop: ShopArrays, gene: Array) -> Array:
+    return gene >> VEHICLE_BITS & shop.row_mask
 
 
 def vehicle_of(gene: Array) -> Array:
     return gene & VEHICLE_MASK
 
 
-def gene_of(row: Array, vehicle: Array = EARLIEST_PICKUP) -> Array:
-    return row << VEHICLE_BITS | vehicle
+def without_lead(shop: ShopArrays, gene: Array) -> Array:
+    return gene & gene_of(shop.row_mask, VEHICLE_MASK)
 
 
-def route_of(shop: ShopArrays, gene: Array) -> tuple[Array, Array]:
+def route_of(shop: ShopArrays, gene: Array) -> tuple[jax.Array, jax.Array]:
     """The gene's job and machine."""
-    route, bits = take(shop.route, row_of(gene)), shop.shape.station_bits
-    return (route & (2**shop.shape.route_bits - 1)) >> bits, route & (2**bits - 1)
+    route, shape = take(shop.rows.route, row_of(shop, gene)), shop.shape
+    return route >> shape.station_bits & shape.jobs - 1, route & shape.stations - 1
 
 
-def duration_of(shop: ShopArrays, gene: Array) -> Array:
-    if shop.shape.packs_durations:
-        return take(shop.route, row_of(gene)) >> shop.shape.route_bits
-    return take(shop.duration, row_of(gene))
-
-
-def job_of(shop: ShopArrays, gene: Array) -> Array:
+def job_of(shop: ShopArrays, gene: Array) -> jax.Array:
     return route_of(shop, gene)[0]
 
 
-def random_genes(shop: ShopArrays, size: int, encoding: str, rng: np.random.Generator) -> Array:
-    """Uniform orders and modes, with vehicles by rule. Drawn on the host, a block at a time."""
-    jobs, tasks = shop.shape.jobs, shop.shape.tasks
-    lengths, mode_counts = np.diff(shop.first_task), np.diff(shop.first_row)
+def task_of(shop: ShopArrays, gene: Array) -> Array:
+    row = row_of(shop, gene)
+    return take(shop.rows.task, row) if shop.shape.modes > 1 else row
+
+
+def tasks_ahead(shop: ShopArrays, gene: Array) -> jax.Array:
+    """How many tasks of the gene's job come after it."""
+    return take(shop.rows.ahead, row_of(shop, gene))
+
+
+def duration_of(shop: ShopArrays, gene: Array) -> jax.Array:
+    if shop.shape.packs_durations:
+        return take(shop.rows.route, row_of(shop, gene)) >> shop.shape.route_bits
+    return take(shop.rows.duration, row_of(shop, gene))
+
+
+def padded_genes(shop: ShopArrays, genes: Array, size: int = 0) -> np.ndarray:
+    """(n, tasks) genes on the host, as long as a device wants them, and in `size` rows or more."""
+    (count, tasks), width = genes.shape, shop.shape.tasks
+    words = max(size, count) * width
+    space = np.empty(words + 16, np.int32)  # JAX shares memory that is aligned to 64 bytes
+    padded = space[-space.ctypes.data % 64 // 4 :][:words].reshape(-1, width)
+    padded[:count, :tasks], padded[:count, tasks:], padded[count:] = genes, 0, 0
+    return padded
+
+
+def random_genes(
+    shop: ShopArrays, size: int, encoding: str, rng: np.random.Generator
+) -> np.ndarray:
+    """(size, tasks): uniform orders and modes, with vehicles by rule. Drawn a block at a time."""
+    jobs, tasks = shop.size.jobs, shop.size.tasks
+    first_row = np.asarray(shop.first_row[: tasks + 1])
+    lengths = np.diff(shop.first_task[: jobs + 1])
     job_of_task = np.repeat(np.arange(jobs, dtype=np.min_scalar_type(jobs)), lengths)
     genes = np.empty((size, tasks), np.int32)
-    for block in np.array_split(genes, -(-genes.size // 2**20)):
+    for block in np.array_split(genes, min(-(-genes.size // 2**20), size)):
         count = len(block)
         if encoding == "jobs":
             orders = rng.permuted(np.tile(np.arange(jobs), (count, 1)), axis=1).ravel()
             sequence = np.repeat(orders.astype(job_of_task.dtype), lengths[orders])
         else:
             sequence = rng.permuted(np.tile(job_of_task, (count, 1)), axis=1)
-        rows = shop.first_row[:-1]
-        if shop.shape.most_modes > 1:
-            rows = rows + rng.integers(mode_counts, size=block.shape)
+        rows = first_row[:-1]
+        if shop.shape.modes > 1:
+            rows = rows + rng.integers(np.diff(first_row), size=block.shape)
         positions = np.argsort(sequence.reshape(count, tasks), axis=1, kind="stable")
         np.put_along_axis(block, positions, gene_of(rows), axis=1)
     return genes

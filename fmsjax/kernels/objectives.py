@@ -1,184 +1,155 @@
-"""Objective values from a decoded floor, as float64 in the shop's own units."""
+"""The built-in objectives, from the decoder's final state. docs/model.md gives the formulas.
 
-from collections.abc import Callable, Sequence
+Sums run over whole numbers of ticks and are divided once, so that equal values stay equal.
+"""
+
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fmsjax.errors import FmsjaxError
-from fmsjax.kernels.arrays import Array, ShopArrays
-from fmsjax.kernels.decoder import Decoder, Placement
-from fmsjax.kernels.floor import Floor, time_of
-from fmsjax.kernels.genes import row_of
-from fmsjax.kernels.layout import Layout, repeat, take
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.access import take
+from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.loops import iota, repeat
+from fmsjax.kernels.decoder.state import Decoder, DecoderState, time_of
+from fmsjax.kernels.types import Array, Float, Int
 
 
-class Schedule(NamedTuple):
-    """One decoded schedule, as a custom objective sees it.
+class Outcome(NamedTuple):
+    """A decoded tile, as a formula reads it. Every method returns (lanes,) float64 ticks."""
 
-    Operations are listed job by job, in the shop's order. Times are float64 in the shop's units.
-    """
+    decoder: Decoder
+    state: DecoderState
 
-    job: Array  # (operations,) index into shop.jobs
-    machine: Array  # (operations,) index into shop.machines
-    mode: Array  # (operations,) index into the operation's modes
-    setup: Array  # (operations,) the length of the setup before it
-    start: Array  # (operations,)
-    end: Array  # (operations,)
-    completion: Array  # (jobs,)
-    release: Array  # (jobs,)
-    due: Array  # (jobs,) inf where there is none
+    @property
+    def shop(self) -> ShopArrays:
+        return self.decoder.shop
+
+    def total(self, name: str) -> Array:
+        return self.state.totals[name].astype(np.float64)
+
+    def over_jobs(
+        self, term: Callable[..., Array], *columns: Array, largest: bool = False
+    ) -> Array:
+        """The sum, or the largest, of `term(completion, *the job's entries of columns)`."""
+
+        def of_cell(cell: Array, *entries: Array) -> Array:
+            return term(time_of(self.shop.shape, cell).astype(np.float64), *entries)
+
+        span = (0, self.shop.count.jobs, self.shop.shape.jobs)
+        return self._reduce(span, of_cell, columns, largest)
+
+    def over_machines(self, block: int, largest: bool = False) -> Array:
+        span = (block, self.shop.count.machines, self.shop.shape.stations)
+        return self._reduce(span, jnp.float64, (), largest)
+
+    def _reduce(
+        self,
+        span: tuple[int, Int, int],  # the first row, and the real and the padded count
+        term: Callable[..., Array],
+        columns: tuple[Array, ...],
+        largest: bool,
+    ) -> Array:
+        (first, count, size), table = span, self.state.memory.reshape(self.decoder.blocks.total, -1)
+        if self.decoder.backend.wide:
+            terms = term(table[first : first + size], *(column[:, None] for column in columns))
+            terms = jnp.where(iota(size)[:, None] < count, terms, 0.0)
+            return terms.max(axis=0) if largest else terms.sum(axis=0)
+
+        # XLA reduces a leading axis one lane at a time; this loop takes all lanes at once.
+        def add(index: Array, total: Array) -> Array:
+            value = term(take(table, first + index), *(take(column, index) for column in columns))
+            return jnp.where(value > total, value, total) if largest else total + value
+
+        return repeat(0, count, add, jnp.zeros(table.shape[1]))
 
 
-Objective = str | Callable[[Schedule], Array]
+class Formula(NamedTuple):
+    value: Callable[[Outcome], Array]  # in ticks
+    divisor: Callable[[ShopArrays], Float] = lambda shop: shop.scales.time
+    reads: str | None = None  # one of `Decoder.totals`, or `loads`
 
-_TOTALS = {
-    "idle_time": "work",
-    "horizon_idle_time": "work",
-    "total_workload": "work",
-    "deterioration_cost": "cost",
-    "setup_time": "setup",
-    "travel_time": "travel",
+
+def _makespan(outcome: Outcome) -> Array:
+    return outcome.over_jobs(lambda end: end, largest=True)
+
+
+def _flow_time(outcome: Outcome) -> Array:
+    return outcome.over_jobs(jnp.subtract, outcome.shop.jobs.release)
+
+
+def _tardiness(weight: str | None = None, largest: bool = False) -> Callable[[Outcome], Array]:
+    def term(end: Array, due: Array, weight: Float = 1.0) -> Array:
+        return jnp.where(end > due, (end - due) * weight, 0.0)
+
+    def value(outcome: Outcome) -> Array:
+        jobs = outcome.shop.jobs
+        weights = [getattr(jobs, weight)] if weight else []
+        return outcome.over_jobs(term, jobs.due, *weights, largest=largest)
+
+    return value
+
+
+def _tardy_jobs(outcome: Outcome) -> Array:
+    return outcome.over_jobs(lambda end, due: (end > due).astype(np.float64), outcome.shop.jobs.due)
+
+
+def _idle_time(outcome: Outcome) -> Array:
+    return outcome.over_machines(outcome.decoder.blocks.machine_end) - outcome.total("work")
+
+
+def _horizon_idle_time(outcome: Outcome) -> Array:
+    return outcome.shop.count.machines * _makespan(outcome) - outcome.total("work")
+
+
+def _max_workload(outcome: Outcome) -> Array:
+    return outcome.over_machines(outcome.decoder.blocks.machine_load, largest=True)
+
+
+def _total(name: str) -> Formula:
+    return Formula(lambda outcome: outcome.total(name), reads=name)
+
+
+def _per_job(shop: ShopArrays) -> Array:
+    return shop.scales.time * shop.count.jobs
+
+
+FORMULAS = {
+    "makespan": Formula(_makespan),
+    "mean_flow_time": Formula(_flow_time, _per_job),
+    "mean_tardiness": Formula(_tardiness(), _per_job),
+    "max_tardiness": Formula(_tardiness(largest=True)),
+    "weighted_tardiness": Formula(_tardiness("weight"), lambda s: s.scales.time * s.scales.weight),
+    "tardy_jobs": Formula(_tardy_jobs, lambda _: 1.0),
+    "penalty_cost": Formula(_tardiness("penalty"), lambda s: s.scales.time * s.scales.penalty),
+    "idle_time": Formula(_idle_time, reads="work"),
+    "horizon_idle_time": Formula(_horizon_idle_time, reads="work"),
+    "deterioration_cost": _total("cost")._replace(divisor=lambda shop: shop.scales.cost),
+    "total_workload": _total("work"),
+    "max_workload": Formula(_max_workload, reads="loads"),
+    "setup_time": _total("setup"),
+    "travel_time": _total("travel"),
 }
 
 
-def name_of(objective: Objective) -> str:
-    if isinstance(objective, str):
-        return objective
-    name = getattr(getattr(objective, "func", objective), "__name__", "custom")  # sees into partial
-    return "custom" if name == "<lambda>" else str(name)
+def decoder_for(
+    shop: ShopArrays, backend: Backend, objectives: Iterable[object], *totals: str
+) -> Decoder:
+    """A decoder that keeps `totals`, and the sums that the built-in `objectives` read."""
+    reads = {FORMULAS[name].reads for name in objectives if isinstance(name, str)}
+    kept = frozenset(name for name in (*reads, *totals) if name and name != "loads")
+    return Decoder(shop, backend, kept, loads="loads" in reads)
 
 
-def has_custom(objectives: Sequence[Objective]) -> bool:
-    return not all(isinstance(objective, str) for objective in objectives)
+def builtin_value(decoder: Decoder, state: DecoderState, name: str) -> Array:
+    """(lanes,) float64 values of a named objective, in the shop's own units."""
+    formula = FORMULAS[name]
+    return quotient(formula.value(Outcome(decoder, state)), formula.divisor(decoder.shop))
 
 
-def decoder_for(shop: ShopArrays, layout: Layout, objectives: Sequence[Objective]) -> Decoder:
-    """A decoder that keeps only the sums that these objectives read."""
-    totals = frozenset(total for name, total in _TOTALS.items() if name in objectives)
-    return Decoder(shop, layout, totals, loads="max_workload" in objectives)
-
-
-def over_rows(
-    layout: Layout,
-    table: Array,
-    first: int,
-    count: int,
-    term: Callable[..., Array],
-    *columns: Array,
-    largest: bool = False,
-) -> Array:
-    """The sum, or the largest, of `term(row, *entries of columns)` over rows of `table`."""
-    if layout.wide:
-        terms = term(table[first : first + count], *(column[:, None] for column in columns))
-        return terms.max(axis=0) if largest else terms.sum(axis=0)
-
-    # XLA reduces a leading axis one lane at a time; this loop takes all lanes at once.
-    def add(index: Array, total: Array) -> Array:
-        value = term(take(table, first + index), *(take(column, index) for column in columns))
-        return jnp.where(value > total, value, total) if largest else total + value
-
-    return repeat(0, count, add, jnp.zeros(table.shape[1]))
-
-
-def builtin_value(decoder: Decoder, floor: Floor, name: str) -> Array:
-    """(lanes,) values of a named objective. docs/model.md gives the formulas.
-
-    Sums run over whole numbers of ticks and are divided once, so that equal values stay equal.
-    """
-    shop, rows, layout = decoder.shop, decoder.rows, decoder.layout
-    shape = shop.shape
-    table = floor.memory.reshape(rows.total, -1)
-
-    def jobs(term: Callable[..., Array], *columns: Array, largest: bool = False) -> Array:
-        def of_cell(cell: Array, *entries: Array) -> Array:
-            return term(time_of(shape, cell).astype(np.float64), *entries)
-
-        return over_rows(layout, table, 0, shape.jobs, of_cell, *columns, largest=largest)
-
-    def machines(first: int, largest: bool = False) -> Array:
-        return over_rows(layout, table, first, shape.machines, jnp.float64, largest=largest)
-
-    def total(name: str) -> Array:
-        return floor.totals[name].astype(np.float64)
-
-    def tardiness(end: Array, due: Array, weight: Array = 1.0) -> Array:
-        return jnp.where(end > due, (end - due) * weight, 0.0)
-
-    match name:
-        case "makespan":
-            return _quotient(jobs(lambda end: end, largest=True), shop.scale)
-        case "mean_flow_time":
-            return _quotient(jobs(jnp.subtract, shop.release), shop.scale * shape.jobs)
-        case "mean_tardiness":
-            return _quotient(jobs(tardiness, shop.due), shop.scale * shape.jobs)
-        case "max_tardiness":
-            return _quotient(jobs(tardiness, shop.due, largest=True), shop.scale)
-        case "weighted_tardiness":
-            return _quotient(jobs(tardiness, shop.due, shop.weight), shop.scale * shop.weight_scale)
-        case "tardy_jobs":
-            return jobs(lambda end, due: (end > due).astype(np.float64), shop.due)
-        case "penalty_cost":
-            return _quotient(
-                jobs(tardiness, shop.due, shop.penalty), shop.scale * shop.penalty_scale
-            )
-        case "idle_time":
-            return _quotient(machines(rows.machine_end) - total("work"), shop.scale)
-        case "horizon_idle_time":
-            makespan = jobs(lambda end: end, largest=True)
-            return _quotient(shape.machines * makespan - total("work"), shop.scale)
-        case "max_workload":
-            return _quotient(machines(rows.machine_load, largest=True), shop.scale)
-        case "deterioration_cost":
-            return _quotient(total("cost"), shop.cost_scale)
-        case _:
-            return _quotient(total(_TOTALS[name]), shop.scale)
-
-
-def _quotient(values: Array, divisor: Array) -> Array:
+def quotient(values: Array, divisor: Float) -> Array:
     """XLA would multiply by the reciprocal of a scalar, and make 3 / 10 a little more than 0.3."""
     return values / lax.optimization_barrier(jnp.broadcast_to(divisor, values.shape))
-
-
-def custom_value(
-    decoder: Decoder, floor: Floor, genes: Array, placed: Placement, objective: Objective
-) -> Array:
-    """(lanes,) values of a user's function. One that is not finite counts as very bad."""
-    assert callable(objective)
-    shop = decoder.shop
-    shape = shop.shape
-
-    def value(genes: Array, placed: Placement, cells: Array) -> Array:
-        row = row_of(genes)
-        task = shop.task[row]
-        operations = shape.tasks - shape.jobs * shape.returns
-        index = task
-        if shape.returns:  # trips home are tasks, but not operations
-            index = jnp.where(placed.machine == shape.machines, operations, task - placed.job)
-
-        def listed(values: Array) -> Array:
-            return jnp.zeros(operations, values.dtype).at[index].set(values, mode="drop")
-
-        schedule = Schedule(
-            job=listed(placed.job),
-            machine=listed(placed.machine),
-            mode=listed(row - shop.first_row[task]),
-            setup=listed(placed.setup) / shop.scale,
-            start=listed(placed.start) / shop.scale,
-            end=listed(placed.end) / shop.scale,
-            completion=time_of(shape, cells) / shop.scale,
-            release=shop.release / shop.scale,
-            due=shop.due / shop.scale,
-        )
-        result = jnp.asarray(objective(schedule), np.float64)
-        if result.shape:
-            raise FmsjaxError(
-                f"objective {name_of(objective)} returned shape {result.shape}; expected one number"
-            )
-        return jnp.nan_to_num(result, nan=1e300, posinf=1e300, neginf=-1e300)
-
-    cells = floor.memory.reshape(decoder.rows.total, -1)[: shape.jobs]
-    return jax.vmap(value, in_axes=(0, 1, 1))(genes, placed, cells)

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.kernels import compiled
-from fmsjax.kernels.arrays import Array, ShopArrays, to_arrays
+from fmsjax.kernels.arrays import ShopArrays, for_backend
+from fmsjax.kernels.backends import cache
+from fmsjax.kernels.backends.backend import Backend, local_backend, on_one_device
+from fmsjax.kernels.choices import resolve_objectives
 from fmsjax.kernels.dispatch import with_fastest_modes
-from fmsjax.kernels.evaluator import evaluate, resolve_objectives
-from fmsjax.kernels.genes import gene_of
-from fmsjax.kernels.layout import Layout, for_items, local_layout
+from fmsjax.kernels.evaluate import evaluate
+from fmsjax.kernels.genes import gene_of, padded_genes
+from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.types import Array
 from fmsjax.shop.model import Shop
 from fmsjax.shop.validate import check_whole
 
@@ -22,18 +25,18 @@ def evaluate_sequence(
     """`sequence` lists each job, from 1, either once or once per operation. Every operation takes
     the mode that ends first, and every trip the vehicle that can pick up first."""
     names = tuple(map(str, resolve_objectives(shop, objectives)))
-    arrays, layout = to_arrays(shop), for_items(local_layout(device), 1)
-    tasks = np.array(_tasks(shop, arrays, sequence), np.int32)
-    values = compiled.call(_sequence_values, (layout, names), layout, arrays, tasks)
+    arrays, backend = to_arrays(shop), on_one_device(local_backend(device))
+    tasks = padded_genes(arrays, np.array([_tasks(shop, arrays, sequence)]))[0]
+    values = cache.call(_sequence_values, backend, (names,), for_backend(arrays, backend), tasks)
     return dict(zip(names, values[0].tolist(), strict=True))
 
 
 def _sequence_values(
-    layout: Layout, names: tuple[str, ...], shop: ShopArrays, tasks: Array
+    backend: Backend, names: tuple[str, ...], shop: ShopArrays, tasks: Array
 ) -> Array:
-    is_flexible = shop.shape.most_modes > 1
-    genes = with_fastest_modes(layout, shop, tasks) if is_flexible else gene_of(tasks)[None]
-    return evaluate(shop, layout, names, genes)
+    is_flexible = shop.shape.modes > 1
+    genes = with_fastest_modes(backend, shop, tasks) if is_flexible else gene_of(tasks)[None]
+    return evaluate(shop, backend, names, genes)
 
 
 def _tasks(shop: Shop, arrays: ShopArrays, sequence: Sequence[int]) -> list[int]:

@@ -1,1 +1,1 @@
-"""Run folders, the checker, indicators, picking, plots and reports."""
+"""A run's result, its folder, and the checker."""

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.files import write_files
+from fmsjax.files import user_path, write_files
 from fmsjax.formats import native
 from fmsjax.shop.model import Shop
 from fmsjax.shop.validate import ShopError
@@ -57,7 +57,7 @@ class Result:
 
     def save(self, folder: Folder) -> Path:
         """Writes a run folder. Earlier results are never overwritten."""
-        path = Path(folder).expanduser()
+        path = user_path(folder, "folder")
         check_unused(path)
         write_files(contents_of(self, path))
         return path
@@ -69,7 +69,7 @@ class Result:
 
 def load(folder: Folder) -> Result:
     """Opens a run folder."""
-    path = Path(folder).expanduser()
+    path = user_path(folder, "folder")
     info, shop = read_info(path), read_shop(path)
     if info["status"] != "finished" and not (path / "front.arrow").exists():
         raise FmsjaxError(f"{path} has no front yet; `fmsjax resume` continues the run")
@@ -82,6 +82,11 @@ def load(folder: Folder) -> Result:
         for name in _COLUMNS
     }
     return Result(shop=shop, info=info, **tables)
+
+
+def check_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise FmsjaxError(f"expected a Result, not {shown(result)}; fmsjax.load opens a run folder")
 
 
 def rows_of(table: pa.Table, solution: int) -> pa.Table:

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from fmsjax.results.checker import Invalid, Trip, Visit, check_schedule
-from fmsjax.results.result import Result, rows_of
+from fmsjax.results.result import Result, check_result, rows_of
 
 
 def verify(result: Result) -> list[str]:
@@ -15,6 +15,7 @@ def verify(result: Result) -> list[str]:
 
     The values of custom objectives cannot be checked, as their functions are not stored.
     """
+    check_result(result)
     solutions, names = result.front["solution"].to_pylist(), result.objectives
     points = list(zip(*(result.front[name].to_pylist() for name in names), strict=True))
     faults = [] if solutions else ["the front is empty"]

@@ -2,25 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
-from fmsjax.kernels.arrays import Array, ShopArrays
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.custom import Objective
 from fmsjax.kernels.genes import random_genes
-from fmsjax.kernels.layout import Layout
-from fmsjax.kernels.objectives import Objective
-from fmsjax.search.archive import Scored
+from fmsjax.kernels.types import Array, Float, Int
+from fmsjax.search.operators.archive import Scored
 
+# An algorithm's own arrays. Those named in CHROMOSOMES are padded on the device, like all genes.
 Extra = dict[str, Array]
+CHROMOSOMES = ("walkers", "proposals")
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
     shop: ShopArrays
-    layout: Layout = field(metadata={"static": True})
+    backend: Backend = field(metadata={"static": True})
     objectives: tuple[Objective, ...] = field(metadata={"static": True})
     encoding: str = field(metadata={"static": True})
 
@@ -32,44 +35,24 @@ class State(NamedTuple):
     improved: Array  # () the generation in which the archive last gained a point
     population: Scored  # best first
     archive: Scored
-    extra: Extra  # the algorithm's own arrays
+    extra: Extra
 
 
 class Budget(NamedTuple):
     """How the run stands at the start of a generation."""
 
-    spent: Array  # () from 0 to 1; 0 throughout if the run has no budget
-    pace: Array  # () the share that one generation takes
-    evaluations: Array  # () how many are left
+    spent: Float  # () from 0 to 1; 0 throughout if the run has no budget
+    pace: Float  # () the share that one generation takes
+    evaluations: Int  # () how many are left
 
 
-class Outcome(NamedTuple):
+class Generation(NamedTuple):
+    """What a step gives."""
+
     population: Scored
     offered: Scored  # to the archive
-    evaluations: Array
+    evaluations: Int
     extra: Extra
-
-
-def random_start(
-    problem: Problem, _: Any, size: int, rng: np.random.Generator
-) -> tuple[Array, Extra]:
-    return random_genes(problem.shop, size, problem.encoding, rng), {}
-
-
-def one_each(_: Problem, parameters: Any) -> int:
-    return int(parameters.population)
-
-
-class Algorithm(NamedTuple):
-    """`parameters` is a frozen dataclass. Its floats are traced, so a sweep over them compiles
-    once; its other fields are static. `init` runs on the host. The first `step` is generation 0,
-    which scores the genes that `init` gave."""
-
-    parameters: type[Any]
-    step: Callable[[Problem, Any, State, Array, Budget], Outcome]
-    init: Callable[[Problem, Any, int, np.random.Generator], tuple[Array, Extra]] = random_start
-    generations: int | None = None  # after which it has nothing left to try
-    evaluations: Callable[[Problem, Any], int] = one_each  # in a generation
 
 
 def probability(default: float) -> Any:
@@ -82,8 +65,35 @@ def within(default: float | None, least: float, most: float) -> Any:
 
 @dataclass(frozen=True)
 class Parameters:
-    """What all algorithms have. `population` and `encoding` are the defaults for a run."""
+    """What all algorithms have. `population` and `encoding` are the defaults for a run.
+
+    Floats are traced, so a sweep over them compiles once; the other fields are static.
+    """
 
     population: int = within(100, 2, 2**19)
     encoding: str = "operations"
     archive: int | None = within(None, 1, 2**16)  # capacity; None follows the shop's size
+
+
+Own = TypeVar("Own", bound=Parameters)
+
+
+def random_start(
+    problem: Problem, _: Parameters, size: int, rng: np.random.Generator
+) -> tuple[Array, Extra]:
+    return random_genes(problem.shop, size, problem.encoding, rng), {}
+
+
+def one_each(_: Problem, parameters: Parameters) -> int:
+    return parameters.population
+
+
+class Algorithm(NamedTuple, Generic[Own]):
+    """`init` runs on the host, and `step` on the device. The first `step` is generation 0, which
+    scores the genes that `init` gave."""
+
+    parameters: type[Own]
+    step: Callable[[Problem, Own, State, Array, Budget], Generation]
+    init: Callable[[Problem, Own, int, np.random.Generator], tuple[Array, Extra]] = random_start
+    generations: int | None = None  # after which it has nothing left to try
+    evaluations: Callable[[Problem, Own], int] = one_each  # in a generation

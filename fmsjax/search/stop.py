@@ -1,6 +1,6 @@
 """When a search ends."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass
 
 from fmsjax.shop import limits
 from fmsjax.shop.validate import check_number, check_whole
@@ -18,20 +18,18 @@ class Stop:
     stagnation: int | None = None  # generations in a row without a new point on the front
     target: float | None = None  # a value of the first objective
 
+    def __post_init__(self) -> None:
+        if self.seconds is not None:
+            check_number(self.seconds, "stop.seconds", above=True)
+        for name, least in (("generations", 0), ("evaluations", 1), ("stagnation", 1)):
+            if getattr(self, name) is not None:
+                check_whole(getattr(self, name), f"stop.{name}", least)
+        if self.target is not None:
+            check_number(self.target, "stop.target", least=-limits.NUMBER)
 
-def checked(stop: Stop) -> Stop:
-    if stop.seconds is not None:
-        check_number(stop.seconds, "stop.seconds", above=True)
-    for name, least in (("generations", 0), ("evaluations", 1), ("stagnation", 1)):
-        if getattr(stop, name) is not None:
-            check_whole(getattr(stop, name), f"stop.{name}", least)
-    if stop.target is not None:
-        check_number(stop.target, "stop.target", least=-limits.NUMBER)
-    return (
-        stop
-        if any(limit is not None for limit in astuple(stop))
-        else replace(stop, seconds=DEFAULT_SECONDS)
-    )
+
+def with_default(stop: Stop) -> Stop:
+    return Stop(DEFAULT_SECONDS) if stop == Stop() else stop
 
 
 def share_spent(stop: Stop, seconds: float, generation: int, evaluations: int) -> float:

@@ -3,7 +3,7 @@
 import random
 from dataclasses import replace
 
-from fmsjax.errors import FmsjaxError, unknown
+from fmsjax.errors import FmsjaxError, check_choice
 from fmsjax.shop import limits
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
@@ -39,8 +39,11 @@ def generate(
     `operations` is per job (default: one per machine). A cell has one vehicle by default; the
     other kinds have transport only if `vehicles` is given.
     """
-    if kind not in KINDS:
-        raise FmsjaxError(unknown("kind", kind, KINDS))
+    check_choice(kind, "kind", KINDS)
+    if vehicles is not None:
+        check_whole(vehicles, "vehicles", 1, limits.VEHICLES)
+    if operations is not None:
+        check_whole(operations, "operations", 1)
     check_whole(jobs, "jobs", 1, limits.OPERATIONS)
     check_whole(machines, "machines", 1, limits.MACHINES)
     check_whole(seed, "seed", -(2**63), 2**63 - 1)
@@ -48,12 +51,11 @@ def generate(
     if operations is not None and operations != length:
         if kind in ("parallel", "flowshop"):
             raise FmsjaxError(f"operations is {operations}, but a job of kind={kind} has {length}")
-        check_whole(operations, "operations", 1)
         length = operations
     check_whole(jobs * length, "jobs x operations", 1, limits.OPERATIONS)
     check_whole(jobs * (machines if kind == "parallel" else length), "the modes", 1, limits.MODES)
 
-    rng = random.Random(seed)
+    rng = random.Random(int(seed))
     plant = numbered_machines(machines)
     names = [machine.name for machine in plant]
     if kind == "cell":

@@ -15,7 +15,7 @@ class SweepLauncher(Launcher):
         self.on_ray = on_ray
 
     def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
-        from fmsjax_orchestration.composing import remembering
+        from fmsjax_orchestration.cli.composing import remembering
 
         # The sweeper composes every job too, to check it, so it gets the short cut as well.
         self.loader, self.config = hydra_context.config_loader, config
@@ -24,7 +24,7 @@ class SweepLauncher(Launcher):
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
     ) -> list[JobReturn]:
-        from fmsjax_orchestration.app import launch
+        from fmsjax_orchestration.cli.launch import launch
 
         configs = (self.loader.load_sweep_config(self.config, list(own)) for own in job_overrides)
         launch(job_overrides, configs, self.on_ray)

@@ -1,0 +1,1 @@
+"""Bytes, cells, tables and sheets: what every reader stands on."""

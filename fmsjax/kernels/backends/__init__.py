@@ -1,0 +1,1 @@
+"""What differs between devices: loops, memory access, sharding and compilation."""

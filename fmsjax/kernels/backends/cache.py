@@ -1,0 +1,152 @@
+"""Compiles kernels, and keeps them for the process and, if there is a cache folder, on disk.
+
+JAX's own cache still traces and lowers, which takes seconds here, and it neither locks its
+entries nor replaces a damaged one.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+import threading
+import zlib
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.stages import Compiled
+
+from fmsjax.cache_folder import announce_compilation, cache_folder, is_private
+from fmsjax.errors import FmsjaxError, warn
+from fmsjax.files import write_files
+from fmsjax.kernels.backends.backend import Backend, backend_for
+from fmsjax.kernels.backends.native import COMPILER_OPTIONS
+from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
+
+Value = TypeVar("Value")
+_DISK_BYTES = 2**30
+_KEPT = 32  # each holds many memory maps, of which a process has a limited number
+_kept: dict[Hashable, Compiled] = {}
+_lock = threading.Lock()
+
+
+def call(
+    function: Callable[..., Value],
+    backend: Backend,
+    static: tuple[Hashable, ...],
+    *arguments: Any,
+    on_disk: bool = True,
+    shares_last: bool = False,
+) -> Value:
+    """`function(backend, *static, *arguments)` with 64-bit types, compiled once per shape.
+
+    Each device gets a copy of the arguments, or with `shares_last` a share of the last one's
+    rows. The results come back to the host.
+    """
+    leaves, tree = jax.tree.flatten(arguments)
+    signature = (function, backend, static, tree, *((x.shape, x.dtype) for x in leaves))
+
+    def compile_for(form: Backend) -> Compiled:
+        specs = [COPIED] * (len(leaves) - 1) + [SHARED if shares_last else COPIED]
+        inputs = [
+            jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding(form, spec))
+            for leaf, spec in zip(leaves, specs, strict=True)
+        ]
+        flat = jax.jit(lambda *leaves: function(form, *static, *jax.tree.unflatten(tree, leaves)))
+        return flat.lower(*inputs).compile(None if form.wide else COMPILER_OPTIONS)
+
+    with jax.enable_x64(True):
+        compiled = _kept.get(signature)
+        if compiled is None:
+            name = f"{function.__module__}.{function.__name__}"
+            entry = _entry(repr((name, *signature[1:])), backend) if on_disk else None
+            compiled = _load(entry, backend) or _compile(compile_for, backend, entry)
+        with _lock:
+            _kept[signature] = _kept.pop(signature, compiled)  # the last used comes last
+            if len(_kept) > _KEPT:
+                del _kept[next(iter(_kept))]
+        try:
+            return jax.device_get(compiled(*leaves))
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" in str(error):
+                raise MemoryError(str(error)) from None
+            raise
+
+
+def _compile(
+    compile_for: Callable[[Backend], Compiled], backend: Backend, entry: Path | None
+) -> Compiled:
+    announce_compilation()
+    try:
+        compiled = compile_for(backend)
+    except jax.errors.JaxRuntimeError as error:
+        if backend.wide:
+            raise
+        compiled = compile_for(backend_for(backend.devices, wide=True))
+        _warn_of_refusal(str(error))
+    else:
+        _store(entry, compiled)
+    return compiled
+
+
+_refusals: list[str] = []
+
+
+def _warn_of_refusal(reason: str) -> None:
+    _refusals.append(reason)
+    if len(_refusals) == 1:
+        warn(
+            f"XLA refused a tuned routine ({reason.splitlines()[0][:200]}); "
+            "going on with plain XLA, which is slower and gives the same results"
+        )
+
+
+def _entry(signature: str, backend: Backend) -> Path | None:
+    folder, text = cache_folder(), signature + backend.devices[0].device_kind + _build()
+    return folder and folder / f"{hashlib.sha256(text.encode()).hexdigest()}.kernel"
+
+
+@cache
+def _build() -> str:
+    """All else that the machine code depends on."""
+    package = Path(__file__).parents[2]
+    sources = sorted([*package.glob("kernels/**/*.py"), *package.glob("search/**/*.py")])
+    parts = [path.read_text(encoding="utf-8") for path in sources]
+    parts += [jax.__version__, version("jaxlib"), platform.python_version(), platform.machine()]
+    parts += [os.environ.get("XLA_FLAGS", ""), str(jax.device_count())]
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        parts += [line for line in lines if line.startswith(("flags", "Features"))][:1]
+    except OSError:
+        parts.append(platform.node())
+    return hashlib.sha256("".join(parts).encode()).hexdigest()
+
+
+def _load(entry: Path | None, backend: Backend) -> Compiled | None:
+    try:
+        if entry is None or not is_private(entry):
+            return None
+        code, inputs, outputs = pickle.loads(zlib.decompress(entry.read_bytes()))  # checksummed
+        with suppress(OSError):  # a read-only cache still serves
+            entry.touch()
+        client = backend.devices[0].client
+        return deserialize_and_load(code, inputs, outputs, client, backend.devices)
+    except Exception:  # missing or damaged in any way: it is compiled and written anew
+        return None
+
+
+def _store(entry: Path | None, compiled: Compiled) -> None:
+    if entry is None:
+        return
+    with suppress(OSError, FmsjaxError, ValueError, jax.errors.JaxRuntimeError):
+        write_files({entry: zlib.compress(pickle.dumps(serialize(compiled)), 1)})
+        entry.chmod(0o600)
+        size = 0
+        for path in sorted(entry.parent.glob("*.kernel"), key=lambda p: -p.stat().st_mtime):
+            if (size := size + path.stat().st_size) > _DISK_BYTES:
+                path.unlink()

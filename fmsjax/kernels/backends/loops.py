@@ -1,0 +1,57 @@
+"""Loops over steps, individuals and tiles, in the form that suits the backend."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.types import Array, Int
+
+Carry = TypeVar("Carry")
+Value = TypeVar("Value")
+
+
+def iota(size: int) -> jax.Array:
+    return lax.iota(np.int32, size)
+
+
+def repeat(
+    first: Int, last: Int, body: Callable[[Array, Any], object], carry: Carry, unroll: int = 1
+) -> Carry:
+    """`fori_loop` with a 32-bit counter, unrolled where the bounds are static."""
+    if isinstance(first, int) and isinstance(last, int):
+        return lax.fori_loop(np.int32(first), np.int32(last), body, carry, unroll=unroll)
+    return lax.fori_loop(jnp.int32(first), jnp.int32(last), body, carry)
+
+
+def each(backend: Backend, function: Callable[..., Value], *batches: Any) -> Value:
+    """Maps `function` over the first axis: in turn on a CPU, side by side on a wide device."""
+    if backend.wide:
+        return jax.vmap(function)(*batches)
+    return lax.map(lambda items: function(*items), batches)
+
+
+def in_tiles(backend: Backend, function: Callable[[Array], Value], rows: Array) -> Value:
+    """Applies `function`, which keeps the first axis, to one tile of `rows` at a time."""
+    count = len(rows)
+    tile = max(32, min(backend.tile, 2**26 // rows[0].size))  # bounds a tile's memory
+    if count < 2 * tile:
+        return function(rows)
+    if -count % tile > count // 8:  # too many rows would be done twice
+        tile = -(-count // (count // tile * 4)) * 4
+    function = jax.jit(function)  # traced once, for its shapes and for the loop
+    shapes = jax.eval_shape(function, jax.ShapeDtypeStruct((tile, *rows.shape[1:]), rows.dtype))
+
+    def fill(index: Array, results: Value) -> Value:
+        first = jnp.minimum(index * tile, count - tile)  # the last tile overlaps, so none is padded
+        part = function(lax.dynamic_slice_in_dim(rows, first, tile))
+        return jax.tree.map(
+            lambda full, new: lax.dynamic_update_slice_in_dim(full, new, first, 0), results, part
+        )
+
+    empty = jax.tree.map(lambda part: jnp.zeros((count, *part.shape[1:]), part.dtype), shapes)
+    return repeat(0, -(-count // tile), fill, empty)

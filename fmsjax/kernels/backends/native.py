@@ -1,0 +1,64 @@
+"""Loops that a CPU runs as one native routine, not as a kernel per operation.
+
+This rests on an attribute that XLA does not document: its own mark for small loops. So
+pyproject.toml bounds the jax versions, and `cache.call` goes on in plain XLA if it is refused.
+"""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.types import Array
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+# A routine can neither start threads nor call XLA's libraries, which large arrays would invite.
+COMPILER_OPTIONS: dict[str, str | bool] = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+
+
+def as_native_routine(
+    backend: Backend, function: Callable[Arguments, Value]
+) -> Callable[Arguments, Value]:
+    """`function` compiled whole on a CPU. It may hold no sort, scatter or collective."""
+    if backend.wide:
+        return function
+
+    def call(*arguments: Arguments.args, **_: Arguments.kwargs) -> Value:
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        values, count = [*traced.consts, *jax.tree.leaves(arguments)], len(traced.consts)
+        operands = {n: v for n, v in enumerate(values) if isinstance(v, jax.core.Tracer) and v.size}
+        constants = [v if np.size(v) else np.zeros(v.shape, v.dtype) for v in values]
+
+        def routine(operands: dict[int, Array]) -> Any:
+            own = [operands.get(n, constant) for n, constant in enumerate(constants)]
+            # XLA in jax 0.10 aborts on a routine with an unused operand, so each is read once,
+            # and the barrier below keeps constants from being folded into these reads.
+            reads = [jnp.ravel(operand)[:1] for operand in operands.values()]
+            return jax.core.eval_jaxpr(traced.jaxpr, own[:count], *own[count:]), reads
+
+        results = jax.jit(routine)(lax.optimization_barrier(operands))
+        marked = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+        return jax.tree.unflatten(jax.tree.structure(shapes), lax.optimization_barrier(marked)[0])
+
+    return call
+
+
+def computed_once(
+    backend: Backend, function: Callable[Arguments, Array]
+) -> Callable[Arguments, Array]:
+    """On a CPU, keeps XLA from computing `function` again for each use of its result."""
+    if backend.wide:
+        return function
+    return lambda *arguments, **_: set_xla_metadata(
+        jax.jit(function)(*arguments), inlineable="false"
+    )

@@ -1,0 +1,48 @@
+"""What a caller may choose for a shop, checked: objectives, the encoding and the seed."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fmsjax.errors import FmsjaxError, check_choice, shown
+from fmsjax.kernels.custom import Objective, ObjectiveGiven, name_of, traced
+from fmsjax.shop.model import ENCODINGS, Shop
+from fmsjax.shop.objectives import NAMES, check_objectives, default_objectives
+from fmsjax.shop.validate import check_whole
+
+_COLUMNS = (
+    *("solution", "run", "instance", "algorithm", "seed", "generation", "evaluations"),
+    *("seconds", "hypervolume", "order", "modes", "vehicles"),
+)
+
+
+def resolve_objectives(
+    shop: Shop, objectives: Sequence[ObjectiveGiven] | None
+) -> tuple[Objective, ...]:
+    """The objectives to use, checked against the shop's data. Functions are traced."""
+    if objectives is None:
+        objectives = default_objectives(shop)
+    is_list = isinstance(objectives, Iterable) and not isinstance(objectives, str)
+    chosen: list[Any] = list(objectives) if is_list else [objectives]
+    if not chosen:
+        raise FmsjaxError(f"objectives is empty; expected one or more of: {', '.join(NAMES)}")
+    check_objectives(shop, [objective for objective in chosen if not callable(objective)])
+    names = [name_of(objective) for objective in chosen]
+    for name in (name_of(objective) for objective in chosen if callable(objective)):
+        if name in (*NAMES, *_COLUMNS) or names.count(name) > 1:
+            raise FmsjaxError(
+                f"a custom objective is named {shown(name)}, which is taken; rename it"
+            )
+    return tuple(traced(shop, own) if callable(own) else str(own) for own in chosen)
+
+
+def resolve_encoding(shop: Shop, encoding: str | None, default: str = "operations") -> str:
+    if encoding is not None:
+        check_choice(encoding, "encoding", ENCODINGS)
+    return encoding or shop.encoding or default
+
+
+def seeded(seed: int, *stream: int) -> np.random.Generator:
+    check_whole(seed, "seed", -(2**63), 2**63 - 1)
+    return np.random.default_rng([int(seed) % 2**64, *stream])

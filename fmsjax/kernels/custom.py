@@ -1,0 +1,138 @@
+"""Objectives that users write: JAX functions from one `Schedule` to a number."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+
+from fmsjax.errors import FmsjaxError
+from fmsjax.kernels.decoder.overtaking import is_trip_only
+from fmsjax.kernels.decoder.state import Decoder, DecoderState, time_of
+from fmsjax.kernels.decoder.step import Placement
+from fmsjax.kernels.genes import row_of, task_of
+from fmsjax.kernels.objectives import quotient
+from fmsjax.kernels.types import Array
+from fmsjax.shop.model import Shop
+
+_INFINITE = 1e300  # stands for inf, which marks an archive's unused rows
+NOT_A_NUMBER = -2e300  # stands for NaN. As the least value it reaches the archive, and the host
+
+
+class Schedule(NamedTuple):
+    """One decoded schedule, as a custom objective sees it.
+
+    Operations are listed job by job, in the shop's order. Times are float64 in the shop's units.
+    """
+
+    job: Array  # (operations,) index into shop.jobs
+    machine: Array  # (operations,) index into shop.machines
+    mode: Array  # (operations,) index into the operation's modes
+    setup: Array  # (operations,) the length of the setup before it
+    start: Array  # (operations,)
+    end: Array  # (operations,)
+    completion: Array  # (jobs,)
+    release: Array  # (jobs,)
+    due: Array  # (jobs,) inf where there is none
+
+
+@dataclass(frozen=True)
+class Custom:
+    """A user's function as it stood when it was traced. Equal programs share a compilation."""
+
+    name: str
+    digest: str  # of the program, with its constants
+    operations: int
+    jobs: int
+    program: ClosedJaxpr = field(compare=False, repr=False)
+
+
+Objective = str | Custom
+ObjectiveGiven = str | Callable[[Schedule], Array]
+
+
+def name_of(objective: Objective | ObjectiveGiven) -> str:
+    if isinstance(objective, str | Custom):
+        return objective if isinstance(objective, str) else objective.name
+    name = getattr(getattr(objective, "func", objective), "__name__", "custom")  # sees into partial
+    return "custom" if name == "<lambda>" else str(name)
+
+
+def has_custom(objectives: Sequence[Objective]) -> bool:
+    return any(isinstance(objective, Custom) for objective in objectives)
+
+
+def traced(shop: Shop, function: Callable[[Schedule], Array]) -> Custom:
+    """Traces `function` now, so that it reads today's globals and closures."""
+    name, operations, jobs = name_of(function), shop.operation_count, len(shop.jobs)
+
+    def value(schedule: Schedule) -> Array:
+        returned = function(schedule)
+        if not isinstance(returned, jax.Array | np.ndarray | np.generic | int | float):
+            raise FmsjaxError(
+                f"objective {name} returned a {type(returned).__name__}; expected one number"
+            )
+        if np.shape(returned):
+            raise FmsjaxError(
+                f"objective {name} returned shape {np.shape(returned)}; expected one number"
+            )
+        return jnp.asarray(returned, np.float64)
+
+    fields = (
+        [(operations, np.int32)] * 3 + [(operations, np.float64)] * 3 + [(jobs, np.float64)] * 3
+    )
+    with jax.enable_x64(True):
+        trace = jax.jit(value).trace(
+            Schedule._make(jax.ShapeDtypeStruct((size,), dtype) for size, dtype in fields)
+        )
+        text = trace.lower().as_text()
+    if "callback" in text:  # the text does not show what a callback does
+        text += str(id(trace.jaxpr))
+    return Custom(name, hashlib.sha256(text.encode()).hexdigest(), operations, jobs, trace.jaxpr)
+
+
+def custom_value(
+    decoder: Decoder, state: DecoderState, placed: Placement, objective: Custom
+) -> Array:
+    """(lanes,) values of a user's function, from (events, lanes) placements."""
+    shop, operations, jobs = decoder.shop, objective.operations, objective.jobs
+
+    def in_units(ticks: Array) -> Array:
+        return quotient(ticks.astype(np.float64), shop.scales.time)
+
+    def value(placed: Placement, cells: Array) -> Array:
+        task = task_of(shop, placed.gene)
+        # Trips home are tasks, but not operations.
+        is_operation = ~is_trip_only(placed.gene) & (placed.machine < shop.count.machines)
+        index = jnp.where(is_operation, task - placed.job * shop.shape.returns, operations)
+
+        def listed(values: Array) -> Array:
+            return jnp.zeros(operations, values.dtype).at[index].set(values, mode="drop")
+
+        mode = row_of(shop, placed.gene) - shop.first_row[task]
+        by_job = (time_of(shop.shape, cells), shop.jobs.release, shop.jobs.due)
+        [result] = jaxpr_as_fun(objective.program)(
+            *map(listed, (placed.job, placed.machine, mode)),
+            *(in_units(listed(times)) for times in (placed.setup, placed.start, placed.end)),
+            *(in_units(times[:jobs]) for times in by_job),
+        )
+        return jnp.where(jnp.isnan(result), NOT_A_NUMBER, jnp.clip(result, -_INFINITE, _INFINITE))
+
+    cells = state.memory.reshape(decoder.blocks.total, -1)[:jobs]
+    return jax.vmap(value, in_axes=1)(placed, cells)
+
+
+def check_numbers(objectives: Sequence[Objective], values: Array, place: str = "") -> None:
+    """Refuses (n, objectives) `values` in which a user's function gave NaN.
+
+    `place` names where, with {} for the row.
+    """
+    for row, column in np.argwhere(np.asarray(values) == NOT_A_NUMBER)[:1]:
+        raise FmsjaxError(
+            f"objective {name_of(objectives[column])} returned NaN{place.format(row)}; "
+            "expected a number, or inf for a schedule to avoid"
+        )

@@ -1,0 +1,1 @@
+"""The one decoder: its step, its state, and a file per stage."""

@@ -1,0 +1,139 @@
+"""Populations to evaluate or to start from: random, from lists of jobs, or from random keys."""
+
+from collections.abc import Callable, Sized
+from contextlib import suppress
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fmsjax.errors import FmsjaxError, shown
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.backend import local_backend
+from fmsjax.kernels.backends.memory import check_fits
+from fmsjax.kernels.choices import resolve_encoding, seeded
+from fmsjax.kernels.chromosomes import Lists, from_lists
+from fmsjax.kernels.genes import Population, random_genes
+from fmsjax.kernels.keys import genes_from_keys, key_blocks
+from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.types import Array
+from fmsjax.shop.model import Shop
+from fmsjax.shop.validate import check_whole, validate
+
+
+def random_population(
+    shop: Shop, size: int, seed: int = 0, *, encoding: str | None = None
+) -> Population:
+    """`size` random chromosomes: uniform orders and modes, with vehicles chosen by rule."""
+    check_whole(size, "size", 1)
+    arrays = _prepared(shop)[0]
+    check_fits(size, 3 * 4 * arrays.size.tasks, local_backend())
+    genes = random_genes(arrays, int(size), resolve_encoding(shop, encoding), seeded(seed))
+    return Population(jax.device_put(genes))
+
+
+def encode(
+    shop: Shop, order: ArrayLike, modes: ArrayLike | None = None, vehicles: ArrayLike | None = None
+) -> Population:
+    """Chromosomes from lists as front.arrow holds them, with a row per individual.
+
+    `order` names a job, from 1, for each of its operations, and once more if it goes home. The
+    others have an entry for each of those: its mode from 1 (default: the first), and its vehicle
+    from 1 or its rule (default: 0, the earliest pickup).
+    """
+    arrays = _prepared(shop)[0]
+    jobs = _whole_rows(order, "order", arrays.size.tasks)
+    given = [
+        np.full_like(jobs, default) if rows is None else _whole_rows(rows, name, jobs.shape[1])
+        for name, rows, default in (("modes", modes, 1), ("vehicles", vehicles, 0))
+    ]
+    for name, rows in zip(("modes", "vehicles"), given, strict=True):
+        if len(rows) != len(jobs):
+            raise FmsjaxError(f"{name} has {len(rows)} rows; expected {len(jobs)}, as order has")
+    return Population(jax.device_put(from_lists(arrays, Lists(jobs, *given))))
+
+
+def key_count(shop: Shop) -> int:
+    """How many keys `from_keys` takes for one chromosome."""
+    arrays = _prepared(shop)[0]
+    return key_blocks(arrays) * arrays.size.tasks
+
+
+def from_keys(shop: Shop, keys: ArrayLike) -> Population:
+    """Chromosomes from (size, key_count(shop)) numbers from 0 to 1. Any keys are valid."""
+    convert, count = _prepared(shop)[1], key_count(shop)
+    numbers = _array(keys, "keys", "biuf", "numbers")
+    if not numbers.size or numbers.shape[-1:] != (count,):
+        raise FmsjaxError(f"keys has shape {numbers.shape}; this shop needs (size, {count})")
+    return Population(convert(numbers))
+
+
+def genes_of(population: Population, tasks: int, may_be_traced: bool = True) -> Array:
+    """The population's genes, if they have the type and the shape of (size, tasks) genes."""
+    if not hasattr(population, "genes"):
+        raise FmsjaxError(
+            f"expected a Population, not {shown(population)}; fmsjax.encode makes one from orders"
+        )
+    genes = _array(population.genes, "genes", "iu", "whole numbers")
+    if isinstance(genes, jax.core.Tracer) and not may_be_traced:
+        raise FmsjaxError("a Result cannot be made under a JAX transformation")
+    if genes.ndim != 2 or genes.shape[1] != tasks or not len(genes):
+        raise FmsjaxError(
+            f"the population's genes have shape {genes.shape}; this shop needs (size, {tasks})"
+        )
+    return genes
+
+
+_Prepared = tuple[ShopArrays, Callable[[Array], Array]]
+_last: list[tuple[Shop, _Prepared]] = []
+
+
+def _prepared(shop: Shop) -> _Prepared:
+    """The shop's arrays, and its compiled `from_keys`. A search asks again in every generation."""
+    for known, prepared in _last:
+        with suppress(ValueError):  # it holds NumPy arrays, which do not compare
+            if known == shop:
+                return prepared
+        if known == validate(shop):
+            return prepared
+    arrays = to_arrays(shop := validate(shop))
+    prepared = (
+        arrays,
+        jax.jit(lambda keys: genes_from_keys(arrays, keys.astype(jnp.result_type(float)))),
+    )
+    _last[:] = [(shop, prepared)]
+    return prepared
+
+
+def _array(given: Any, name: str, kinds: str, expected: str) -> Array:
+    try:
+        array = given if isinstance(given, jax.Array) else np.asarray(given)
+    except (ValueError, TypeError):
+        raise FmsjaxError(f"{name} is not a table; expected rows of {expected}") from None
+    if array.dtype.kind not in kinds:
+        raise FmsjaxError(f"{name} holds {array.dtype.name} values; expected {expected}")
+    return array
+
+
+def _whole_rows(given: Any, name: str, width: int) -> np.ndarray:
+    """(size, width) int64 of nested lists, an array, or a column of Arrow, pandas or polars."""
+    if isinstance(given, jax.core.Tracer):
+        raise FmsjaxError("encode checks its lists, so it cannot be traced; use from_keys there")
+    for method in ("to_pylist", "to_list"):
+        given = getattr(given, method)() if hasattr(given, method) else given
+    if not (isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0):
+        raise FmsjaxError(f"{name} is {shown(given)}; expected rows of whole numbers")
+    given = np.asarray(given) if hasattr(given, "ndim") else given
+    rows = given if len(given) and np.iterable(given[0]) else [given]
+    for index, row in enumerate(rows):
+        if (length := len(row) if isinstance(row, Sized) else 1) != width:
+            raise FmsjaxError(
+                f"{name}, row {index}: found {length} entries; expected {width}, one per operation "
+                "and trip home"
+            )
+    array = np.asarray(_array(list(rows), name, "iuf", "whole numbers"))
+    if array.ndim != 2 or not (np.abs(array) < 2**53).all() or (array % 1).any():
+        raise FmsjaxError(f"{name} holds other values than whole numbers")
+    return array.astype(np.int64)

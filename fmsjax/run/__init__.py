@@ -1,0 +1,1 @@
+"""The one run loop, with its islands and their migration."""

@@ -1,0 +1,91 @@
+"""From the state of a run to its result."""
+
+import hashlib
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fmsjax import __version__
+from fmsjax.fronts import front_rows
+from fmsjax.kernels.backends.backend import device_name, local_backend
+from fmsjax.kernels.chromosomes import to_lists
+from fmsjax.kernels.custom import name_of
+from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
+from fmsjax.run.history import history_table
+from fmsjax.run.loop import Run, counts, is_done
+from fmsjax.run.migration import LOG_COLUMNS
+from fmsjax.run.schedules import schedule_tables
+from fmsjax.run.spec import AnySpec
+from fmsjax.search.arrivals import selected, stacked
+from fmsjax.search.operators.archive import Scored
+
+
+def info_of(spec: AnySpec) -> dict[str, Any]:
+    """What run.json says before the search starts."""
+    problem = spec.problem
+    versions = {"fmsjax": __version__, "python": platform.python_version()}
+    return {
+        "format": FORMAT,
+        "status": "interrupted",
+        "instance": spec.shop.name,
+        "fingerprint": fingerprint(spec.shop),
+        "objectives": [name_of(objective) for objective in problem.objectives],
+        "generations": 0,
+        "evaluations": 0,
+        "search_seconds": 0.0,
+        "compile_seconds": 0.0,
+        "resolution": float(problem.shop.scales.resolution),
+        "settings": spec.settings.document(),
+        "device": device_name(problem.backend) if problem.backend.devices else None,
+        "versions": versions | {name: version(name) for name in ("jax", "numpy", "pyarrow")},
+    }
+
+
+def front_of(run: Run) -> Scored:
+    """The non-dominated points of all islands' archives, in order of their values."""
+    archives = stacked([island.state.archive for island in run.islands])
+    return selected(archives, front_rows(archives.values))
+
+
+def result_of(spec: AnySpec, run: Run) -> Result:
+    assert run.history is not None
+    (genes, values), info = front_of(run), info_of(spec)
+    shop, settings, names = spec.shop, spec.settings, info["objectives"]
+    identity = json_bytes([info["fingerprint"], info["settings"]]) + genes.tobytes()
+    labels = {
+        "run": hashlib.sha256(identity).hexdigest()[:16],
+        "instance": shop.name,
+        "algorithm": "+".join(settings.islands.algorithms or [settings.algorithm]),
+        "seed": int(settings.seed),
+    }
+    arrays, backend = spec.problem.shop, spec.problem.backend
+    offsets = np.arange(len(genes) + 1, dtype=np.int32) * np.int32(genes.shape[1])
+    front = pa.table(
+        {"solution": np.arange(len(genes), dtype=np.int64)}
+        | dict(zip(names, values.T, strict=True))
+        | {
+            name: pa.ListArray.from_arrays(offsets, lists.ravel().astype(np.int32))
+            for name, lists in to_lists(arrays, np.asarray(genes))._asdict().items()
+        }
+        | {name: [label] * len(genes) for name, label in labels.items()}
+    )
+    info |= dict(zip(("generations", "evaluations"), counts(run.islands), strict=True))
+    info |= {
+        "status": "finished" if is_done(spec, run) else "interrupted",
+        "search_seconds": run.seconds,
+        "compile_seconds": run.compile_seconds,
+        "device": run.device,
+        "run": labels["run"],
+        "history_scale": {
+            name: getattr(run.history, name).tolist() for name in ("ideal", "reference")
+        },
+    }
+    # A driver whose islands run elsewhere has no device of its own.
+    tables = schedule_tables(
+        shop, arrays, backend if backend.devices else local_backend("cpu"), genes
+    )
+    log = pa.table(list(run.migrations.T), LOG_COLUMNS) if spec.islands > 1 else None
+    return Result(shop, front, *tables, history_table(run.history, names), info, log)

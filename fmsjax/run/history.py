@@ -1,0 +1,49 @@
+"""A run's history: its hypervolume and each objective's best, slice by slice."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from fmsjax.fronts import hypervolume
+from fmsjax.kernels.types import Array
+
+_MOST_ROWS = 2000
+
+
+class History(NamedTuple):
+    rows: np.ndarray  # (rows, 4 + objectives): generation, evaluations, seconds, hypervolume, bests
+    ideal: np.ndarray  # (objectives,) the corner that counts as 0
+    reference: np.ndarray  # (objectives,) the corner that counts as 1
+
+
+def record(
+    history: History | None,
+    counts: tuple[int, int, float],
+    archive: Array,
+    population: Array,
+) -> History:
+    """Adds a row for the generation, evaluations and seconds in `counts`.
+
+    The first call fixes the hypervolume's scale, from the values that the search started with.
+    """
+    front = np.asarray(archive)[np.isfinite(archive[:, 0])]
+    if history is None:
+        seen = np.concatenate([front, population])
+        least, most = seen.min(axis=0), seen.max(axis=0)
+        margin = np.maximum(most - least, 0.2 * np.abs(most))
+        reference = most + np.where(margin > 0, margin, 1)
+        history = History(np.zeros((0, 4 + len(least))), least, reference)
+    volume = hypervolume((front - history.ideal) / (history.reference - history.ideal), 1.0)
+    rows = history.rows
+    if len(rows) >= _MOST_ROWS:  # thinned evenly in time, so that a long run stays small
+        rows = rows[
+            np.unique(rows[:, 2].searchsorted(np.linspace(0, rows[-1, 2], _MOST_ROWS // 2)))
+        ]
+    return history._replace(rows=np.vstack([rows, [*counts, volume, *front.min(axis=0)]]))
+
+
+def history_table(history: History, objectives: Sequence[str]) -> pa.Table:
+    columns = [*history.rows.T[:2].astype(np.int64), *history.rows.T[2:]]
+    return pa.table(columns, ["generation", "evaluations", "seconds", "hypervolume", *objectives])

@@ -1,0 +1,62 @@
+"""What a run is asked to compute."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
+
+from fmsjax.errors import check_choice
+from fmsjax.run.topology import TOPOLOGIES
+from fmsjax.search.stop import Stop
+from fmsjax.shop.validate import check_whole
+
+if TYPE_CHECKING:  # settings are checked before JAX is imported
+    from fmsjax.kernels.custom import ObjectiveGiven
+
+
+@dataclass(frozen=True)
+class Islands:
+    count: int = 1
+    topology: str = "ring"
+    interval: int | None = None  # generations between migrations; None follows the work
+    migrants: int = 4
+    algorithms: Sequence[str] | None = None  # which the islands take in turn
+    backend: str = "ray"
+
+    def __post_init__(self) -> None:
+        check_whole(self.count, "islands.count", 1, 2**16)
+        check_whole(self.migrants, "islands.migrants", 0)
+        if self.interval is not None:
+            check_whole(self.interval, "islands.interval", 1)
+        check_choice(self.topology, "islands.topology", TOPOLOGIES)
+        check_choice(self.backend, "islands.backend", ("ray", "local"))
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """None leaves the choice to the shop or the algorithm, which check their own settings."""
+
+    objectives: "Sequence[ObjectiveGiven] | None" = None
+    algorithm: str = "memetic"
+    parameters: Mapping[str, object] = field(default_factory=dict)  # the algorithm's own
+    encoding: str | None = None
+    population: int | None = None
+    seed: int = 0
+    device: str = "auto"
+    stop: Stop = field(default_factory=Stop)
+    islands: Islands = field(default_factory=Islands)
+
+    def __post_init__(self) -> None:
+        check_whole(self.seed, "seed", -(2**63), 2**63 - 1)
+        check_choice(self.device, "device", ("auto", "cpu", "gpu"))
+
+    def document(self) -> dict[str, object]:
+        """As run.json stores them."""
+        return {
+            "algorithm": {"name": self.algorithm, **self.parameters},
+            "encoding": self.encoding,
+            "population": self.population,
+            "seed": self.seed,
+            "stop": asdict(self.stop),
+            "device": self.device,
+            "islands": {"count": 1, "algorithms": []},
+        }

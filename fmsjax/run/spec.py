@@ -1,0 +1,103 @@
+"""A shop and its settings, checked and set up as one search per island."""
+
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
+
+from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
+from fmsjax.kernels.choices import resolve_encoding, resolve_objectives
+from fmsjax.kernels.tables import to_arrays
+from fmsjax.run.settings import SearchSettings
+from fmsjax.search.algorithm import Problem
+from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
+from fmsjax.search.engine import NO_LIMIT
+from fmsjax.search.operators.archive import Scored
+from fmsjax.search.setup import Search, prepare
+from fmsjax.search.stop import Stop, with_default
+from fmsjax.shop.model import Shop
+
+Given = TypeVar("Given", bound=SearchSettings)
+Stored = TypeVar("Stored", bound=SearchSettings, covariant=True)
+_EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one core
+_LONGEST_INTERVAL = 1000
+_FEWEST_EPOCHS = 10
+
+
+@dataclass(frozen=True)
+class RunSpec(Generic[Stored]):
+    shop: Shop
+    settings: Stored  # as they are used and stored
+    searches: tuple[Search, ...]  # islands take them in turn
+    initial: Scored | None = None
+    warm: set[str] = field(default_factory=set)  # the searches that this process has compiled
+
+    @property
+    def problem(self) -> Problem:
+        return self.searches[0].problem
+
+    @property
+    def islands(self) -> int:
+        return self.settings.islands.count
+
+    @property
+    def interval(self) -> int:
+        return NO_LIMIT if self.islands == 1 else self.settings.islands.interval or 1
+
+    @property
+    def island_stop(self) -> Stop:
+        """Islands share the evaluations, and stagnate only together."""
+        stop = self.settings.stop
+        if self.islands == 1:
+            return stop
+        share = stop.evaluations and -(-stop.evaluations // self.islands)
+        return replace(stop, evaluations=share, stagnation=None)
+
+    def search(self, island: int) -> Search:
+        return self.searches[island % len(self.searches)]
+
+
+AnySpec = RunSpec[SearchSettings]
+
+
+def make_spec(shop: Shop, settings: Given, backend: Backend = NO_DEVICE) -> RunSpec[Given]:
+    """`shop` must be valid."""
+    main, islands, stop = settings.algorithm, settings.islands, with_default(settings.stop)
+    names = islands.algorithms or [main]
+    parameters_for(main, settings.parameters)
+    given = [settings.parameters if name == main else {} for name in names]
+    # Migrants must fit wherever they land, so all islands share one encoding.
+    wishes = {parameters_for(name, own).encoding for name, own in zip(names, given, strict=True)}
+    agreed = wishes.pop() if len(wishes) == 1 else "operations"
+    encoding = resolve_encoding(shop, settings.encoding, agreed)
+    problem = Problem(
+        to_arrays(shop), backend, resolve_objectives(shop, settings.objectives), encoding
+    )
+    shared = {} if settings.population is None else {"population": settings.population}
+    searches = tuple(
+        prepare(problem, name, {**own, **shared}) for name, own in zip(names, given, strict=True)
+    )
+
+    if islands.count > 1 and islands.interval is None:
+        intervals = (_interval(search, stop, islands.count) for search in searches)
+        islands = replace(islands, interval=min(intervals))
+    settings = replace(settings, encoding=encoding, islands=islands, stop=stop)
+    if not islands.algorithms:
+        used = searches[0].parameters
+        own = {key: list(v) if isinstance(v, tuple) else v for key, v in vars(used).items()}
+        del own["encoding"], own["population"]
+        settings = replace(settings, parameters=own, population=used.population)
+    return RunSpec(shop, settings, searches)
+
+
+def on_backend(spec: RunSpec[Given], backend: Backend) -> RunSpec[Given]:
+    """The same run on these devices."""
+    problem = replace(spec.problem, backend=backend)
+    searches = (prepare(problem, own.name, vars(own.parameters)) for own in spec.searches)
+    return replace(spec, searches=tuple(searches), warm=set())
+
+
+def _interval(search: Search, stop: Stop, islands: int) -> int:
+    """Long enough that migration costs little, and short enough that a counted run has some."""
+    each = ALGORITHMS[search.name].evaluations(search.problem, search.parameters)
+    cheap = _EPOCH_OPERATIONS // (each * search.problem.shop.size.tasks)
+    budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))
+    return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS))

@@ -1,0 +1,99 @@
+"""Tavakkoli-Moghaddam, Heydar and Mousavi: a weighted sum, roulette, and a rule-based generator."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+
+from fmsjax.errors import FmsjaxError
+from fmsjax.kernels.dispatch import reorder
+from fmsjax.kernels.genes import random_genes
+from fmsjax.kernels.random import many, split, unit
+from fmsjax.kernels.sorting import added
+from fmsjax.kernels.types import Array, Float
+from fmsjax.search.algorithm import (
+    Algorithm,
+    Budget,
+    Extra,
+    Generation,
+    Parameters,
+    Problem,
+    State,
+    probability,
+    within,
+)
+from fmsjax.search.operators.archive import join, pick
+from fmsjax.search.operators.breeding import breed, fittest_first, mutator, scored_population
+from fmsjax.search.operators.crossover import one_job, two_point
+from fmsjax.search.operators.mutation import random_swap
+from fmsjax.shop.validate import check_number
+
+
+@dataclass(frozen=True)
+class Hga(Parameters):
+    crossover: float = probability(0.8)
+    mutation: float = probability(0.4)  # per child
+    weights: tuple[float, ...] | None = None  # one per objective; None weighs them equally
+    alpha: float = within(0.5, 1e-12, 1e12)  # the worst individual's share of the wheel
+    window: int = within(3, 1, 64)  # genes that the rules choose among
+
+
+def init(
+    problem: Problem, parameters: Hga, size: int, rng: np.random.Generator
+) -> tuple[Array, Extra]:
+    count = len(problem.objectives)
+    weights = parameters.weights or (1 / count,) * count
+    for weight in weights:
+        check_number(weight, "a value of algorithm.weights")
+    if len(weights) != count or not any(weights):
+        raise FmsjaxError(
+            f"algorithm.weights is {list(weights)}; expected {count} weights, not all 0"
+        )
+    genes = random_genes(problem.shop, size, problem.encoding, rng)
+    return genes, {"weights": np.array(weights, np.float64)}
+
+
+def scaled_fitness(cost: Array, alpha: Float) -> Array:
+    """Equation 6: 1 for the best individual, and a little above 0 for the worst."""
+    return (cost.max() - cost + alpha) / (jnp.ptp(cost) + alpha)
+
+
+def roulette(key: Array, fitness: Array, count: int) -> Array:
+    # Whole slices add up to the same wheel on every device.
+    wheel = jnp.cumsum((jnp.nan_to_num(fitness).clip(0) * 2**30).astype(np.int64) + 1)
+    spins = (unit(many(key, count)) * wheel[-1]).astype(np.int64)
+    return jnp.searchsorted(wheel, spins, side="right", method="scan_unrolled").astype(np.int32)
+
+
+def step(problem: Problem, parameters: Hga, state: State, key: Array, _: Budget) -> Generation:
+    shop, backend, encoding = problem.shop, problem.backend, problem.encoding
+    size = len(state.population.genes)
+
+    def cost(values: Array) -> Array:
+        return added((values * state.extra["weights"]).T)
+
+    selecting, breeding = split(key, 2)
+    parents = roulette(
+        selecting, scaled_fitness(cost(state.population.values), parameters.alpha), 2 * size
+    )
+    cross = (
+        partial(two_point, shop, backend, encoding)
+        if encoding == "jobs"
+        else partial(one_job, shop, backend)
+    )
+    mutate = mutator(problem, random_swap, parameters.mutation, vehicles=False)
+    generate = partial(reorder, shop, backend, encoding, parameters.window)
+    children = breed(
+        problem, state, breeding, parents, cross, parameters.crossover, mutate, generate
+    )
+
+    # The children replace their parents, but for the best of them.
+    pool = join(children, pick(scored_population(state, children), np.zeros(1, np.int32)))
+    population = pick(
+        fittest_first(problem, pool, cost(pool.values)), np.arange(size, dtype=np.int32)
+    )
+    return Generation(population, children, size, state.extra)
+
+
+ALGORITHM = Algorithm(Hga, step, init)

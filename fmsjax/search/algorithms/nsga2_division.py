@@ -1,0 +1,96 @@
+"""Bandyopadhyay (2012): order crossover, division mutation, and a sort after each of them."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+
+from fmsjax.kernels.backends.loops import each, iota
+from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.sharding import spread
+from fmsjax.kernels.evaluate import evaluate
+from fmsjax.kernels.genes import job_of, without_lead
+from fmsjax.kernels.random import below, many, split
+from fmsjax.kernels.types import Array
+from fmsjax.search.algorithm import (
+    Algorithm,
+    Budget,
+    Generation,
+    Parameters,
+    Problem,
+    State,
+    probability,
+)
+from fmsjax.search.operators.archive import Scored, join
+from fmsjax.search.operators.breeding import breed, scored_population, survive, tournament
+from fmsjax.search.operators.crossover import two_point
+from fmsjax.search.operators.mutation import reassign, swap
+
+
+@dataclass(frozen=True)
+class Nsga2Division(Parameters):
+    encoding: str = "jobs"
+    crossover: float = probability(0.7)
+
+
+def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
+    """Division mutation. Returns a position, and the job to bring there or -1, per individual.
+
+    A division is the individuals that have one job at one position. The fullest division of a
+    position gives up what it has above an even share, and those go to divisions below that share.
+    Each individual looks at one position, drawn at random, so that it changes at most once.
+    """
+    size, jobs, tasks = len(genes), problem.shop.count.jobs, problem.shop.count.tasks
+    site, lot, goal = split(many(key, size), 3)
+    position = below(site, tasks)
+    job = job_of(problem.shop, genes)
+
+    def decide(position: Array, own: Array, lot: Array, goal: Array) -> Array:
+        counts = jnp.zeros(problem.shop.shape.jobs, np.int32).at[job[:, position]].add(1)
+        share = -(-size // jobs)
+        leaves = (counts[own] == counts.max()) & (below(lot, counts[own]) >= share)
+        emptier = jnp.cumsum((counts < share) & (iota(len(counts)) < jobs), dtype=np.int32)
+        target = (emptier <= below(goal, emptier[-1])).sum(dtype=np.int32)
+        return jnp.where(leaves & (emptier[-1] > 0), target, -1)
+
+    return position, each(problem.backend, decide, position, job[iota(size), position], lot, goal)
+
+
+def step(
+    problem: Problem, parameters: Nsga2Division, state: State, key: Array, _: Budget
+) -> Generation:
+    shop, backend, encoding = problem.shop, problem.backend, problem.encoding
+    size = len(state.population.genes)
+    selecting, breeding, dividing, mutating = split(key, 4)
+    parents = tournament(selecting, size, 2 * size)
+    cross = partial(two_point, shop, backend, encoding)
+    children = breed(problem, state, breeding, parents, cross, parameters.crossover)
+    population = survive(problem, children, scored_population(state, children))
+
+    def mutate(key: Array, genes: Array, position: Array, job: Array) -> Array:
+        distance = jnp.where(
+            (job_of(shop, genes) == job) & (iota(len(genes)) < shop.count.tasks),
+            jnp.abs(iota(len(genes)) - position),
+            len(genes),
+        )
+        source = jnp.where(job < 0, position, jnp.argmin(distance).astype(np.int32))
+        swapped = swap(shop, backend, encoding, without_lead(shop, genes), position, source)
+        return reassign(shop, key, swapped, jnp.where(job < 0, 0.0, 1.0), vehicles=False)
+
+    def share(*batch: Array) -> Scored:
+        genes = as_native_routine(backend, partial(each, backend, mutate))(*batch)
+        return Scored(genes, evaluate(shop, backend, problem.objectives, genes))
+
+    moves = divide(problem, dividing, population.genes)
+    mutants = spread(backend, share, many(mutating, size), population.genes, *moves)
+    return Generation(
+        survive(problem, mutants, population), join(children, mutants), 2 * size, state.extra
+    )
+
+
+def evaluation_count(_: Problem, parameters: Nsga2Division) -> int:
+    return 2 * parameters.population  # the children, and then the mutants
+
+
+ALGORITHM = Algorithm(Nsga2Division, step, evaluations=evaluation_count)

@@ -1,0 +1,1 @@
+"""Deep local search on the CPU, in Numba. It estimates; the decoder scores what is kept."""

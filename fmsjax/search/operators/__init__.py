@@ -1,0 +1,1 @@
+"""Variation, selection, ranking and the archive, on the device."""

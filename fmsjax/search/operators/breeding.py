@@ -1,0 +1,104 @@
+"""The steps that the genetic algorithms share: select, breed, score, survive."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import lax
+
+from fmsjax.kernels.backends.access import take
+from fmsjax.kernels.backends.loops import each
+from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.sharding import spread
+from fmsjax.kernels.evaluate import evaluate
+from fmsjax.kernels.genes import without_lead
+from fmsjax.kernels.random import below, happens, many, split
+from fmsjax.kernels.sorting import float_keys, order_by
+from fmsjax.kernels.types import Array, Float
+from fmsjax.search.algorithm import Problem, State
+from fmsjax.search.operators.archive import Scored, join, pick
+from fmsjax.search.operators.mutation import reassign
+from fmsjax.search.operators.ranking import best_first
+
+Cross = Callable[[Array, Array, Array], Array]  # key, first parent, second parent
+Mutate = Callable[[Array, Array], Array]  # key, genes
+
+
+def tournament(key: Array, size: int, count: int, pressure: Float = 1.0) -> Array:
+    """`count` winners of binary tournaments in a population that is sorted best first."""
+    one, other, coin = split(many(key, count), 3)
+    one, other = below(one, size), below(other, size)
+    return jnp.where(happens(coin, pressure), jnp.minimum(one, other), jnp.maximum(one, other))
+
+
+def sometimes(key: Array, rate: Float, change: Callable[[Array], Array], genes: Array) -> Array:
+    coin, draws = split(key, 2)
+    return lax.cond(happens(coin, rate), change, lambda _: genes, draws)
+
+
+def mutator(problem: Problem, move: Callable[..., Array], rate: Float, *, vehicles: bool) -> Mutate:
+    """With probability `rate` each, changes the order by `move` and reassigns a gene."""
+
+    def mutate(key: Array, genes: Array) -> Array:
+        def change(key: Array) -> Array:
+            return move(problem.shop, problem.backend, problem.encoding, key, genes)
+
+        order, choices = split(key, 2)
+        return reassign(
+            problem.shop, choices, sometimes(order, rate, change, genes), rate, vehicles
+        )
+
+    return mutate
+
+
+def breed(
+    problem: Problem,
+    state: State,
+    key: Array,
+    parents: Array,
+    cross: Cross,
+    rate: Float,
+    mutate: Mutate = lambda _, genes: genes,
+    finish: Callable[[Array], Array] = lambda genes: genes,
+) -> Scored:
+    """A scored child per individual, spread over the devices. In generation 0 each individual
+    is its own child. `parents` holds twice as many rows of the population; `finish` sees all of
+    a device's children before they are scored."""
+    genes, backend = state.population.genes, problem.backend
+
+    def child(key: Array, own: Array, first: Array, second: Array) -> Array:
+        crossing, mutating = split(key, 2)
+        mother, father = take(genes, first), take(genes, second)
+        crossed = sometimes(crossing, rate, lambda key: cross(key, mother, father), mother)
+        bred = jnp.where(state.generation < 0, take(genes, own), mutate(mutating, crossed))
+        return without_lead(problem.shop, bred)  # a lead suits only the order it was found in
+
+    def share(*batch: Array) -> Scored:
+        children = finish(
+            as_native_routine(backend, lambda *batch: each(backend, child, *batch))(*batch)
+        )
+        return Scored(children, evaluate(problem.shop, backend, problem.objectives, children))
+
+    size = len(genes)
+    own = jnp.arange(size, dtype=parents.dtype)
+    scored: Scored = spread(backend, share, many(key, size), own, parents[:size], parents[size:])
+    return scored
+
+
+def scored_population(state: State, children: Scored) -> Scored:
+    """The population. In generation 0 it has no values yet, and is the same as its children."""
+    return Scored(
+        *(
+            jnp.where(state.generation < 0, new, old)
+            for new, old in zip(children, state.population, strict=True)
+        )
+    )
+
+
+def survive(problem: Problem, children: Scored, population: Scored) -> Scored:
+    """NSGA-II's elitist survival. A child replaces a parent with the same values."""
+    pool = join(children, population)
+    return pick(pool, best_first(problem.backend, pool.values)[: len(population.genes)])
+
+
+def fittest_first(problem: Problem, group: Scored, fitness: Array) -> Scored:
+    return pick(group, order_by(problem.backend, float_keys(fitness)))

@@ -1,0 +1,174 @@
+"""Changes to one (tasks,) chromosome. Each keeps every job's order."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.access import put, take
+from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.loops import iota, repeat
+from fmsjax.kernels.genes import (
+    EARLIEST_PICKUP,
+    FIRST_VEHICLE,
+    gene_of,
+    job_of,
+    route_of,
+    row_of,
+    task_of,
+    vehicle_of,
+)
+from fmsjax.kernels.random import below, happens, reach, split
+from fmsjax.kernels.types import Array, Float, Int
+from fmsjax.search.operators.crossover import job_span, refill
+
+# How a gene that is moved deals with the genes of its own job on the way.
+RELAY = 0  # each takes over the move, and leaves its position to the one before
+DRAG = 1  # they come along
+FOLLOW = 2  # they come along, with the genes that they would pass on their machines
+
+
+def shift(
+    shop: ShopArrays, genes: Array, origin: Int, target: Int, style: Int
+) -> tuple[Array, Array]:
+    """Moves the gene at `origin` past the one at `target`. Also returns how many genes land there.
+
+    With FOLLOW, only the moved gene changes any machine's order. In four jobs of one task each,
+    the first moves past the third:
+
+    >>> import jax
+    >>> from fmsjax.kernels.tables import to_arrays
+    >>> from fmsjax.shop.generate import generate
+    >>> with jax.enable_x64(True):
+    ...     genes, _ = shift(to_arrays(generate(4, 1)), gene_of(iota(4)), 0, 2, RELAY)
+    >>> (genes >> 8).tolist()
+    [1, 2, 0, 3]
+    """
+    size = len(genes)
+    way = jnp.where(target < origin, np.int32(-1), np.int32(1))
+    length = jnp.abs(target - origin) + 1
+    job_bits = np.int64(2**32 - 1)
+
+    def bits_of(gene: Array) -> Array:
+        # Machines or jobs may share a bit. That only drags more, which is valid.
+        job, machine = ((part & 31).astype(np.int64) for part in route_of(shop, gene))
+        return np.int64(1) << job | np.int64(2**32) << machine
+
+    def sift(
+        step: Array, state: tuple[Array, Array, Array, Array]
+    ) -> tuple[Array, Array, Array, Array]:
+        table, dragged, marks, carried = state
+        gene = take(genes, origin + way * step)
+        is_own = job_of(shop, gene) == own_job
+        goes = jnp.where(style == FOLLOW, (marks & bits_of(gene)) != 0, is_own & (style == DRAG))
+        relays = is_own & (style == RELAY)
+        slot = jnp.where(goes, size + dragged, origin + way * (step - dragged))
+        table = put(table, slot, jnp.where(relays, carried, gene))
+        marks |= jnp.where(goes, bits_of(gene), 0)
+        return table, dragged + goes, marks, jnp.where(relays, gene, carried)
+
+    moved = take(genes, origin)
+    own_job = job_of(shop, moved)
+    start = (jnp.concatenate([genes, genes]), jnp.int32(1), bits_of(moved) & job_bits, moved)
+    table, dragged, _, carried = repeat(1, length, sift, start)
+    table = put(table, size, carried)
+
+    def land(step: Array, table: Array) -> Array:
+        return put(table, origin + way * (length - dragged + step), take(table, size + step))
+
+    return repeat(0, dragged, land, table)[:size], dragged
+
+
+def exchange(genes: Array, early: tuple[Int, Int], late: tuple[Int, Int]) -> Array:
+    """Swaps two spans, each a (start, stop). Either may be empty, which moves the other.
+
+    >>> exchange(iota(6), (0, 1), (3, 5)).tolist()
+    [3, 4, 1, 2, 0, 5]
+    """
+    size = len(genes)
+    index, padded = iota(size), jnp.pad(genes, size)
+    first, second = early[1] - early[0], late[1] - late[0]
+
+    def shifted(by: Int) -> Array:
+        return lax.dynamic_slice_in_dim(padded, jnp.uint32(size + by), size)
+
+    inner = jnp.where(index < late[1] - first, shifted(first - second), shifted(early[1] - late[1]))
+    inner = jnp.where(index < early[0] + second, shifted(late[0] - early[0]), inner)
+    return jnp.where((index >= early[0]) & (index < late[1]), inner, genes)
+
+
+def rearrange_jobs(shop: ShopArrays, genes: Array, low: Array, high: Array, kind: Int) -> Array:
+    """In the jobs encoding: swaps the jobs at two positions (kind 0), moves the earlier one after
+    the later (1), or the later one before the earlier (2)."""
+    early, late = job_span(shop, genes, low), job_span(shop, genes, high)
+    same = early[0] == late[0]
+    late = (jnp.where(same | (kind == 1), late[1], late[0]), late[1])
+    return exchange(genes, (early[0], jnp.where(same | (kind == 2), early[0], early[1])), late)
+
+
+def swap(
+    shop: ShopArrays, backend: Backend, encoding: str, genes: Array, one: Array, other: Array
+) -> Array:
+    """Swaps two positions, then repairs: each job's genes take its positions in their old order."""
+    if encoding == "jobs":
+        return rearrange_jobs(shop, genes, jnp.minimum(one, other), jnp.maximum(one, other), 0)
+    before = job_of(shop, genes)
+    jobs = jnp.stack([take(before, one), take(before, other)])
+    after = put(put(before, one, jobs[1]), other, jobs[0])
+
+    def repair(turn: Array, child: Array) -> Array:
+        return refill(
+            shop, backend, child, after == take(jobs, turn), genes, before == take(jobs, turn)
+        )
+
+    return repeat(0, 2, repair, genes)
+
+
+def random_swap(
+    shop: ShopArrays, backend: Backend, encoding: str, key: Array, genes: Array
+) -> Array:
+    one, other = (below(site, shop.count.tasks) for site in split(key, 2))
+    return swap(shop, backend, encoding, genes, one, other)
+
+
+def random_shift(shop: ShopArrays, _: Backend, encoding: str, key: Array, genes: Array) -> Array:
+    """Moves a gene, or a job in the jobs encoding, more often a short way than a long one."""
+    size = shop.count.tasks
+    length, site, way = split(key, 3)
+    distance = jnp.minimum(reach(length, size - 1), size - 1)
+    low = below(site, size - distance)
+    if encoding == "jobs":
+        high = jnp.minimum(job_span(shop, genes, low)[1] + distance - 1, size - 1)
+        return rearrange_jobs(shop, genes, low, jnp.maximum(high, low), below(way, 3))
+    forward = happens(way, 0.5)
+    ends = jnp.where(forward, low, low + distance), jnp.where(forward, low + distance, low)
+    return shift(shop, genes, *ends, RELAY)[0]
+
+
+def other_mode(shop: ShopArrays, key: Array, gene: Array) -> Array:
+    """The gene in another of its task's modes, if it has one."""
+    task = task_of(shop, gene)
+    first = take(shop.first_row, task)
+    count = take(shop.first_row, task + 1) - first
+    row = row_of(shop, gene) + 1 + below(key, count - 1)
+    return gene_of(jnp.where(row >= first + count, row - count, row), vehicle_of(gene))
+
+
+def other_vehicle(shop: ShopArrays, key: Array, gene: Array, rule: Int = EARLIEST_PICKUP) -> Array:
+    """Names a vehicle for a trip that goes by rule, and gives a named one back to the rule."""
+    named = FIRST_VEHICLE + below(key, shop.count.vehicles)
+    return gene_of(row_of(shop, gene), jnp.where(vehicle_of(gene) >= FIRST_VEHICLE, rule, named))
+
+
+def reassign(shop: ShopArrays, key: Array, genes: Array, rate: Float, vehicles: bool) -> Array:
+    """With probability `rate` changes one gene's mode, and a quarter as often one's vehicle."""
+    changes = [(other_mode, rate)] if shop.shape.modes > 1 else []
+    changes += [(other_vehicle, rate / 4)] if vehicles and shop.shape.vehicles > 1 else []
+    for (change, probability), draws in zip(changes, split(key, len(changes)), strict=True):
+        site, choice, coin = split(draws, 3)
+        position = below(site, shop.count.tasks)
+        gene = take(genes, position)
+        genes = put(
+            genes, position, jnp.where(happens(coin, probability), change(shop, choice, gene), gene)
+        )
+    return genes

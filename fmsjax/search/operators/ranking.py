@@ -1,0 +1,156 @@
+"""Non-dominated sorting and crowding, in memory that is linear in the population."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from fmsjax.kernels.backends.access import put, take
+from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.loops import iota, repeat
+from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.sorting import added, along, changes, count_up, float_keys, order_by, restore
+from fmsjax.kernels.types import Array
+
+
+class Ranking(NamedTuple):
+    front: Array  # (n,) from 0
+    twin: Array  # (n,) has the values of an earlier point
+    grades: Array  # (objectives, n) each value's place among its objective's distinct values
+
+
+def rank(backend: Backend, values: Array) -> Ranking:
+    count, objectives = values.shape
+    keys = float_keys(values.T)
+    order = order_by(backend, keys)
+    steps = changes(along(keys[0][0], order)) | changes(along(keys[1][0], order))
+    counted = count_up(backend, steps.ravel()).reshape(objectives, count)
+    grades = restore(counted - counted[:, :1], order)
+
+    # In lexicographic order, only an earlier point can dominate a later one.
+    bits = count.bit_length()
+    order = order[0] if objectives == 1 else order_by(backend, [(row, bits) for row in grades])
+    points = [along(row, order) for row in grades]
+    twin = ~changes(jnp.stack(points)).any(axis=0) & (iota(count) > 0)
+    if objectives == 1:
+        front = points[0]
+    elif backend.wide:
+        front = _peel(points[1:], twin)
+    elif objectives == 2:
+        front = as_native_routine(backend, _search_fronts)(points[1], twin)
+    else:
+        front = as_native_routine(backend, _sweep)(points[1:], count_up(backend, ~twin))
+    both = restore(front * 2 + twin, order)
+    return Ranking(both >> 1, (both & 1) == 1, grades)
+
+
+def crowding(backend: Backend, values: Array, group: Array, grades: Array) -> Array:
+    """Each point's crowding distance within its group, a number below 2n.
+
+    An objective on which a whole group agrees adds nothing, and marks no point as an extreme.
+    """
+    count, objectives = values.shape
+    bits = count.bit_length()
+    order = order_by(backend, [(group, bits + 1), (grades, bits)])
+    value, member = along(values.T, order), along(group, order[0])
+    first = changes(member) | (iota(count) == 0)
+    last = jnp.roll(first, -1)
+
+    def at_end(end: Array) -> Array:
+        ends = (
+            jnp.zeros(2 * count + 1, np.int32)
+            .at[jnp.where(end, member, 2 * count)]
+            .set(iota(count))
+        )
+        return along(value, jnp.broadcast_to(take(ends, member), value.shape))
+
+    span = at_end(last) - at_end(first)
+    gap = (jnp.roll(value, -1, axis=1) - jnp.roll(value, 1, axis=1)) / span
+    distances = restore(jnp.where(span > 0, jnp.where(first | last, jnp.inf, gap), 0.0), order)
+    return added(distances[objective] for objective in range(objectives))
+
+
+def best_first(backend: Backend, values: Array) -> Array:
+    """NSGA-II's order: by front, then the least crowded. Twins come after all distinct points."""
+    count = len(values)
+    front, twin, grades = rank(backend, values)
+    group = front + twin * np.int32(count)
+    keys = [(group, count.bit_length() + 1)]
+    if values.shape[1] > 1:
+        keys.append(roomiest_first(crowding(backend, values, group, grades)))
+    return order_by(backend, keys)
+
+
+def roomiest_first(distance: Array) -> tuple[Array, int]:
+    return np.int32(2**31 - 1) - distance.astype(np.float32).view(np.int32), 31
+
+
+def _sweep(rest: list[Array], group: Array) -> Array:
+    """Each point in turn pushes the later points that it dominates behind its own front."""
+    count = len(group)
+    narrow = np.int16 if count < 2**15 else np.int32  # twice as many per instruction
+    rest, group = [grade.astype(narrow) for grade in rest], group.astype(narrow)
+    front = jnp.zeros(count, narrow)
+
+    def push(rest: list[Array], group: Array, index: Array, front: Array) -> Array:
+        beaten = group > take(group, index)
+        for grade in rest:
+            beaten &= grade >= take(grade, index)
+        return jnp.where(beaten, jnp.maximum(front, take(front, index) + 1), front)
+
+    # Points that are done drop out in blocks, which saves close to half of the work.
+    block = -(-count // (1 if count < 256 else 4))
+    done = []
+    for first in range(0, count, block):
+        step = partial(push, [grade[first:] for grade in rest], group[first:])
+        front = repeat(0, min(block, count - first), step, front)
+        done.append(front[:block])
+        front = front[block:]
+    return jnp.concatenate(done).astype(np.int32)
+
+
+def _search_fronts(second: Array, twin: Array) -> Array:
+    """Two objectives: a point joins the first front whose least second grade is above its own."""
+    count = len(second)
+    bits = count.bit_length()
+
+    def join(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        least, front = state
+        grade = take(second, index)
+
+        def halve(turn: Array, found: Array) -> Array:
+            step = np.int32(2 ** (bits - 1)) >> turn
+            return jnp.where(take(least, found + step - 1) <= grade, found + step, found)
+
+        found = repeat(0, bits, halve, np.int32(0)) - take(twin, index)
+        return put(least, found, grade), put(front, index, found)
+
+    return repeat(0, count, join, (jnp.full(2**bits, count, np.int32), jnp.zeros(count, np.int32)))[
+        1
+    ]
+
+
+def _peel(rest: list[Array], twin: Array) -> Array:
+    """Takes off one front per turn, each in a few wide operations."""
+    count = len(twin)
+    index = iota(count)
+
+    def peel(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        turn, front = state
+        left = front == count
+        if len(rest) == 1:
+            least = lax.cummin(jnp.where(left, rest[0], count))
+            beaten = (jnp.roll(least, 1) <= rest[0]) & (index > 0)
+        else:  # fused into its reduction, so the pairs are never stored
+            pairs = left[:, None] & (index[:, None] < index)
+            for grade in rest:
+                pairs &= grade[:, None] <= grade
+            beaten = pairs.any(axis=0)
+        return turn + 1, jnp.where(left & ~beaten, turn, front)
+
+    start = (jnp.int32(0), jnp.where(twin, 0, count).astype(np.int32))
+    _, front = lax.while_loop(lambda state: (state[1] == count).any(), peel, start)
+    return take(front, lax.cummax(jnp.where(twin, 0, index)))

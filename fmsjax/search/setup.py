@@ -1,0 +1,63 @@
+"""Sets an algorithm up for a shop, and gives it its first state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.memory import check_fits
+from fmsjax.kernels.choices import seeded
+from fmsjax.kernels.genes import without_lead
+from fmsjax.search.algorithm import Parameters, Problem, State
+from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
+from fmsjax.search.arrivals import admitted, best_rows
+from fmsjax.search.operators.archive import Scored, unscored
+
+
+@dataclass(frozen=True)
+class Search:
+    """An algorithm set up for a shop."""
+
+    name: str
+    parameters: Parameters  # with the population, encoding and archive in use
+    problem: Problem
+
+
+def prepare(problem: Problem, algorithm: str, given: Mapping[str, object]) -> Search:
+    """Checks everything that can be checked before compiling."""
+    parameters, backend = parameters_for(algorithm, given), problem.backend
+    tasks, objectives = problem.shop.shape.tasks, len(problem.objectives)
+    # Parents, children, their pool and the survivors, on each device that shares this memory.
+    copies = 8 * (1 if backend.wide else max(len(backend.devices), 1))
+    most = 2**30 // problem.shop.size.tasks
+    check_fits(parameters.population, copies * (4 * tasks + 64 * objectives), backend, most)
+    capacity = 1 if objectives == 1 else parameters.archive or _default_capacity(problem.shop)
+    parameters = replace(parameters, encoding=problem.encoding, archive=capacity)
+    ALGORITHMS[algorithm].init(problem, parameters, 2, seeded(0))  # it shows the remaining faults
+    return Search(algorithm, parameters, problem)
+
+
+def first_state(search: Search, seed: int, island: int = 0, initial: Scored | None = None) -> State:
+    """`initial` schedules go to the archive, and the best of them lead the population."""
+    problem, parameters = search.problem, search.parameters
+    rng, objectives = seeded(seed, island), len(problem.objectives)
+    genes, extra = ALGORITHMS[search.name].init(problem, parameters, parameters.population, rng)
+    archive = unscored(np.zeros((parameters.archive or 1, genes.shape[1]), np.int32), objectives)
+    if initial is not None:
+        best = initial.genes[best_rows(np.asarray(initial.values), len(genes))]
+        genes = np.concatenate([without_lead(problem.shop, best), genes[len(best) :]])
+        archive = admitted(archive, initial)
+    return State(
+        key=np.array(rng.integers(2**64, dtype=np.uint64)),
+        generation=np.array(-1, np.int64),
+        evaluations=np.array(0, np.int64),
+        improved=np.array(0, np.int64),
+        population=unscored(genes, objectives),
+        archive=archive,
+        extra=extra,
+    )
+
+
+def _default_capacity(shop: ShopArrays) -> int:
+    return max(8, min(256, 660_000 // shop.shape.tasks))

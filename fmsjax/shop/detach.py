@@ -1,0 +1,44 @@
+"""Copies of users' records that share nothing mutable with them, and hold no NumPy values."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar, cast
+
+from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop, Transport
+
+Value = TypeVar("Value")
+_PLAIN = {int, float, str, bool, type(None)}
+_RECORDS = (Mode, Operation, Job, Machine, Transport, Shop)
+_DEEPEST = 8  # a shop is shallower, so anything below is a fault for `validate` to name
+
+
+def detached(value: Value) -> Value:
+    """An equal value: lists stay lists, and what cannot change is not copied."""
+    return cast(Value, _copy(value, _DEEPEST))
+
+
+def _copy(value: Any, depth: int) -> Any:
+    if type(value) in _PLAIN or not depth:
+        return value
+    if type(value) is tuple:
+        return _same_or(value, value, depth, tuple)
+    for record in _RECORDS:
+        if isinstance(value, record):
+            fields = [getattr(value, name) for name in record.__slots__]
+            return _same_or(value, fields, depth, lambda own, kind=record: kind(*own))
+    if isinstance(value, Mapping):
+        return {_copy(key, 1): _copy(item, depth - 1) for key, item in value.items()}
+    if hasattr(value, "tolist"):  # an array or a scalar of NumPy, JAX or pandas
+        if str(getattr(value, "dtype", "")) in ("float16", "float32"):
+            value = value.__array__().astype(str).astype(float)  # so that 0.1 stays 0.1
+        return _copy(value.tolist(), depth)
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
+        return [_copy(item, depth - 1) for item in value]
+    return value
+
+
+def _same_or(value: Any, parts: Sequence[Any], depth: int, build: Any) -> Any:
+    if _PLAIN.issuperset(map(type, parts)):
+        return value
+    copies = [_copy(part, depth - 1) for part in parts]
+    return value if all(map(operator.is_, copies, parts)) else build(copies)

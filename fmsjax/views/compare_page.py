@@ -1,0 +1,118 @@
+"""A comparison for people: its tables as text, and compare.html."""
+
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import moocore
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fmsjax.analysis.compare import FORMAT, Row
+from fmsjax.analysis.groups import Problem, Run, read_columns
+from fmsjax.errors import FmsjaxError
+from fmsjax.fronts import front_rows
+from fmsjax.text import csv_bytes, number_text
+from fmsjax.views.pages import render
+
+_MOST_DRAWN = 10  # groups in a plot
+_MOST_CURVES = 30  # runs behind a group's median curve
+
+
+def readable(problem: Problem, rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
+    """A header, and cells that read `median ±half the interquartile range`."""
+
+    def spread(row: Row, name: str) -> str:
+        half = (row[f"{name}_q3"] - row[f"{name}_q1"]) / 2
+        return number_text(row[name]) + (f" ±{number_text(float(f'{half:.2g}'))}" if half else "")
+
+    names = ["hypervolume", "igd_plus", *(f"best_{name}" for name in problem.objectives), "seconds"]
+    cells = [
+        [
+            row["settings"],
+            row["runs"],
+            *(spread(row, n) for n in names),
+            row["p_value"],
+            row["verdict"],
+        ]
+        for row in rows
+    ]
+    return ["settings", "runs", *names, "p", "against the best"], cells
+
+
+def table_bytes(table: pa.Table, path: Path) -> bytes:
+    if path.suffix.lower() == ".parquet":
+        pq.write_table(table, stream := io.BytesIO())
+        return stream.getvalue()
+    if path.suffix.lower() != ".csv":
+        raise FmsjaxError(f"cannot write the table as {path}; expected .parquet or .csv")
+    rows = ([*row.values(), FORMAT] for row in table.to_pylist())
+    return csv_bytes([*table.column_names, "format"], rows)
+
+
+def page(summaries: Sequence[tuple[Problem, Sequence[Row]]], left_out: Mapping[Path, str]) -> bytes:
+    sections = [(p.name, p.objectives, *readable(p, rows)) for p, rows in summaries]
+    data = [
+        {
+            "objectives": problem.objectives,
+            "groups": [_group(problem, row["settings"]) for row in rows[:_MOST_DRAWN]],
+            "heat": _heat_map(problem, rows),
+        }
+        for problem, rows in summaries
+    ]
+    context = {"sections": sections, "left_out": left_out, "most_drawn": _MOST_DRAWN}
+    return render("compare.html", title="Comparison of runs", data=data, **context)
+
+
+def _group(problem: Problem, label: str) -> dict[str, Any]:
+    runs = problem.groups[label]
+    count = len(problem.objectives)
+    pairs = [[x, y] for x in range(count) for y in range(x + 1, count)][:6]
+    return {
+        "label": label,
+        "surfaces": [_median_attainment(runs, pair) for pair in pairs],
+        "bests": [run.front[:, 0].min().item() for run in runs],
+        "curves": _median_curves(runs[:_MOST_CURVES], problem.objectives),
+    }
+
+
+def _median_attainment(runs: Sequence[Run], pair: list[int]) -> Any:
+    """The border of what half of the runs reach, in two objectives."""
+    fronts = [run.front[:, pair][front_rows(run.front[:, pair])] for run in runs]
+    sets = np.repeat(np.arange(1, len(runs) + 1), [len(front) for front in fronts])
+    points = moocore.eaf(np.concatenate(fronts), sets=sets, percentiles=[50])[:, :2]
+    return points[np.argsort(points[:, 0])].tolist()
+
+
+def _median_curves(runs: Sequence[Run], objectives: list[str]) -> Any:
+    """Rows of evaluations and each objective's best by then."""
+    names = ["evaluations", *objectives]
+    histories = list(read_columns([run.folder for run in runs], "history", names).values())
+    if not histories:
+        return []
+    first, last = max(rows[0, 0] for rows in histories), max(rows[-1, 0] for rows in histories)
+    grid = np.geomspace(max(first, 1), last, 60).round()
+    bests = [rows[rows[:, 0].searchsorted(grid, "right") - 1, 1:] for rows in histories]
+    return np.column_stack([grid, np.median(bests, axis=0)]).tolist()
+
+
+def _heat_map(problem: Problem, rows: Sequence[Row]) -> dict[str, Any] | None:
+    if len(problem.varied) != 2:
+        return None
+
+    def levels(key: str) -> list[str]:
+        values = [row[key] for row in rows]
+        numbers = sorted(value for value in values if isinstance(value, int | float))
+        return list(dict.fromkeys(map(str, [*numbers, *sorted(map(str, values))])))
+
+    across, down = problem.varied
+    cells = {(str(row[across]), str(row[down])): row["hypervolume"] for row in rows}
+    x, y = levels(across), levels(down)
+    return {
+        "names": problem.varied,
+        "x": x,
+        "y": y,
+        "z": [[cells.get((a, b)) for a in x] for b in y],
+    }

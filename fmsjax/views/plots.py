@@ -1,0 +1,109 @@
+"""The front and a Gantt chart as figures for a paper."""
+
+import io
+import os
+import textwrap
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from fmsjax.analysis.pick import pick
+from fmsjax.analysis.published import published_for
+from fmsjax.errors import FmsjaxError
+from fmsjax.files import user_path, write_files
+from fmsjax.results.result import Result, check_result
+from fmsjax.text import number_text, printable
+from fmsjax.views.pages import JOB_COLOURS, KIND_COLOURS
+from fmsjax.views.timeline import KINDS, bars_of, check_solution, lane_names
+
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
+_SUFFIXES = (".png", ".svg", ".pdf")
+_HATCHES = {"setup": "////", "blocking": "xxxx"}  # so that the kinds differ in black and white
+
+Target = str | os.PathLike[str] | None
+
+
+def plot_front(result: Result, to: Target = None) -> Figure:
+    """A panel per pair of objectives; with one objective, its progress. `to` saves it."""
+    check_result(result)
+    names, values, published = result.objectives, result.values, published_for(result)
+    pairs = list(combinations(range(len(names)), 2))
+    columns = min(max(len(pairs), 1), 3)
+    rows = -(-max(len(pairs), 1) // columns)
+    with rc_context(_STYLE):
+        figure = Figure((max(3.6 * columns, 5.5), 3.4 * rows + 0.6), layout="constrained")
+        figure.suptitle(printable(result.shop.name))
+        if not pairs:
+            axes = figure.add_subplot(xlabel="evaluations", ylabel=printable(names[0]))
+            axes.step(result.history["evaluations"], result.history[names[0]], where="post")
+        for number, (x, y) in enumerate(pairs, 1):
+            axes = figure.add_subplot(rows, columns, number)
+            axes.set(xlabel=printable(names[x]), ylabel=printable(names[y]))
+            axes.scatter(values[:, x], values[:, y], s=14, label="fmsjax", zorder=3)
+            for source, points in published.points.items():
+                axes.scatter(points[:, x], points[:, y], s=20, marker="x", label=source)
+            axes.grid(alpha=0.25)
+        if pairs and published.points:
+            figure.axes[0].legend(fontsize=7)
+            figure.supxlabel(textwrap.fill(published.caveat, max(70 * columns, 105)), fontsize=6.5)
+        return _saved(figure, to)
+
+
+def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -> Figure:
+    """A lane per machine and per vehicle, for `solution` or else `pick`'s choice."""
+    check_result(result)
+    solution = pick(result) if solution is None else solution
+    point = zip(result.objectives, result.values[check_solution(result, solution)], strict=True)
+    title = ", ".join(f"{name} {number_text(value)}" for name, value in point)
+    bars, lanes = bars_of(result, solution), lane_names(result)
+    horizon = bars.end.max() or 1
+    with rc_context(_STYLE):
+        figure = Figure((11, min(1.3 + 0.3 * len(lanes), 30)), layout="constrained")
+        axes = figure.add_subplot(xlabel="time", xlim=(0, horizon), ylim=(len(lanes) - 0.5, -0.5))
+        axes.set_title(printable(f"{result.shop.name}, solution {solution}: {title}"))
+        labelled = range(0, len(lanes), -(-len(lanes) // 150))
+        axes.set_yticks(labelled, [printable(lanes[lane])[:30] for lane in labelled])
+        legend = []
+        for index in np.unique(bars.kind):
+            kind, rows = KINDS[index], bars.kind == index
+            half = 0.2 if "trip" in kind else 0.4
+            x = np.stack([bars.start, bars.end, bars.end, bars.start], axis=1)[rows]
+            y = bars.lane[rows, None] + np.array([-half, -half, half, half])
+            by_job = np.array(JOB_COLOURS)[bars.job[rows] % len(JOB_COLOURS)]
+            colours = [KIND_COLOURS[kind]] if kind in KIND_COLOURS else list(by_job)
+            look: dict[str, Any] = {
+                "hatch": _HATCHES.get(kind),
+                "edgecolor": "0.25",
+                "linewidth": 0.4 * (len(x) < 2000),
+            }
+            axes.add_collection(
+                PolyCollection(list(np.stack([x, y], 2)), facecolors=colours, **look)
+            )
+            label = kind if kind in KIND_COLOURS else f"{kind} (a colour per job)"
+            legend.append(Patch(facecolor=colours[0], label=label, **look))
+        for bar in np.flatnonzero((bars.kind == 0) & (bars.end - bars.start > horizon / 90)):
+            name = printable(result.shop.jobs[bars.job[bar]].name)
+            if len(name) < 150 * (bars.end[bar] - bars.start[bar]) / horizon:
+                middle = (bars.start[bar] + bars.end[bar]) / 2
+                axes.text(middle, bars.lane[bar], name, ha="center", va="center", size=6.5)
+        figure.legend(handles=legend, loc="outside lower center", ncols=len(legend), frameon=False)
+        return _saved(figure, to)
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise FmsjaxError(f"cannot save a figure as {path}; expected .png, .svg or .pdf")
+
+
+def _saved(figure: Figure, to: Target) -> Figure:
+    if to is not None:
+        check_suffix(path := user_path(to, "to"))
+        figure.savefig(stream := io.BytesIO(), format=path.suffix[1:].lower(), dpi=160)
+        write_files({path: stream.getvalue()})
+    return figure

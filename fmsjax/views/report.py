@@ -1,0 +1,70 @@
+"""report.html: a run's front, its convergence, and the schedule of the point that is clicked."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fmsjax.analysis.pick import pick
+from fmsjax.analysis.published import published_for
+from fmsjax.files import write_files
+from fmsjax.results.result import Result
+from fmsjax.views.pages import JOB_COLOURS, KIND_COLOURS, render
+from fmsjax.views.timeline import KINDS, bars_of, lane_names
+
+_MOST_ROWS = 300_000  # of schedules in one page, which keeps it quick to open
+
+
+def write_report(result: Result, path: Path, solution: int | None = None) -> Path:
+    """The page opens on `solution`, or else on `pick`'s choice."""
+    shop, info, published = result.shop, result.info, published_for(result)
+    solutions = result.front["solution"].to_pylist()
+    chosen = pick(result) if solution is None else solution
+    data = {
+        "objectives": result.objectives,
+        "solutions": solutions,
+        "values": result.values.tolist(),
+        "chosen": chosen,
+        "published": {source: points.tolist() for source, points in published.points.items()},
+        "history": result.history.to_pydict(),
+        "lanes": lane_names(result),
+        "jobs": [job.name for job in shop.jobs],
+        "due": [None if job.due is None else float(job.due) for job in shop.jobs],
+        "stations": list(shop.transport.stations) if shop.transport else [],
+        "kinds": KINDS,
+        "kindColours": KIND_COLOURS,
+        "jobColours": JOB_COLOURS,
+    }
+    schedules = {
+        number: [_compact(field) for field in bars_of(result, number)]
+        for number in _included(result, solutions, chosen)
+    }
+    facts = {
+        "jobs": len(shop.jobs),
+        "operations": shop.operation_count,
+        "machines": len(shop.machines),
+        "vehicles": shop.transport.vehicles if shop.transport else "none",
+        "algorithm": result.front["algorithm"][0].as_py(),
+        "seed": result.front["seed"][0].as_py(),
+        "evaluations": f"{info['evaluations']:,}",
+        "search": f"{info['search_seconds']:.1f} s",
+        "status": info["status"],
+    }
+    context = {"facts": facts, "data": data, "schedules": schedules, "caveat": published.caveat}
+    write_files({path: render("report.html", title=shop.name, **context)})
+    return path
+
+
+def _included(result: Result, solutions: list[int], chosen: int) -> list[int]:
+    """As many as fit: the chosen one, each objective's best, then some along the front."""
+    rows = result.operations.num_rows + 2 * (result.trips.num_rows if result.trips else 0)
+    room = max(1, _MOST_ROWS * len(solutions) // rows)
+    if room >= len(solutions):
+        return solutions
+    spread = np.linspace(0, len(solutions) - 1, room).astype(int)
+    wanted = [chosen, *(solutions[row] for row in (*result.values.argmin(axis=0), *spread))]
+    return list(dict.fromkeys(wanted))[:room]
+
+
+def _compact(field: np.ndarray) -> list[Any]:
+    return list((field.astype(np.int64) if (field % 1 == 0).all() else field).tolist())

@@ -1,0 +1,143 @@
+"""The commands that are not a search. Each imports only what it needs, to start fast."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fmsjax.errors import FmsjaxError, unknown
+from fmsjax.files import write_files
+from fmsjax.formats.native import to_json, to_native
+from fmsjax.formats.read import OPTIONS, read
+from fmsjax.shop import bundled
+from fmsjax.shop.model import Shop
+from fmsjax.text import printable, text_table
+
+from ..terminal import say
+from . import results
+from .arguments import parse_command
+
+
+class _Command(NamedTuple):
+    run: Callable[..., int | None]
+    keys: Sequence[str] = ()
+    needed: Sequence[str] = ()
+    folders: tuple[int, float] = (0, 0)  # at least, at most
+
+
+def run_command(name: str, words: Sequence[str]) -> int:
+    if name not in _COMMANDS:
+        hint = f"\nto solve that file: fmsjax instance={name}" if Path(name).is_file() else ""
+        raise FmsjaxError(unknown("command", name, _COMMANDS) + hint)
+    command = _COMMANDS[name]
+    folders, settings = parse_command(words, command.keys)
+    least, most = command.folders
+    if len(folders) < least:
+        raise FmsjaxError(f"{name} needs a folder of results: fmsjax {name} FOLDER")
+    if len(folders) > most:
+        raise FmsjaxError(f"{name} cannot use {str(folders[-1])!r}; settings are written key=value")
+    for key in command.needed:
+        if key not in settings:
+            raise FmsjaxError(f"{name} needs {key}=; see fmsjax --help")
+    return command.run(*folders, **settings) or 0
+
+
+def _instances() -> None:
+    rows = []
+    for name, source in bundled.SHOPS.items():
+        shop = read(name)
+        vehicles = shop.transport.vehicles if shop.transport else 0
+        rows.append(
+            [name, len(shop.jobs), len(shop.machines), shop.operation_count, vehicles, source]
+        )
+    print(text_table(["instance", "jobs", "machines", "operations", "vehicles", "source"], rows))
+    print("\n" + text_table(["layout", "source"], bundled.LAYOUTS.items()))
+
+
+def _convert(to: str | None = None, **options: Any) -> None:
+    _write_shop(read(**options), to)
+
+
+def _generate(to: str | None = None, **options: Any) -> None:
+    from fmsjax.shop.generate import generate
+
+    _write_shop(generate(**options), to)
+
+
+def _write_shop(shop: Shop, to: str | None) -> None:
+    import yaml
+
+    from fmsjax.formats.planner.workbook import to_workbook
+
+    if to is None:
+        print(to_json(shop), end="")
+        return
+    match (path := Path(to).expanduser()).suffix.lower():
+        case ".json":
+            data = to_json(shop).encode()
+        case ".yaml" | ".yml":
+            style: dict[str, Any] = {"sort_keys": False, "default_flow_style": None}
+            data = yaml.safe_dump(to_native(shop), allow_unicode=True, **style).encode()
+        case ".xlsx":
+            data = to_workbook(shop)
+        case _:
+            raise FmsjaxError(f"cannot write a shop as {to}; expected .json, .yaml or .xlsx")
+    write_files({path: data}, overwrite=False)
+    say(f"wrote {path}")
+
+
+def _evaluate(sequence: Any, objectives: Any = None, device: str = "auto", **options: Any) -> None:
+    from fmsjax.kernels.sequence import evaluate_sequence
+
+    for name, value in evaluate_sequence(read(**options), sequence, objectives, device).items():
+        print(name, f"{value:.15g}")
+
+
+def _verify(folder: Path) -> int:
+    from fmsjax.results.result import load
+    from fmsjax.results.verify import verify
+    from fmsjax.shop.objectives import NAMES
+
+    is_sweep, status = (folder / "sweep.json").exists(), 0
+    runs = sorted(file.parent for file in folder.glob("*/front.arrow")) if is_sweep else []
+    for path in runs or [folder]:
+        faults = verify(result := load(path))
+        for fault in faults[:10]:
+            say(f"error: {path}: {fault}")
+        if faults:
+            status = 1
+            continue
+        count = result.front.num_rows
+        custom = [name for name in result.objectives if name not in NAMES]
+        note = f"; custom objectives cannot be checked: {', '.join(custom)}" if custom else ""
+        print(printable(f"{path}: {count} valid schedule{'s' * (count > 1)}, values correct{note}"))
+    return status
+
+
+def _resume(folder: Path, **changes: Any) -> int | None:
+    """Only where a run goes on may change, not what it computes."""
+    from ..runs.sweep import NAME, resume_sweep
+    from .search import resume_single
+
+    if not isinstance(islands := changes.get("islands", {}), dict) or set(islands) - {"backend"}:
+        raise FmsjaxError("of the islands' settings, resume can change only islands.backend")
+    if (folder / NAME).exists():
+        return resume_sweep(folder, changes)
+    resume_single(folder, changes)
+    return None
+
+
+_ONE = (1, 1)
+_GENERATING = ("jobs", "machines", "seed", "kind", "operations", "vehicles", "to")
+_COMMANDS = {
+    "instances": _Command(_instances),
+    "convert": _Command(_convert, (*OPTIONS, "to"), ["instance"]),
+    "generate": _Command(_generate, _GENERATING, ["jobs", "machines"]),
+    "evaluate": _Command(
+        _evaluate, (*OPTIONS, "sequence", "objectives", "device"), ["instance", "sequence"]
+    ),
+    "verify": _Command(_verify, folders=_ONE),
+    "resume": _Command(_resume, ("ray", "device", "report", "islands"), folders=_ONE),
+    "report": _Command(results.report, ("solution", "front", "gantt"), folders=_ONE),
+    "pick": _Command(results.pick, ("weights", "limits", "solution", "to"), folders=_ONE),
+    "compare": _Command(results.compare, ("to",), folders=(1, float("inf"))),
+}

@@ -1,0 +1,42 @@
+"""What the terminal shows of a run: progress on stderr, results on stdout."""
+
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from fmsjax.results.result import Result
+from fmsjax.run.loop import Run, share_done
+from fmsjax.run.spec import RunSpec
+from fmsjax.text import number_text, printable, text_table
+
+from ..settings import Settings
+
+_MOST_ROWS = 12
+
+
+def show_progress(bar: tqdm, spec: RunSpec[Settings], run: Run) -> None:
+    assert run.history is not None
+    _, evaluations, _, _, best = run.history.rows[-1, :5]
+    name = spec.problem.objectives[0]
+    bar.set_postfix_str(f"{evaluations:,.0f} schedules, {name} {number_text(best)}", refresh=False)
+    if bar.desc != "searching":
+        bar.set_description_str("searching")
+    bar.update(share_done(spec, run) - bar.n)
+
+
+def print_result(result: Result, folder: Path) -> None:
+    """A short table: each objective's best, and points spread between them."""
+    values, info = result.values, result.info
+    spread = np.linspace(0, len(values) - 1, min(len(values), _MOST_ROWS)).round().astype(int)
+    wanted = dict.fromkeys([*values.argmin(axis=0).tolist(), *spread.tolist()])
+    rows = sorted(list(wanted)[: max(_MOST_ROWS, values.shape[1])])
+    print(text_table(["solution", *result.objectives], ([r, *values[r].tolist()] for r in rows)))
+    shown = f"{len(rows)} of " if len(rows) < len(values) else ""
+    print(
+        f"\n{shown}{len(values)} point{'s' * (len(values) > 1)} on the front, from "
+        f"{info['evaluations']:,} schedules in {info['search_seconds']:.1f} s"
+    )
+    if info["resolution"]:
+        print(f"times are rounded to {info['resolution']:g} time units, as no exact scale fits")
+    print(f"results: {printable(str(folder))}")

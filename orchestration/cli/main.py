@@ -1,0 +1,99 @@
+"""The `fmsjax` command: sets up the process, finds the command, and words what goes wrong."""
+
+import io
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fmsjax import FmsjaxError, FmsjaxWarning, __version__
+
+from ..machine import set_up_process
+from ..signals import catching_signals, caught_signal
+from ..terminal import say
+
+
+def main() -> None:
+    set_up_process()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
+    status = execute(sys.argv[1:])
+    if caught_signal():
+        sys.stdout.flush()
+        os._exit(status)  # a compilation may still be running in its thread
+    sys.exit(status)
+
+
+def execute(words: Sequence[str]) -> int:
+    """Runs a command line, and returns its exit status."""
+    with warnings.catch_warnings(), catching_signals(), _showing_notes():
+        warnings.simplefilter("default", FmsjaxWarning)
+        warnings.showwarning = _show_warning
+        try:
+            status = _dispatch(list(words))
+            sys.stdout.flush()
+        except FmsjaxError as error:
+            say(f"error: {error}")
+        except MemoryError:
+            say("error: out of memory; try a smaller population")
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            say(f"error: {error}")
+        except KeyboardInterrupt:
+            return 128 + (caught_signal() or signal.SIGINT)
+        else:
+            return status
+    return 1
+
+
+class _Notes(logging.Filter):
+    """Says each of the library's notes once, such as that it is compiling."""
+
+    def __init__(self) -> None:
+        self.said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if (note := record.getMessage()) not in self.said:
+            self.said.add(note)
+            say(note)
+        return False
+
+
+@contextmanager
+def _showing_notes() -> Iterator[None]:
+    logger, notes = logging.getLogger("fmsjax"), _Notes()
+    logger.setLevel(logging.INFO)
+    logger.addFilter(notes)
+    try:
+        yield
+    finally:
+        logger.removeFilter(notes)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")
+
+
+def _dispatch(words: list[str]) -> int:
+    if "--version" in words:
+        print(f"fmsjax {__version__}")
+    elif words[:1] == ["help"] or {"--help", "-h"} & set(words):
+        print((Path(__file__).parent / "help.txt").read_text(encoding="utf-8"), end="")
+    elif words and "=" not in words[0] and not words[0].startswith(("-", "~")):
+        from .commands import run_command
+
+        return run_command(words[0], words[1:])
+    else:
+        from .hydra_app import run_app
+
+        return run_app(words)
+    return 0

@@ -1,0 +1,125 @@
+"""Starts a private Ray that stays on this machine, or joins a cluster.
+
+Left to itself, Ray listens on every interface and contacts outside and cloud metadata addresses.
+"""
+
+import logging
+import os
+import secrets
+import site
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from fmsjax.errors import FmsjaxError
+
+from ..machine import core_count, environment
+from ..signals import keeping_handlers, shielded
+
+QUIET = {
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` uploads the working directory
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # one report is sent even when disabled
+}
+LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # it works on Linux too
+# An island travels inside its call; by way of the object store the trip takes twice as long.
+_INLINE = {"RAY_max_direct_call_object_size": str(2**22)}
+_OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """Ray reads its environment when it is imported, so nothing may import it before this."""
+    with ExitStack() as stack:
+        with (
+            keeping_handlers(),
+            shielded(),
+        ):  # Ray would take SIGTERM, and leave half a start behind
+            if address is None or address == "local":
+                _start_private(stack)
+            else:
+                _join(stack, str(address))
+        yield
+
+
+def private_environment(home: Path) -> dict[str, str]:
+    """With this file in its home, Ray does not ask a cloud where it runs."""
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    return QUIET | LOOPBACK | {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
+
+
+def _start_private(stack: ExitStack) -> None:
+    # Ray's sockets lie in here, and their paths must be short.
+    parent = tempfile.gettempdir() if len(os.fsencode(tempfile.gettempdir())) <= 24 else "/tmp"
+    home = stack.enter_context(tempfile.TemporaryDirectory(None, "fms", parent, True))
+    private = private_environment(Path(home))
+    own_home = {"HOME": private.pop("HOME")}
+    secret = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    stack.enter_context(environment(private | secret | _INLINE))
+    import ray
+
+    if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
+        raise FmsjaxError("Ray was imported with its own defaults; start fmsjax in a new process")
+    stack.callback(_shut_down, set(psutil.Process().children(recursive=True)))
+    room = min(max(psutil.virtual_memory().available // 16, 2**27), 2**31)
+    with environment(own_home):
+        try:
+            ray.init(
+                address="local",
+                include_dashboard=False,
+                num_cpus=core_count(),
+                object_store_memory=room,
+                _temp_dir=home,
+                **_OPTIONS,
+            )
+        except Exception as error:
+            raise FmsjaxError(
+                f"cannot start Ray: {error}; islands.backend=local needs none"
+            ) from None
+
+
+def _join(stack: ExitStack, address: str) -> None:
+    target = address
+    if address == "auto":
+        target = os.environ.get("RAY_ADDRESS", "auto")
+        if target == "auto":
+            with suppress(OSError):
+                base = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+                target = (Path(base) / "ray" / "ray_current_cluster").read_text().strip()
+    host, _, port = target.rpartition("://")[2].rpartition(":")
+    if target == "local" or (target != "auto" and not port.isdecimal()):
+        raise FmsjaxError(f"the Ray address is {target!r}; expected auto or host:port")
+    if target != "auto":
+        try:  # Ray itself would retry for minutes
+            socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+        except (OSError, OverflowError) as error:
+            raise FmsjaxError(f"no Ray cluster answers at ray.address={target}: {error}") from None
+    is_here = host.startswith("127.") or host in ("localhost", "[::1]")
+    stack.enter_context(environment(QUIET | (LOOPBACK if is_here else {})))
+    import ray
+
+    stack.callback(ray.shutdown)
+    try:
+        ray.init(address=target, **_OPTIONS)
+    except Exception as error:
+        reason = str(error).strip().split("\n")[0]
+        raise FmsjaxError(
+            f"cannot join the Ray cluster at ray.address={address}: {reason}"
+        ) from None
+
+
+def _shut_down(before: set[psutil.Process]) -> None:
+    import ray
+
+    with shielded():
+        started = set(psutil.Process().children(recursive=True)) - before
+        ray.shutdown()
+        for process in started:
+            with suppress(psutil.Error):
+                process.kill()
+        psutil.wait_procs(started, timeout=1)

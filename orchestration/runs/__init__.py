@@ -1,0 +1,1 @@
+"""Runs and sweeps in folders: their settings, checkpoints and faults."""

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from fmsjax_orchestration.settings import checked
+from support import same_front
+
+import fmsjax
+from fmsjax.run import loop
+from fmsjax.run.migration import emigrants
+from fmsjax.run.spec import make_spec
+from fmsjax.run.topology import senders
+from fmsjax.search.algorithm import State
+from fmsjax.search.arrivals import receive
+from fmsjax.search.operators.archive import Scored
+
+LOCAL = [
+    "instance=ft06-agv",
+    "algorithm=nsga2",
+    "islands.count=3",
+    "islands.backend=local",
+    "report=false",
+]
+
+
+def scored(*points):
+    values = np.array(points, float)
+    return Scored(np.nan_to_num(values, posinf=0).astype(np.int32), values)
+
+
+def test_topologies():
+    assert senders("full", 3, 0, 0) == [[1, 2], [0, 2], [0, 1]]
+    rings = [senders("random", 6, 1, generation) for generation in (10, 10, 20)]
+    assert rings[0] == rings[1] != rings[2]
+    assert sorted(rings[0]) == [[island] for island in range(6)]
+
+
+def test_emigrants_spread_along_the_front_and_replace_the_worst():
+    unused = (np.inf, np.inf)
+    leaving = emigrants(scored((3, 1), (0, 4), (4, 0), (2, 2), (1, 3), unused), 3)
+    assert leaving.values.tolist() == [[0, 4], [2, 2], [4, 0]]
+    population = scored((0, 4), (1, 3), (3, 3), (7, 7), (8, 8), (9, 9))
+    state = State(0, 0, 0, 0, population, scored((0, 4), (3, 3), unused, unused), {})
+    after, accepted = receive(state, leaving)
+    assert accepted.tolist() == [1, 2]
+    assert after.population.genes.tolist() == [[0, 4], [2, 2], [4, 0], [1, 3], [3, 3], [7, 7]]
+    assert after.archive.values.tolist() == [[0, 4], [2, 2], [4, 0], list(unused)]
+
+
+def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeypatch):
+    words = [
+        *LOCAL,
+        "islands.algorithms=[nsga2,rules]",
+        "islands.interval=10",
+        "stop.generations=35",
+    ]
+    cli(*words, "output=a")
+    monkeypatch.setattr(loop, "_SLICE_SECONDS", 0)
+    cli(*words, "output=b")
+    result = fmsjax.load("a")
+    assert same_front("a", "b") and fmsjax.verify(result) == []
+    assert result.migrations["generation"].to_pylist() == [10] * 3 + [20] * 3 + [30] * 3
+    assert result.migrations["source"].to_pylist() == [2, 0, 1] * 3
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "jobs", "stop", "interval"),
+    [
+        ("nsga2", 15, {"seconds": 10}, 1000),
+        ("nsga2", 200, {"seconds": 10}, 167),
+        ("memetic", 15, {"seconds": 10}, 27),
+        ("nsga2", 15, {"generations": 200}, 20),
+        ("nsga2", 15, {"evaluations": 100_000}, 25),
+        ("memetic", 15, {"evaluations": 100_000}, 1),
+    ],
+)
+def test_the_default_interval_follows_the_work_and_the_budget(algorithm, jobs, stop, interval):
+    given = {"algorithm": {"name": algorithm}, "islands": {"count": 4}, "stop": stop}
+    assert make_spec(fmsjax.generate(jobs, 10, vehicles=2), checked(given)).interval == interval
+
+
+def test_islands_share_the_limits(cli):
+    for number, limit in enumerate(
+        ["evaluations=3000", "target=200", "stagnation=10", "seconds=0.3"]
+    ):
+        cli(*LOCAL, "islands.interval=5", f"stop.{limit}", f"output={number}")
+        assert fmsjax.load(str(number)).info["status"] == "finished"
+    assert fmsjax.load("0").info["evaluations"] == 3000
+    assert fmsjax.load("1").values[0, 0] <= 200
