@@ -4,10 +4,10 @@ from collections import defaultdict
 from itertools import permutations
 from typing import Any, NamedTuple
 
-from fmsjax_orchestration.machine import core_count
 from ortools.sat.python import cp_model
 
 import fmsjax
+from fmsjax.cores import core_count
 
 TICKS = 20  # per time unit: enough for half units and the generated cells' speeds
 

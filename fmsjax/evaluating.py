@@ -8,21 +8,18 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 
 from fmsjax.kernels.arrays import ShopArrays, for_backend
-from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import Backend, local_backend, on_one_device
 from fmsjax.kernels.backends.sharding import COPIED, sharding
 from fmsjax.kernels.choices import resolve_objectives
-from fmsjax.kernels.chromosomes import check_genes, lead_shift
-from fmsjax.kernels.custom import NOT_A_NUMBER, Objective, ObjectiveGiven, check_numbers, has_custom
+from fmsjax.kernels.custom import NOT_A_NUMBER, Objective, ObjectiveGiven, check_numbers
 from fmsjax.kernels.evaluate import values_on_devices
-from fmsjax.kernels.genes import Population, padded_genes
+from fmsjax.kernels.genes import Population
+from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.tables import to_arrays
 from fmsjax.kernels.types import Array
 from fmsjax.populations import genes_of
 from fmsjax.shop.model import Shop
 from fmsjax.shop.validate import validate
-
-_BATCH_GENES = 2**25  # padded at a time, at most
 
 
 def evaluator(
@@ -45,48 +42,11 @@ def evaluator(
         genes = genes_of(population, tasks)
         if isinstance(genes, jax.core.Tracer):
             return traced_values(genes)
-        return checked_values(arrays, backend, chosen, np.asarray(genes), tables)
-
-    return evaluate
-
-
-def checked_values(
-    shop: ShopArrays,
-    backend: Backend,
-    objectives: tuple[Objective, ...],
-    genes: np.ndarray,
-    tables: ShopArrays | None = None,
-) -> np.ndarray:
-    """(size, objectives) values of (size, tasks) genes. `tables` is `shop`, on the devices."""
-    size, devices = len(genes), len(backend.devices)
-    batches = -(-size * shop.shape.tasks // _BATCH_GENES)
-    batch = devices * -(-size // (batches * devices))
-
-    def score(rows: np.ndarray, leads: bool = False) -> Array:
-        with jax.core.eval_context():  # constant genes may come under a trace
-            values = cache.call(
-                values_on_devices,
-                backend,
-                (objectives, leads),
-                tables or shop,
-                padded_genes(shop, rows, batch),
-                on_disk=not has_custom(objectives),
-                shares_last=True,
-            )[: len(rows)]
-        # The faster kernel takes a gene with a lead for an invalid one.
-        if not leads and np.isnan(values[:, 0]).any() and (rows >> lead_shift(shop) > 0).any():
-            return score(rows, leads=True)
+        values = scores(arrays, backend, chosen, np.asarray(genes), tables=tables)
+        check_numbers(chosen, values, " for row {}")
         return values
 
-    values = np.concatenate([score(genes[row : row + batch]) for row in range(0, size, batch)])
-    wrong = np.zeros(size, bool)
-    if genes.dtype != np.int32:
-        wrong = (genes != genes.astype(np.int32)).any(axis=1)
-    for row in np.flatnonzero(wrong | np.isnan(values[:, 0]))[:1]:
-        check_genes(shop, genes[row : row + 1].astype(np.int64), row)
-    if has_custom(objectives):
-        check_numbers(objectives, values, " for row {}")
-    return values
+    return evaluate
 
 
 def _traceable(

@@ -1,5 +1,7 @@
 """Fronts as sets of points: their non-dominated part, and their hypervolume."""
 
+import heapq
+
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +15,34 @@ def front_rows(points: ArrayLike) -> np.ndarray:
     rows = np.flatnonzero(np.isfinite(values).all(axis=1))
     rows = rows[np.unique(values[rows], axis=0, return_index=True)[1]]
     return rows[:1] if values.shape[1] == 1 else rows[moocore.is_nondominated(values[rows])]
+
+
+def thin_evenly(points: np.ndarray, count: int) -> np.ndarray:
+    """The rows that stay if the most crowded goes, again and again. Each objective's best stays.
+
+    >>> thin_evenly(np.array([[0, 9], [1, 8], [2, 7], [5, 4], [9, 0]]), 4).tolist()
+    [0, 2, 3, 4]
+    """
+    size, span = len(points), np.ptp(points, axis=0)
+    scaled = (points - points.min(axis=0)) / np.where(span > 0, span, 1)
+    lists = []  # per objective: values, and a doubly linked list between two far ends
+    for column in scaled.T:
+        order, (lower, upper) = np.argsort(column, kind="stable"), np.zeros((2, size + 2), int)
+        lower[order], upper[order] = [size, *order[:-1]], [*order[1:], size + 1]
+        lists.append(([*column.tolist(), -1e9, 1e3], lower.tolist(), upper.tolist()))
+
+    def gap(row: int) -> float:
+        return float(sum(value[upper[row]] - value[lower[row]] for value, lower, upper in lists))
+
+    queue = sorted((gap(row), row) for row in range(size))
+    while len(queue) > count:
+        known, row = heapq.heappop(queue)
+        if gap(row) > known:  # a gap only grows, so it may be brought up to date this late
+            heapq.heappush(queue, (gap(row), row))
+            continue
+        for _, below, above in lists:
+            above[below[row]], below[above[row]] = above[row], below[row]
+    return np.sort([row for _, row in queue])
 
 
 def hypervolume(points: np.ndarray, reference: float) -> float:

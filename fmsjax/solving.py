@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.evaluating import checked_values
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import device_name, local_backend
 from fmsjax.kernels.chromosomes import to_lists
-from fmsjax.kernels.custom import ObjectiveGiven
+from fmsjax.kernels.custom import ObjectiveGiven, check_numbers
 from fmsjax.kernels.genes import Population
+from fmsjax.kernels.scoring import scores
 from fmsjax.populations import encode, genes_of
 from fmsjax.results.result import Result
 from fmsjax.run.collect import front_of, result_of
@@ -20,8 +20,7 @@ from fmsjax.run.history import record
 from fmsjax.run.loop import Run, counts, slices
 from fmsjax.run.settings import SearchSettings
 from fmsjax.run.spec import AnySpec, make_spec
-from fmsjax.search.algorithm import State
-from fmsjax.search.operators.archive import Scored
+from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.pacing import Island
 from fmsjax.search.stop import Stop
 from fmsjax.shop.model import Shop
@@ -87,7 +86,7 @@ def decode(
     scored = _scored(spec, population)
     size, zero = len(scored.genes), np.array(0)
     state = State(zero, zero, np.array(size), zero, scored, scored, {})
-    history = record(None, (0, size, 0.0), scored.values, scored.values)
+    history = record(None, (0, size, 0.0), scored.values, scored.values, spec.bounds)
     run = Run((Island(state),), device=device_name(spec.problem.backend), history=history)
     label = replace(settings, algorithm="decode", population=size)
     return _finished(result_of(replace(spec, settings=label), run))
@@ -97,7 +96,8 @@ def _scored(spec: AnySpec, population: Population) -> Scored:
     problem = spec.problem
     genes = np.asarray(genes_of(population, problem.shop.size.tasks, may_be_traced=False))
     shop = for_backend(problem.shop, problem.backend)
-    values = checked_values(shop, problem.backend, problem.objectives, genes)
+    values = scores(shop, problem.backend, problem.objectives, genes)
+    check_numbers(problem.objectives, values, " for row {}")
     return Scored(genes.astype(np.int32), values)
 
 

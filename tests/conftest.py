@@ -8,6 +8,11 @@ os.environ["JAX_NUM_CPU_DEVICES"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that no worker waits for it at the end."""
+    items.sort(key=lambda item: "test_released" not in item.nodeid)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def kernel_cache(tmp_path_factory):
     """One cache for the whole test run, and never the user's own."""

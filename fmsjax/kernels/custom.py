@@ -131,7 +131,9 @@ def check_numbers(objectives: Sequence[Objective], values: Array, place: str = "
 
     `place` names where, with {} for the row.
     """
-    for row, column in np.argwhere(np.asarray(values) == NOT_A_NUMBER)[:1]:
+    for row, column in (
+        np.argwhere(np.equal(values, NOT_A_NUMBER))[:1] if has_custom(objectives) else ()
+    ):
         raise FmsjaxError(
             f"objective {name_of(objectives[column])} returned NaN{place.format(row)}; "
             "expected a number, or inf for a schedule to avoid"

@@ -19,8 +19,8 @@ from fmsjax.run.loop import Run, counts, is_done
 from fmsjax.run.migration import LOG_COLUMNS
 from fmsjax.run.schedules import schedule_tables
 from fmsjax.run.spec import AnySpec
+from fmsjax.search.algorithm import Scored
 from fmsjax.search.arrivals import selected, stacked
-from fmsjax.search.operators.archive import Scored
 
 
 def info_of(spec: AnySpec) -> dict[str, Any]:
@@ -79,6 +79,9 @@ def result_of(spec: AnySpec, run: Run) -> Result:
         "compile_seconds": run.compile_seconds,
         "device": run.device,
         "run": labels["run"],
+        "bounds": dict(zip(names, spec.bounds, strict=True)),
+        "gaps": dict(zip(names, map(_gap, values.min(axis=0).tolist(), spec.bounds), strict=True)),
+        "optimal": len(names) == 1 and _gap(float(values[0, 0]), spec.bounds[0]) == 0,
         "history_scale": {
             name: getattr(run.history, name).tolist() for name in ("ideal", "reference")
         },
@@ -89,3 +92,10 @@ def result_of(spec: AnySpec, run: Run) -> Result:
     )
     log = pa.table(list(run.migrations.T), LOG_COLUMNS) if spec.islands > 1 else None
     return Result(shop, front, *tables, history_table(run.history, names), info, log)
+
+
+def _gap(best: float, bound: float | None) -> float | None:
+    """The share of `best` that a better schedule could save at most."""
+    if bound is None:
+        return None
+    return (best - bound) / best if best > bound else 0.0

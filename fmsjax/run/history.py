@@ -23,17 +23,21 @@ def record(
     counts: tuple[int, int, float],
     archive: Array,
     population: Array,
+    bounds: Sequence[float | None],
 ) -> History:
     """Adds a row for the generation, evaluations and seconds in `counts`.
 
-    The first call fixes the hypervolume's scale, from the values that the search started with.
+    The first call fixes the hypervolume's scale, from the lower bounds and the values that the
+    search started with. It is wide, since a front that leaves it can no longer add to the volume.
     """
     front = np.asarray(archive)[np.isfinite(archive[:, 0])]
     if history is None:
         seen = np.concatenate([front, population])
-        least, most = seen.min(axis=0), seen.max(axis=0)
-        margin = np.maximum(most - least, 0.2 * np.abs(most))
-        reference = most + np.where(margin > 0, margin, 1)
+        pairs = zip(seen.min(axis=0), bounds, strict=True)
+        least = np.array([own if bound is None else min(own, bound) for own, bound in pairs])
+        most = seen.max(axis=0)
+        margin = np.maximum(most - least, np.abs(most))
+        reference = most + np.where(margin > 0, margin, margin.max() or 1)
         history = History(np.zeros((0, 4 + len(least))), least, reference)
     volume = hypervolume((front - history.ideal) / (history.reference - history.ideal), 1.0)
     rows = history.rows

@@ -18,8 +18,8 @@ from fmsjax.run.history import History, record
 from fmsjax.run.migration import LOG_COLUMNS, migrate
 from fmsjax.run.spec import AnySpec
 from fmsjax.run.topology import senders
-from fmsjax.search.engine import NO_LIMIT
-from fmsjax.search.pacing import Island, compile_search, is_finished, paced_calls
+from fmsjax.search.engine import NO_LIMIT, compile_search
+from fmsjax.search.pacing import Island, is_finished, paced_calls
 from fmsjax.search.setup import first_state
 from fmsjax.search.stop import share_spent
 
@@ -108,7 +108,7 @@ def _advance(spec: AnySpec, run: Run, stepper: Stepper, by_generation: bool) -> 
         seconds=seconds,
         compile_seconds=run.compile_seconds + done.compile_seconds,
         device=done.device,
-        history=record(run.history, (*counts(islands), seconds), archive, population),
+        history=record(run.history, (*counts(islands), seconds), archive, population, spec.bounds),
     )
 
 
@@ -116,7 +116,7 @@ def is_done(spec: AnySpec, run: Run) -> bool:
     """A target or stagnation ends several islands at their next meeting."""
     if not run.islands or _busy(spec, run):
         return False
-    states, stop = [island.state for island in run.islands], spec.settings.stop
+    states, stop = [island.state for island in run.islands], spec.stop
     best = min(state.archive.values[:, 0].min() for state in states)
     idle = counts(run.islands)[0] - max(state.improved for state in states)
     return bool(

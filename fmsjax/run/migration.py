@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fmsjax.fronts import front_rows
-from fmsjax.search.algorithm import State
+from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.arrivals import evenly, receive, selected, stacked
-from fmsjax.search.operators.archive import Scored
 
 LOG_COLUMNS = ("generation", "source", "destination", "migrants", "accepted")
 

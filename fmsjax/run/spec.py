@@ -7,17 +7,19 @@ from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
 from fmsjax.kernels.choices import resolve_encoding, resolve_objectives
 from fmsjax.kernels.tables import to_arrays
 from fmsjax.run.settings import SearchSettings
-from fmsjax.search.algorithm import Problem
+from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
+from fmsjax.search.bounds import lower_bounds
 from fmsjax.search.engine import NO_LIMIT
-from fmsjax.search.operators.archive import Scored
 from fmsjax.search.setup import Search, prepare
 from fmsjax.search.stop import Stop, with_default
+from fmsjax.shop import limits
 from fmsjax.shop.model import Shop
 
 Given = TypeVar("Given", bound=SearchSettings)
 Stored = TypeVar("Stored", bound=SearchSettings, covariant=True)
 _EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one core
+_HOST_INTERVAL = 10  # generations that are sized by their work already
 _LONGEST_INTERVAL = 1000
 _FEWEST_EPOCHS = 10
 
@@ -27,6 +29,7 @@ class RunSpec(Generic[Stored]):
     shop: Shop
     settings: Stored  # as they are used and stored
     searches: tuple[Search, ...]  # islands take them in turn
+    bounds: list[float | None]  # per objective
     initial: Scored | None = None
     warm: set[str] = field(default_factory=set)  # the searches that this process has compiled
 
@@ -43,9 +46,17 @@ class RunSpec(Generic[Stored]):
         return NO_LIMIT if self.islands == 1 else self.settings.islands.interval or 1
 
     @property
+    def stop(self) -> Stop:
+        """A single objective that meets its bound is optimal, which ends the run."""
+        stop, [bound, *others] = self.settings.stop, self.bounds
+        if others or bound is None or bound > limits.NUMBER:
+            return stop
+        return replace(stop, target=bound if stop.target is None else max(bound, stop.target))
+
+    @property
     def island_stop(self) -> Stop:
         """Islands share the evaluations, and stagnate only together."""
-        stop = self.settings.stop
+        stop = self.stop
         if self.islands == 1:
             return stop
         share = stop.evaluations and -(-stop.evaluations // self.islands)
@@ -85,7 +96,7 @@ def make_spec(shop: Shop, settings: Given, backend: Backend = NO_DEVICE) -> RunS
         own = {key: list(v) if isinstance(v, tuple) else v for key, v in vars(used).items()}
         del own["encoding"], own["population"]
         settings = replace(settings, parameters=own, population=used.population)
-    return RunSpec(shop, settings, searches)
+    return RunSpec(shop, settings, searches, lower_bounds(problem.shop, problem.objectives))
 
 
 def on_backend(spec: RunSpec[Given], backend: Backend) -> RunSpec[Given]:
@@ -97,7 +108,10 @@ def on_backend(spec: RunSpec[Given], backend: Backend) -> RunSpec[Given]:
 
 def _interval(search: Search, stop: Stop, islands: int) -> int:
     """Long enough that migration costs little, and short enough that a counted run has some."""
-    each = ALGORITHMS[search.name].evaluations(search.problem, search.parameters)
+    algorithm = ALGORITHMS[search.name]
+    each = algorithm.evaluations(search.problem, search.parameters)
     cheap = _EPOCH_OPERATIONS // (each * search.problem.shop.size.tasks)
+    if algorithm.host and algorithm.host.takes_over(search.problem):
+        cheap = _HOST_INTERVAL
     budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))
     return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS))

@@ -12,11 +12,9 @@ from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.custom import Objective
 from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.types import Array, Float, Int
-from fmsjax.search.operators.archive import Scored
 
-# An algorithm's own arrays. Those named in CHROMOSOMES are padded on the device, like all genes.
+# An algorithm's own arrays. On the device, the genes named "walkers" are padded like all others.
 Extra = dict[str, Array]
-CHROMOSOMES = ("walkers", "proposals")
 
 
 @jax.tree_util.register_dataclass
@@ -26,6 +24,11 @@ class Problem:
     backend: Backend = field(metadata={"static": True})
     objectives: tuple[Objective, ...] = field(metadata={"static": True})
     encoding: str = field(metadata={"static": True})
+
+
+class Scored(NamedTuple):
+    genes: Array  # (n, tasks) int32
+    values: Array  # (n, objectives) float64
 
 
 class State(NamedTuple):
@@ -44,6 +47,7 @@ class Budget(NamedTuple):
     spent: Float  # () from 0 to 1; 0 throughout if the run has no budget
     pace: Float  # () the share that one generation takes
     evaluations: Int  # () how many are left
+    is_timed: Array  # () the clock alone is the budget, so the run need not be repeatable
 
 
 class Generation(NamedTuple):
@@ -88,6 +92,14 @@ def one_each(_: Problem, parameters: Parameters) -> int:
     return parameters.population
 
 
+class HostPart(NamedTuple, Generic[Own]):
+    """Generations that run on the host: the first, and all where `takes_over` says so."""
+
+    step: Callable[[Problem, Own, State, Budget], Generation]
+    compile: Callable[[Problem], None]
+    takes_over: Callable[[Problem], bool]
+
+
 class Algorithm(NamedTuple, Generic[Own]):
     """`init` runs on the host, and `step` on the device. The first `step` is generation 0, which
     scores the genes that `init` gave."""
@@ -97,3 +109,4 @@ class Algorithm(NamedTuple, Generic[Own]):
     init: Callable[[Problem, Own, int, np.random.Generator], tuple[Array, Extra]] = random_start
     generations: int | None = None  # after which it has nothing left to try
     evaluations: Callable[[Problem, Own], int] = one_each  # in a generation
+    host: HostPart[Own] | None = None

@@ -1,13 +1,13 @@
-"""Scored schedules that come to a search from outside, as migrants or as a start. On the host."""
+"""Scored schedules that come to a search from outside, as migrants, starts or finds of the host."""
 
 from collections.abc import Sequence
 
 import moocore
 import numpy as np
 
-from fmsjax.fronts import front_rows
-from fmsjax.search.algorithm import State
-from fmsjax.search.operators.archive import Scored
+from fmsjax.fronts import front_rows, thin_evenly
+from fmsjax.kernels.types import Array
+from fmsjax.search.algorithm import Scored, State
 
 
 def receive(state: State, migrants: Scored) -> tuple[State, np.ndarray]:
@@ -22,26 +22,32 @@ def receive(state: State, migrants: Scored) -> tuple[State, np.ndarray]:
     order = np.concatenate([[0], size + accepted, np.arange(1, size - len(accepted))])
     population = selected(stacked([population, migrants]), order)
     return state._replace(
-        population=population, archive=admitted(state.archive, migrants)
+        population=population, archive=admitted(state.archive, migrants)[0]
     ), accepted
 
 
-def admitted(archive: Scored, arrivals: Scored) -> Scored:
-    """The archive with the non-dominated arrivals. If it overflows, each objective's best stays,
-    and the rest is spread along the first objective."""
-    pool, capacity = stacked([archive, arrivals]), len(archive.genes)
-    kept = front_rows(pool.values)
+def admitted(archive: Scored, arrivals: Scored) -> tuple[Scored, Array]:
+    """The host's `archive.merge`: the archive with the good arrivals, and whether it kept any."""
+    values, capacity = np.concatenate([archive.values, arrivals.values]), len(archive.values)
+    kept = np.sort(front_rows(values))
     if len(kept) > capacity:
-        bests = np.unique(kept[pool.values[kept].argmin(axis=0)])[:capacity]
-        kept = np.append(bests, evenly(kept[~np.isin(kept, bests)], capacity - len(bests)))
-    genes, values = selected(pool, np.pad(np.sort(kept), (0, capacity - len(kept))))
-    return Scored(genes, np.where(np.arange(capacity)[:, None] < len(kept), values, np.inf))
+        kept = kept[thin_evenly(values[kept], capacity)]
+    old, new = kept[kept < capacity], kept[kept >= capacity] - capacity
+    if not len(new):
+        return archive, np.array(False)
+    genes, values = np.zeros_like(archive.genes), np.full(archive.values.shape, np.inf)
+    genes[: len(kept)], values[: len(kept)] = stacked(
+        [selected(archive, old), selected(arrivals, new)]
+    )
+    return Scored(genes, values), np.array(True)
 
 
 def best_rows(values: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` rows of (n, objectives) `values`, by their non-dominated rank."""
+    """At most `count` rows of (n, objectives) `values`, by their non-dominated rank. Twins last."""
     rank = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
-    return np.argsort(rank, kind="stable")[:count]
+    is_twin = np.ones(len(values), bool)
+    is_twin[np.unique(values, axis=0, return_index=True)[1]] = False
+    return np.lexsort((rank, is_twin))[:count]
 
 
 def evenly(rows: np.ndarray, count: int) -> np.ndarray:

@@ -29,6 +29,7 @@ def limits_of(search: Search, stop: Stop) -> Limits:
         evaluations=stop.evaluations or NO_LIMIT,
         stagnation=stop.stagnation or NO_LIMIT,
         target=float("-inf") if stop.target is None else stop.target,
+        is_timed=stop.seconds is not None and stop.stagnation is None,
     )
 
 
@@ -40,13 +41,6 @@ def is_finished(search: Search, stop: Stop, island: Island) -> bool:
         stop.seconds is not None and island.seconds + island.generation_seconds / 2 >= stop.seconds
     )
     return late or bool(is_over(island.state, limits_of(search, stop)))
-
-
-def compile_search(search: Search, state: State) -> float:
-    """Compiles by a call that runs no generation, and returns the seconds that it took."""
-    started = time.perf_counter()
-    advance(search, state, Limits(until=-1))
-    return time.perf_counter() - started
 
 
 def paced_calls(

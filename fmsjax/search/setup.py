@@ -9,10 +9,10 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import seeded
 from fmsjax.kernels.genes import without_lead
-from fmsjax.search.algorithm import Parameters, Problem, State
+from fmsjax.search.algorithm import Parameters, Problem, Scored, State
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
 from fmsjax.search.arrivals import admitted, best_rows
-from fmsjax.search.operators.archive import Scored, unscored
+from fmsjax.search.operators.archive import unscored
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
     if initial is not None:
         best = initial.genes[best_rows(np.asarray(initial.values), len(genes))]
         genes = np.concatenate([without_lead(problem.shop, best), genes[len(best) :]])
-        archive = admitted(archive, initial)
+        archive = admitted(archive, initial)[0]
     return State(
         key=np.array(rng.integers(2**64, dtype=np.uint64)),
         generation=np.array(-1, np.int64),

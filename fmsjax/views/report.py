@@ -9,6 +9,7 @@ from fmsjax.analysis.pick import pick
 from fmsjax.analysis.published import published_for
 from fmsjax.files import write_files
 from fmsjax.results.result import Result
+from fmsjax.views.gaps import bound_rows
 from fmsjax.views.pages import JOB_COLOURS, KIND_COLOURS, render
 from fmsjax.views.timeline import KINDS, bars_of, lane_names
 
@@ -48,9 +49,15 @@ def write_report(result: Result, path: Path, solution: int | None = None) -> Pat
         "seed": result.front["seed"][0].as_py(),
         "evaluations": f"{info['evaluations']:,}",
         "search": f"{info['search_seconds']:.1f} s",
-        "status": info["status"],
+        "status": "proved optimal" if info.get("optimal") else info["status"],
     }
-    context = {"facts": facts, "data": data, "schedules": schedules, "caveat": published.caveat}
+    context: dict[str, object] = {
+        "facts": facts,
+        "data": data,
+        "schedules": schedules,
+        "caveat": published.caveat,
+    }
+    context["bounds"] = [["best", *result.values.min(axis=0).tolist()], *bound_rows(result)]
     write_files({path: render("report.html", title=shop.name, **context)})
     return path
 

@@ -9,6 +9,7 @@ from fmsjax.results.result import Result
 from fmsjax.run.loop import Run, share_done
 from fmsjax.run.spec import RunSpec
 from fmsjax.text import number_text, printable, text_table
+from fmsjax.views.gaps import bound_rows
 
 from ..settings import Settings
 
@@ -31,12 +32,15 @@ def print_result(result: Result, folder: Path) -> None:
     spread = np.linspace(0, len(values) - 1, min(len(values), _MOST_ROWS)).round().astype(int)
     wanted = dict.fromkeys([*values.argmin(axis=0).tolist(), *spread.tolist()])
     rows = sorted(list(wanted)[: max(_MOST_ROWS, values.shape[1])])
-    print(text_table(["solution", *result.objectives], ([r, *values[r].tolist()] for r in rows)))
+    table: list[list[object]] = [[row, *values[row].tolist()] for row in rows]
+    print(text_table(["solution", *result.objectives], table + bound_rows(result)))
     shown = f"{len(rows)} of " if len(rows) < len(values) else ""
     print(
         f"\n{shown}{len(values)} point{'s' * (len(values) > 1)} on the front, from "
         f"{info['evaluations']:,} schedules in {info['search_seconds']:.1f} s"
     )
+    if info.get("optimal"):
+        print("proved optimal: it meets its lower bound")
     if info["resolution"]:
         print(f"times are rounded to {info['resolution']:g} time units, as no exact scale fits")
     print(f"results: {printable(str(folder))}")

@@ -16,9 +16,10 @@ from typing import Any
 
 import psutil
 
+from fmsjax.cores import machine_cores
 from fmsjax.errors import FmsjaxError
 
-from ..machine import core_count, environment
+from ..machine import environment
 from ..signals import keeping_handlers, shielded
 
 QUIET = {
@@ -72,7 +73,7 @@ def _start_private(stack: ExitStack) -> None:
             ray.init(
                 address="local",
                 include_dashboard=False,
-                num_cpus=core_count(),
+                num_cpus=machine_cores(),
                 object_store_memory=room,
                 _temp_dir=home,
                 **_OPTIONS,

@@ -13,13 +13,14 @@ from fmsjax.results.result import check_format, fingerprint
 from fmsjax.run.history import History
 from fmsjax.run.loop import Run
 from fmsjax.run.spec import RunSpec
-from fmsjax.search.algorithm import State
-from fmsjax.search.operators.archive import Scored
+from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.pacing import Island
 
 from ..settings import Settings
 
-FORMAT = "fmsjax-checkpoint/1"
+FORMAT = "fmsjax-checkpoint/2"
+# Version 1 has no leads and no episodes, so its local searches start from its archive.
+_READ_AS_IT_IS = "fmsjax-checkpoint/1"
 NAME = "checkpoint.npz"
 _SCALARS = ("seconds", "compile_seconds", "migrated", "device")
 _COUNTERS = ("key", "generation", "evaluations", "improved")
@@ -68,7 +69,8 @@ class Checkpoints:
         try:
             with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
-            check_format(self.path, str(arrays["format"]), FORMAT)
+            if str(arrays["format"]) != _READ_AS_IT_IS:
+                check_format(self.path, str(arrays["format"]), FORMAT)
             if str(arrays["owner"]) != self.owner:
                 raise FmsjaxError(f"{self.path} belongs to another run; {advice}")
             return _run_from(arrays, self.spec.islands)

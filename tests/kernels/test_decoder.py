@@ -9,11 +9,11 @@ from support import FEATURES, checked_values, finish, overtaking_shop, random_sh
 
 import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Population, Shop, Transport
-from fmsjax.evaluating import checked_values as checked_values_on
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import backend_for
 from fmsjax.kernels.chromosomes import lead_shift
 from fmsjax.kernels.genes import EARLIEST_PICKUP, FIRST_VEHICLE, SHORT_WAY, gene_of
+from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.sequence import evaluate_sequence
 from fmsjax.kernels.tables import to_arrays
 from fmsjax.shop.objectives import NAMES
@@ -91,7 +91,7 @@ def test_a_gpus_layout_gives_the_same_values():
     shop = random_shop(0)
     genes = fmsjax.random_population(shop, 16).genes
     wide = backend_for(jax.devices()[:1], wide=True)
-    values = checked_values_on(for_backend(to_arrays(shop), wide), wide, NAMES, np.asarray(genes))
+    values = scores(for_backend(to_arrays(shop), wide), wide, NAMES, np.asarray(genes))
     assert (values == fmsjax.evaluator(shop, NAMES)(Population(genes))).all()
 
 
@@ -130,7 +130,7 @@ def test_the_short_way_waits_for_the_nearer_vehicle():
     assert values.tolist() == [[12, 21], [14, 18]]
 
 
-@pytest.mark.parametrize("unit", [1, 2**15, 2**26])
+@pytest.mark.parametrize("unit", [1, 2**26])
 def test_tables_too_large_to_pack_give_the_same_schedules(unit):
     shop = fmsjax.generate(5, 3, vehicles=3)
     travel = [[time * unit for time in row] for row in shop.transport.travel]

@@ -8,9 +8,8 @@ from fmsjax.run import loop
 from fmsjax.run.migration import emigrants
 from fmsjax.run.spec import make_spec
 from fmsjax.run.topology import senders
-from fmsjax.search.algorithm import State
+from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.arrivals import receive
-from fmsjax.search.operators.archive import Scored
 
 LOCAL = [
     "instance=ft06-agv",
@@ -66,7 +65,7 @@ def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeyp
     [
         ("nsga2", 15, {"seconds": 10}, 1000),
         ("nsga2", 200, {"seconds": 10}, 167),
-        ("memetic", 15, {"seconds": 10}, 27),
+        ("memetic", 15, {"seconds": 10}, 10),
         ("nsga2", 15, {"generations": 200}, 20),
         ("nsga2", 15, {"evaluations": 100_000}, 25),
         ("memetic", 15, {"evaluations": 100_000}, 1),

@@ -124,7 +124,8 @@ def read_machine(reader: Reader, row: Row, column: int, first: int, count: int) 
 
 
 def _pairs(reader: Reader, row: Row, machine: Callable[[Row, int], int]) -> Route:
-    columns = range(0, len(row.cells), 2)
+    ends_in_a_mark = len(row.cells) > 2 and list(map(str, row.cells[-2:])) == ["-1", "-1"]
+    columns = range(0, len(row.cells) - 2 * ends_in_a_mark, 2)
     return [[(machine(row, c), reader.number(row, c + 1, "a time"))] for c in columns]
 
 

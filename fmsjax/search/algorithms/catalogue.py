@@ -10,18 +10,22 @@ from fmsjax.errors import FmsjaxError, check_choice, shown, unknown
 from fmsjax.search.algorithm import Algorithm, Parameters
 from fmsjax.search.algorithms import (
     hga,
-    memetic,
+    moead,
     nsga2,
     nsga2_agv,
     nsga2_cof,
     nsga2_division,
+    nsga3,
     rules,
 )
+from fmsjax.search.algorithms.memetic import algorithm as memetic
 from fmsjax.shop.validate import check_whole, number_fault
 
 ALGORITHMS: dict[str, Algorithm[Any]] = {
     "memetic": memetic.ALGORITHM,
     "nsga2": nsga2.ALGORITHM,
+    "nsga3": nsga3.ALGORITHM,
+    "moead": moead.ALGORITHM,
     "nsga2_cof": nsga2_cof.ALGORITHM,
     "nsga2_division": nsga2_division.ALGORITHM,
     "nsga2_agv": nsga2_agv.ALGORITHM,

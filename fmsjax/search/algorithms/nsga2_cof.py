@@ -16,11 +16,12 @@ from fmsjax.search.algorithm import (
     Generation,
     Parameters,
     Problem,
+    Scored,
     State,
     probability,
     within,
 )
-from fmsjax.search.operators.archive import Scored, in_use, pick
+from fmsjax.search.operators.archive import in_use, pick
 from fmsjax.search.operators.breeding import breed, fittest_first, mutator, survive, tournament
 from fmsjax.search.operators.crossover import one_point
 from fmsjax.search.operators.mutation import random_swap

@@ -19,10 +19,11 @@ from fmsjax.search.algorithm import (
     Generation,
     Parameters,
     Problem,
+    Scored,
     State,
     probability,
 )
-from fmsjax.search.operators.archive import Scored, join
+from fmsjax.search.operators.archive import join
 from fmsjax.search.operators.breeding import breed, scored_population, survive, tournament
 from fmsjax.search.operators.crossover import two_point
 from fmsjax.search.operators.mutation import reassign, swap

@@ -17,10 +17,11 @@ from fmsjax.search.algorithm import (
     Generation,
     Parameters,
     Problem,
+    Scored,
     State,
     within,
 )
-from fmsjax.search.operators.archive import Scored, pick
+from fmsjax.search.operators.archive import pick
 from fmsjax.search.operators.ranking import best_first
 
 

@@ -3,8 +3,6 @@
 Its points come first, and the unused rows hold infinite values.
 """
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,12 +14,7 @@ from fmsjax.kernels.backends.loops import iota, repeat
 from fmsjax.kernels.backends.native import as_native_routine
 from fmsjax.kernels.sorting import added, along, float_keys, order_by, restore
 from fmsjax.kernels.types import Array
-from fmsjax.search.operators.ranking import roomiest_first
-
-
-class Scored(NamedTuple):
-    genes: Array  # (n, tasks) int32
-    values: Array  # (n, objectives) float64
+from fmsjax.search.algorithm import Scored
 
 
 def unscored(genes: Array, objectives: int) -> Scored:
@@ -49,15 +42,15 @@ def covered(
     """
     index = iota(points.shape[1])
 
-    def covers(row: Array, other: Array) -> Array:
+    def covers(row: Array, other: Array) -> jax.Array:
         no_better, worse = jnp.less(row, count), index > row
         for objective, value in enumerate(points):
             no_better &= other[..., objective] <= value
             worse |= other[..., objective] < value
-        return jnp.logical_and(no_better, worse) if own else no_better
+        return jnp.logical_and(no_better, worse if own else True)
 
     if backend.wide:
-        return covers(iota(len(by))[:, None], by[:, None]).any(axis=0)
+        return jnp.any(covers(iota(len(by))[:, None], by[:, None]), axis=0)
 
     def add(row: Array, found: Array) -> Array:
         return found | covers(row, take(by, row))
@@ -86,12 +79,10 @@ def merge(backend: Backend, archive: Scored, offered: Scored) -> tuple[Scored, A
         alive = as_native_routine(backend, survivors)(
             archive.values, values[capacity:], fresh.sum()
         )
-        room = jnp.zeros(len(values))
-        if values.shape[1] > 1:
-            room = lax.cond(
-                alive.sum() > capacity, lambda: _room(backend, values, alive), lambda: room
-            )
-        best = order_by(backend, [(~alive, 1), roomiest_first(room)])[:capacity]
+        alive = lax.cond(
+            alive.sum() > capacity, lambda: thinned(backend, values, alive, capacity), lambda: alive
+        )
+        best = order_by(backend, [(~alive, 1)])[:capacity]
         is_new = best >= capacity
         genes = jnp.where(
             is_new[:, None],
@@ -105,12 +96,35 @@ def merge(backend: Backend, archive: Scored, offered: Scored) -> tuple[Scored, A
     return lax.cond(fresh.any(), insert, lambda _: (archive, jnp.bool_(False)), fresh)
 
 
-def _room(backend: Backend, values: Array, alive: Array) -> Array:
-    """The crowding distance among the living points, with each objective's best above all."""
+def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Array:
+    """Which of (n, objectives) `values` stay, if the most crowded goes until `capacity` are left.
+
+    Its neighbours' crowding distances are brought up to date each time (Kukkonen and Deb, 2006),
+    or whole stretches of a dense front would go at once.
+    """
+    count, objectives = values.shape
     columns = jnp.where(alive, values.T, jnp.inf)
-    order = order_by(backend, float_keys(columns))
-    value, index, last = along(columns, order), iota(len(alive)), alive.sum() - 1
-    span = value[:, last, None] - value[:, :1]
-    gap = (jnp.roll(value, -1, axis=1) - jnp.roll(value, 1, axis=1)) / span
-    gap = jnp.where(index == 0, 1e9, jnp.where(index >= last, 1e3, gap))
-    return jnp.where(alive, added(restore(jnp.where(span > 0, gap, 0.0), order)), 0.0)
+    order, index, last = order_by(backend, float_keys(columns)), iota(count), alive.sum() - 1
+    ranked = along(columns, order)
+    span = ranked[:, last, None] - ranked[:, :1]
+    scaled = jnp.where(alive, (columns - ranked[:, :1]) / jnp.where(span > 0, span, 1.0), 0.0)
+    # Per objective, a doubly linked list. Node `count` lies far below all, and the next far above.
+    scaled = jnp.concatenate([scaled, np.tile([-1e9, 1e3], (objectives, 1))], axis=1)
+    lower = restore(jnp.where(index == 0, count, jnp.roll(order, 1, axis=1)), order)
+    upper = restore(jnp.where(index >= last, count + 1, jnp.roll(order, -1, axis=1)), order)
+
+    def gaps(lower: Array, upper: Array) -> Array:
+        return added(take(s, u) - take(s, d) for s, d, u in zip(scaled, lower, upper, strict=True))
+
+    def drop(_: Array, lists: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        alive, lower, upper = lists
+        point = jnp.argmin(jnp.where(alive, gaps(lower, upper), jnp.inf)).astype(np.int32)
+        below, above = (own[:, point, None] for own in (lower, upper))
+        lower, upper = (
+            jnp.where(index == above, below, lower),
+            jnp.where(index == below, above, upper),
+        )
+        return alive & (index != point), lower, upper
+
+    thin = as_native_routine(backend, lambda *lists: repeat(capacity, last + 1, drop, lists)[0])
+    return thin(alive, lower, upper)

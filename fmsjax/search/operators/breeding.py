@@ -14,8 +14,8 @@ from fmsjax.kernels.genes import without_lead
 from fmsjax.kernels.random import below, happens, many, split
 from fmsjax.kernels.sorting import float_keys, order_by
 from fmsjax.kernels.types import Array, Float
-from fmsjax.search.algorithm import Problem, State
-from fmsjax.search.operators.archive import Scored, join, pick
+from fmsjax.search.algorithm import Problem, Scored, State
+from fmsjax.search.operators.archive import join, pick
 from fmsjax.search.operators.mutation import reassign
 from fmsjax.search.operators.ranking import best_first
 

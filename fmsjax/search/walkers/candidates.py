@@ -10,7 +10,7 @@ from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import each
 from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array
-from fmsjax.search.operators.archive import Scored
+from fmsjax.search.algorithm import Scored
 
 
 def keep_candidates(

@@ -21,8 +21,8 @@ from fmsjax.kernels.evaluate import values_of
 from fmsjax.kernels.objectives import builtin_value, decoder_for
 from fmsjax.kernels.random import below, fork, many, split
 from fmsjax.kernels.types import Array, Int
-from fmsjax.search.algorithm import Problem
-from fmsjax.search.operators.archive import Scored, covered, in_use
+from fmsjax.search.algorithm import Problem, Scored
+from fmsjax.search.operators.archive import covered, in_use
 from fmsjax.search.walkers.candidates import keep_candidates
 from fmsjax.search.walkers.critical_path import cause_of, critical_path, job_to_hurry
 from fmsjax.search.walkers.moves import KEYS_PER_MOVE, apply_move, draw_moves

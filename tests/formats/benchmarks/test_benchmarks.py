@@ -15,8 +15,14 @@ def read_text(folder, text, **options):
     return fmsjax.read(folder / "shop.txt", **options)
 
 
+def test_a_line_may_end_in_a_mark(tmp_path):
+    shop = read_text(tmp_path, "2 2\n0 3 1 4 -1 -1\n1 5 -1 -1\n")
+    assert [len(job.operations) for job in shop.jobs] == [2, 1]
+
+
 def test_every_public_file_loads(data):
     files = [path for path in data.glob("*/**/*") if path.is_file() and "layout" not in path.name]
+    files = [path for path in files if path.parent.name != "assembly"]  # not in the model
     assert len(files) > 70
     for path in files:
         assert fmsjax.read(path, select=1).operation_count > 3

@@ -18,6 +18,7 @@ def test_a_run_prints_its_front_and_fills_its_folder(cli, here, ft06):
     out = cli(*QUICK)
     [folder] = (here / "outputs").iterdir()
     assert out.startswith("solution  makespan") and folder.name in out and "100%" in cli.err
+    assert "\n   bound " in out and "\n     gap " in out
     names = {path.name for path in folder.glob("[!.]*")}
     tables = {f"{name}.arrow" for name in ("front", "operations", "trips", "history")}
     assert names == tables | {"instance.json", "run.json", "report.html"}
@@ -41,7 +42,7 @@ def test_a_run_prints_its_front_and_fills_its_folder(cli, here, ft06):
         ("sede=1", "unknown setting 'sede' (did you mean 'seed'?)"),
         ("+stop.secs=1", "unknown setting 'stop.secs'"),
         ("+algorithm.rate=1", "unknown parameter of memetic 'rate'"),
-        ("algorithm=nsga3", "unknown algorithm 'nsga3'"),
+        ("algorithm=nsga4", "unknown algorithm 'nsga4'"),
         ("objectives=[makespam]", "did you mean 'makespan'"),
         ("objectives=[makespan", "cannot read"),
         ("objectives=[travel_time]", "set layout="),

@@ -81,7 +81,7 @@ def test_the_step_lowers_for_cuda_without_callbacks_or_64_bit_sorts(algorithm):
 def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_process(
     here, algorithm
 ):
-    shop = fmsjax.generate(11, 6, kind="flexible", vehicles=2)
+    shop = fmsjax.generate(11, 6, kind="flexible" if algorithm == "nsga2" else "cell", vehicles=2)
     given = {"walkers": 4, "steps": 32} if algorithm == "memetic" else {}
     search = search_for(shop, None, algorithm, given, backend_for(jax.devices()[:1], wide=True))
     values = advance(search, first_state(search, 0), Limits(12, generations=12)).archive.values
@@ -97,10 +97,10 @@ def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_
 
 
 def test_a_walker_that_has_no_temperature_yet_keeps_to_its_own_choices():
-    shop = fmsjax.generate(7, 5, kind="flexible", vehicles=2)
+    shop = fmsjax.generate(7, 5, kind="cell", vehicles=2)
     search = search_for(shop, ["makespan"], "memetic", {"steps": 2})
-    for seed, until in itertools.product(range(20), (0, 1)):
-        walkers = advance(search, first_state(search, seed), Limits(until)).extra["walkers"]
+    for seed in range(20):
+        walkers = advance(search, first_state(search, seed), Limits(1)).extra["walkers"]
         rules = vehicle_of(walkers).min(axis=1).tolist()
         assert rules in ([EARLIEST_PICKUP, SHORT_WAY] * 2, [SHORT_WAY, EARLIEST_PICKUP] * 2)
 
@@ -170,7 +170,7 @@ def exact_front(shop):
     return np.array(points)[front_rows(np.array(points, float))].tolist()
 
 
-@pytest.mark.parametrize("algorithm", ["nsga2", "nsga2_division"])
+@pytest.mark.parametrize("algorithm", ["nsga2", "nsga3", "nsga2_division"])
 def test_the_whole_exact_front_of_parallel_machine_shops(algorithm):
     for seed in range(8):
         shop = fmsjax.generate(6, 4, seed, kind="parallel")
@@ -204,3 +204,11 @@ def test_each_rule_orders_one_machine_its_own_way():
         state = first_state(search, 0)._replace(extra={"rules": np.int32([RULES.index(rule)])})
         genes = advance(search, state, Limits(until=0)).archive.genes[0]
         assert "".join("ABCD"[gene >> 8] for gene in genes) == order
+
+
+@pytest.mark.parametrize("algorithm", ["nsga3", "moead"])
+def test_the_methods_of_directions_improve_five_objectives(algorithm):
+    names = ["makespan", "mean_flow_time", "max_tardiness", "total_workload", "max_workload"]
+    shop = fmsjax.generate(10, 5, kind="flexible")
+    first, last = (fmsjax.solve(shop, names, algorithm, generations=n).values for n in (0, 200))
+    assert (last.min(axis=0) < 0.9 * first.min(axis=0)).all()

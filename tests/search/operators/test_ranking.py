@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from fmsjax.kernels.backends.backend import backend_for
-from fmsjax.search.operators.archive import Scored, merge, unscored
+from fmsjax.search.algorithm import Scored
+from fmsjax.search.arrivals import admitted
+from fmsjax.search.operators.archive import merge, unscored
 from fmsjax.search.operators.ranking import best_first, rank
 
 
@@ -29,6 +31,16 @@ def test_fronts_are_moocores(backend, size, objectives):
 def test_extremes_come_first_then_the_least_crowded_and_twins_last(backend):
     values = np.array([[1, 9], [0, 10], [0, 10], [6, 6], [10, 0], [5, 5]], float)
     assert jax.jit(partial(best_first, backend))(values).tolist() == [1, 4, 5, 0, 3, 2]
+
+
+@pytest.mark.parametrize("on_host", [False, True])
+def test_a_full_archive_is_thinned_evenly(backend, on_host):
+    line = np.random.default_rng(0).permutation(4096)[:, None]
+    offered = Scored(line.astype(np.int32), np.hstack([line, 4095.0 - line]))
+    add = admitted if on_host else jax.jit(partial(merge, backend))
+    archive, _ = add(unscored(np.zeros((256, 1), np.int32), 2), offered)
+    kept = np.sort(archive.genes[:, 0])
+    assert (kept[0], kept[-1]) == (0, 4095) and np.diff(kept).max() < 1.7 * 4095 / 255
 
 
 def test_the_archive_is_the_front_so_far_until_it_is_full(backend):

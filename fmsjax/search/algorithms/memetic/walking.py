@@ -1,6 +1,5 @@
-"""The default search: annealing walkers along weight vectors, reseeded by NSGA-II."""
+"""The default search on the device: annealing walkers along weights, reseeded by NSGA-II."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import jax.numpy as jnp
@@ -11,7 +10,6 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.loops import each, iota
 from fmsjax.kernels.backends.native import as_native_routine
 from fmsjax.kernels.backends.sharding import spread
-from fmsjax.kernels.dispatch import RULES
 from fmsjax.kernels.genes import (
     EARLIEST_PICKUP,
     SHORT_WAY,
@@ -24,29 +22,20 @@ from fmsjax.kernels.random import below, many, split, unit
 from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array, Int
 from fmsjax.search.algorithm import (
-    Algorithm,
     Budget,
     Extra,
     Generation,
-    Parameters,
     Problem,
+    Scored,
     State,
-    within,
 )
-from fmsjax.search.algorithms.rules import by_rules
-from fmsjax.search.operators.archive import Scored, in_use, pick
-from fmsjax.search.operators.breeding import scored_population, survive, tournament
+from fmsjax.search.algorithms.memetic.parameters import Memetic
+from fmsjax.search.directions import directions
+from fmsjax.search.operators.archive import in_use, pick
+from fmsjax.search.operators.breeding import survive, tournament
 from fmsjax.search.operators.crossover import two_point
 from fmsjax.search.walkers.cooling import Cycle, cycle_of
 from fmsjax.search.walkers.walk import Walkers, WalkResult, stretch_count, walk
-
-
-@dataclass(frozen=True)
-class Memetic(Parameters):
-    population: int = within(32, 2, 2**19)
-    walkers: int | None = within(None, 1, 2**14)  # None follows the objectives and the device
-    neighbours: int = within(8, 2, 256)  # per walker and step, its own genes included
-    steps: int | None = within(None, 2, 2**20)  # per generation; None follows the shop's size
 
 
 def walker_count(problem: Problem, parameters: Memetic) -> int:
@@ -70,27 +59,13 @@ def evaluation_count(problem: Problem, parameters: Memetic) -> int:
     return lanes * int(step_count(problem, parameters))
 
 
-def spread_weights(count: int, objectives: int) -> Array:
-    """Each objective alone, all alike, and then always the vector farthest from the rest."""
-    if objectives <= 2:
-        share = np.linspace(0, 1, count) if count > 1 else np.array([0.5])
-        return np.stack([1 - share, share], axis=1) if objectives == 2 else np.ones((count, 1))
-    chosen = [*np.eye(objectives), np.full(objectives, 1 / objectives)]
-    pool = np.random.default_rng(0).dirichlet(np.ones(objectives), 2000 + 4 * count)
-    distance = np.min([np.linalg.norm(pool - vector, axis=1) for vector in chosen], axis=0)
-    while len(chosen) < count:
-        chosen.append(pool[distance.argmax()])
-        distance = np.minimum(distance, np.linalg.norm(pool - chosen[-1], axis=1))
-    return np.array(chosen[:count])
-
-
 def init(
     problem: Problem, parameters: Memetic, size: int, rng: np.random.Generator
 ) -> tuple[Array, Extra]:
     count = walker_count(problem, parameters)
-    extra = {
+    extra: Extra = {
         "walkers": random_genes(problem.shop, count, problem.encoding, rng),
-        "weights": spread_weights(count, len(problem.objectives)),
+        "weights": directions(count, len(problem.objectives)),
         "heat": np.zeros(count),
         "cycle": np.zeros(3),
     }
@@ -106,7 +81,6 @@ def step(
     walking, meeting, aiming, ruling = split(key, 4)
     most = step_count(problem, parameters)
     steps = jnp.clip(-(-budget.evaluations // lanes), 1, most).astype(np.int32)
-    steps = jnp.where(state.generation < 0, 1, steps)
 
     cycle = cycle_of(state, budget, tasks, lanes, most)
     drawn = jnp.log(unit(many(many(aiming, count), objectives))) ** 2
@@ -115,7 +89,7 @@ def step(
     peaks = [name in ("makespan", "horizon_idle_time") for name in problem.objectives]
     choices = _choices(problem, parameters.neighbours, state, meeting, weights, cycle)
     if problem.shop.shape.vehicles > 1:
-        is_start = (state.generation <= 0) | cycle.begins
+        is_start = (state.generation == 0) | cycle.begins
         choices = jnp.where(is_start, _with_vehicle_rules(problem.shop, choices, ruling), choices)
     walkers = Walkers(
         key=many(walking, count),
@@ -133,10 +107,7 @@ def step(
     result = spread(problem.backend, walk_all, walkers)
 
     found = Scored(*(part.reshape(count * candidates, -1) for part in result.candidates))
-    stand_ins = pick(result.here, iota(len(state.population.genes)) % count)
-    population = survive(
-        problem, _champions(result, found, weights), scored_population(state, stand_ins)
-    )
+    population = survive(problem, _champions(result, found, weights), state.population)
     extra = {"walkers": result.here.genes, "heat": result.temperature, "cycle": cycle.kept}
     return Generation(population, found, lanes * steps.astype(np.int64), state.extra | extra)
 
@@ -148,7 +119,7 @@ def _spans(state: State) -> Array:
     span = jnp.where(in_use(values)[:, None], values, -jnp.inf).max(axis=0) - least
     span = jnp.maximum(span, 0.02 * jnp.abs(least))
     span = jnp.where(span > 0, span, jnp.ptp(state.population.values, axis=0))
-    return jnp.where((span > 0) & (state.generation >= 0) & (len(span) > 1), span, 1.0)
+    return jnp.where((span > 0) & (len(span) > 1), span, 1.0)
 
 
 def _choices(
@@ -158,12 +129,6 @@ def _choices(
     own, population = state.extra["walkers"], state.population.genes
     count, tasks = own.shape
     lanes = count * neighbours
-
-    def starts() -> Array:
-        genes = jnp.concatenate([by_rules(problem, iota(len(RULES))), population])
-        lane = iota(lanes)
-        is_rule = lane % neighbours < len(RULES)
-        return genes[jnp.where(is_rule, lane % len(RULES), len(RULES) + lane % len(population))]
 
     def rivals() -> Array:
         selecting, crossing = split(key, 2)
@@ -181,8 +146,7 @@ def _choices(
     def alone() -> Array:
         return jnp.repeat(own, neighbours, axis=0)
 
-    case = jnp.where(state.generation < 0, 0, jnp.where(cycle.meets, 1, 2))
-    return lax.switch(case, [starts, rivals, alone]).reshape(count, neighbours, tasks)
+    return lax.cond(cycle.meets, rivals, alone).reshape(count, neighbours, tasks)
 
 
 def _with_vehicle_rules(shop: ShopArrays, choices: Array, key: Array) -> Array:
@@ -200,6 +164,3 @@ def _champions(result: WalkResult, found: Scored, weights: Array) -> Scored:
     best = pick(found, iota(count) * candidates + jnp.argmin(cost, axis=1))
     has_find = in_use(best.values)[:, None]
     return Scored(*(jnp.where(has_find, a, b) for a, b in zip(best, result.here, strict=True)))
-
-
-ALGORITHM = Algorithm(Memetic, step, init, evaluations=evaluation_count)

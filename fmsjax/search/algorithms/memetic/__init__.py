@@ -1,0 +1,1 @@
+"""The default search: local searches along the front, from good first schedules."""

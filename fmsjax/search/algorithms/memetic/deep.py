@@ -1,0 +1,152 @@
+"""A generation of deep search: each worker goes on with its episode on a core of its own.
+
+Work is counted, not timed, unless the run goes by the clock alone, so a counted run repeats.
+"""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from fmsjax.cores import core_count
+from fmsjax.kernels.genes import gene_of
+from fmsjax.search.algorithm import Budget, Extra, Generation, Problem, State
+from fmsjax.search.algorithms.memetic.aiming import spans_of
+from fmsjax.search.algorithms.memetic.elites import Elites, with_elite
+from fmsjax.search.algorithms.memetic.episodes import Episode, Finding, Shift, go_on
+from fmsjax.search.algorithms.memetic.parameters import Memetic
+from fmsjax.search.algorithms.memetic.planning import (
+    Ledger,
+    Outlook,
+    elite_count,
+    is_over,
+    new_ledger,
+    next_episode,
+    time_shares,
+)
+from fmsjax.search.algorithms.memetic.starts import scored
+from fmsjax.search.algorithms.memetic.terrain import COOLINGS, Method, Terrain, terrain_of
+from fmsjax.search.arrivals import best_rows, selected, stacked
+from fmsjax.search.local.construction import BASE_RULES, construct
+from fmsjax.search.local.tabu import is_windowed
+
+_COUNTED_WORKERS = 4  # whatever the cores, so that a seed gives one front everywhere
+_FADING = 0.97  # of the ledger, per generation
+
+
+def generation(
+    problem: Problem, parameters: Memetic, state: State, budget: Budget, rng: np.random.Generator
+) -> Generation:
+    terrain, spent = terrain_of(problem), float(budget.spent)
+    archive = selected(state.archive, np.flatnonzero(state.archive.values[:, 0] < np.inf))
+    episodes, elites, ledger = _unpacked(terrain, state.extra)
+    outlook, going = Outlook(terrain, archive, elites, ledger, budget), []
+    for episode in episodes:
+        if not is_over(terrain, episode, spent):
+            going.append(episode)
+        elif episode.method == Method.TABU and not is_windowed(terrain.model):
+            elites = with_elite(
+                terrain, outlook.elites, episode.best, episode.cost, max(elite_count(outlook), 2)
+            )
+            outlook = outlook._replace(elites=elites)
+    count = parameters.walkers or (core_count() if budget.is_timed else _COUNTED_WORKERS)
+    episodes = going[:count] + [next_episode(outlook, rng) for _ in range(count - len(going))]
+
+    shifts = map(partial(_shift, outlook, parameters, count), episodes, rng.spawn(count))
+    with ThreadPoolExecutor(core_count()) as threads:
+        findings = list(threads.map(partial(_timed, outlook), episodes, shifts))
+    proposals = [genes for finding in findings for genes in finding.genes]
+    offered = scored(problem, np.array(proposals)) if proposals else selected(archive, np.arange(0))
+    _book(ledger, findings, _gains(np.asarray(archive.values), np.asarray(offered.values)))
+
+    pool = stacked([offered, state.population])
+    population = selected(pool, best_rows(np.asarray(pool.values), len(state.population.genes)))
+    extra = _packed([finding.episode for finding in findings], outlook.elites, ledger)
+    return Generation(population, offered, sum(finding.moves for finding in findings), extra)
+
+
+def compile_searches(problem: Problem) -> None:
+    """Runs each search for one move, which compiles it or loads it from the cache."""
+    terrain, objectives = terrain_of(problem), len(problem.objectives)
+    genes = np.asarray(gene_of(terrain.model.first_row[:-1]), np.int32)
+
+    def try_out(method: Method) -> None:
+        rng = np.random.default_rng(0)
+        if method == Method.CONSTRUCT:
+            construct(terrain.model, BASE_RULES[0], rng, steps=0)
+        else:
+            episode = Episode(method, genes, genes, np.ones((3, objectives)), hot=1, cold=1)
+            go_on(terrain, episode, Shift((1, 1), (0, 0), np.zeros((1, objectives)), rng))
+
+    methods = {Method.ANNEAL if own in COOLINGS else own for own in terrain.methods}
+    methods |= {Method.CONSTRUCT} if problem.encoding == "operations" else set()
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(try_out, methods))
+
+
+def _shift(
+    outlook: Outlook, parameters: Memetic, workers: int, episode: Episode, rng: np.random.Generator
+) -> Shift:
+    budget, tasks = outlook.budget, outlook.terrain.model.tasks
+    # Long enough that the host's part costs little, and short enough to watch the clock.
+    seconds = max(np.clip(tasks / 6000, 0.02, 0.06), 4e-6 * tasks)
+    work = seconds * (outlook.ledger.speed[episode.method] if budget.is_timed else 0.25e9)
+    moves = -(-int(budget.evaluations) // workers)
+    end = episode.phase(float(budget.spent + budget.pace), ahead=1)
+    end = 1.0 if moves <= outlook.ledger.moves[episode.method] else end
+    if parameters.steps:
+        work, moves = 2**60, min(moves, parameters.steps * parameters.neighbours)
+    phases = (episode.phase(float(budget.spent)), end)
+    return Shift((int(work), moves), phases, np.asarray(outlook.archive.values), rng)
+
+
+def _timed(outlook: Outlook, episode: Episode, shift: Shift) -> Finding:
+    started = time.perf_counter()
+    finding = go_on(outlook.terrain, episode, shift)
+    if outlook.budget.is_timed:  # workers then end together, whatever their methods
+        speed = outlook.ledger.speed
+        measured = np.clip(shift.limits[0] / (time.perf_counter() - started), 2e8, 5e9)
+        speed[episode.method] += 0.3 * (measured - speed[episode.method])
+    return finding
+
+
+def _gains(front: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How far each of `values` lies ahead of the front: the additive epsilon indicator."""
+    return np.maximum(((front - values[:, None]) / spans_of(front)).max(axis=2).min(axis=1), 0)
+
+
+def _book(ledger: Ledger, findings: list[Finding], gains: np.ndarray) -> None:
+    ledger.used[:] *= _FADING
+    ledger.gained[:] *= _FADING
+    ends, shares = np.cumsum([len(own.genes) for own in findings]), time_shares(ledger)
+    for finding, own in zip(findings, np.split(gains, ends), strict=False):
+        method = finding.episode.method
+        ledger.used[method] += 1
+        ledger.charged[method] += 1 / shares[method]
+        ledger.gained[method] += np.sqrt(own.sum())  # the root keeps one leap from ruling for long
+        ledger.moves[method] = max(finding.moves, 1)
+
+
+def _packed(episodes: list[Episode], elites: Elites, ledger: Ledger) -> Extra:
+    columns = Episode._make(map(np.array, zip(*episodes, strict=True)))
+    records = {"episode": columns._asdict(), "elite": elites._asdict(), "ledger": ledger._asdict()}
+    return {
+        f"{kind}_{name}": own for kind, fields in records.items() for name, own in fields.items()
+    }
+
+
+def _unpacked(terrain: Terrain, extra: Extra) -> tuple[list[Episode], Elites, Ledger]:
+    """A run that has none of these yet goes on from its archive."""
+    if "episode_method" not in extra:
+        return [], Elites(np.zeros((0, terrain.model.tasks), np.int32), np.zeros(0)), new_ledger()
+
+    def fields(kind: str, names: tuple[str, ...]) -> list[np.ndarray]:
+        return [np.array(extra[f"{kind}_{name}"]) for name in names]
+
+    episodes = list(map(Episode, *fields("episode", Episode._fields)))
+    return (
+        episodes,
+        Elites(*fields("elite", Elites._fields)),
+        Ledger(*fields("ledger", Ledger._fields)),
+    )

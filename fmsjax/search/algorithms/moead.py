@@ -1,0 +1,75 @@
+"""MOEA/D (Zhang and Li, 2007): a Tchebycheff subproblem per individual, which mates and competes
+with its neighbours. All subproblems take their turn at once, as a device needs."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+
+from fmsjax.kernels.backends.loops import iota
+from fmsjax.kernels.genes import random_genes
+from fmsjax.kernels.random import below, happens, many, split
+from fmsjax.kernels.types import Array
+from fmsjax.search.algorithm import (
+    Algorithm,
+    Budget,
+    Extra,
+    Generation,
+    Problem,
+    State,
+    probability,
+    within,
+)
+from fmsjax.search.algorithms.nsga2 import Nsga2
+from fmsjax.search.directions import directions
+from fmsjax.search.operators.archive import in_use, join, pick
+from fmsjax.search.operators.breeding import breed, mutator, scored_population
+from fmsjax.search.operators.crossover import two_point
+from fmsjax.search.operators.mutation import random_shift
+
+
+@dataclass(frozen=True)
+class Moead(Nsga2):
+    neighbours: int = within(10, 2, 256)  # subproblems, its own included
+    locality: float = probability(0.9)  # that a mate is a neighbour, not any individual
+
+
+def init(
+    problem: Problem, parameters: Moead, size: int, rng: np.random.Generator
+) -> tuple[Array, Extra]:
+    from scipy.spatial import KDTree
+
+    weights, count = directions(size, len(problem.objectives)), min(parameters.neighbours, size)
+    # With one objective all weights are alike, so the subproblems stand in a row.
+    places = weights if weights.shape[1] > 1 else np.arange(size)[:, None]
+    neighbours = KDTree(places).query(places, count)[1].astype(np.int32)
+    extra: Extra = {"weights": np.maximum(weights, 1e-3), "neighbours": neighbours}
+    return random_genes(problem.shop, size, problem.encoding, rng), extra
+
+
+def step(problem: Problem, parameters: Moead, state: State, key: Array, _: Budget) -> Generation:
+    neighbours, weights = jnp.asarray(state.extra["neighbours"]), state.extra["weights"]
+    (size, count), own = neighbours.shape, iota(len(neighbours))
+    selecting, breeding = split(key, 2)
+    coin, near, far = split(many(selecting, size), 3)
+    is_near = happens(coin, parameters.locality)
+    mates = jnp.where(is_near, neighbours[own, below(near, count)], below(far, size))
+    cross = partial(two_point, problem.shop, problem.backend, problem.encoding)
+    mutate = mutator(problem, random_shift, parameters.mutation, vehicles=True)
+    parents = jnp.concatenate([own, mates])
+    children = breed(problem, state, breeding, parents, cross, parameters.crossover, mutate)
+
+    population = scored_population(state, children)
+    pool, archived = join(children, population), state.archive.values
+    ideal = jnp.minimum(pool.values.min(axis=0), archived.min(axis=0))
+    nadir = jnp.where(in_use(archived)[:, None], archived, ideal).max(axis=0)
+    span = jnp.where(nadir > ideal, nadir, pool.values.max(axis=0)) - ideal
+    # Each subproblem takes the best of its neighbours' children, unless its own is better.
+    rivals = jnp.concatenate([neighbours, size + own[:, None]], axis=1)
+    scaled = (pool.values[rivals] - ideal) / jnp.where(span > 0, span, 1.0)
+    best = rivals[own, (scaled * weights[:, None]).max(axis=2).argmin(axis=1)]
+    return Generation(pick(pool, best), children, size, state.extra)
+
+
+ALGORITHM = Algorithm(Moead, step, init)

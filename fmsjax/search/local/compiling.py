@@ -1,0 +1,136 @@
+"""Numba's options for the local searches, their cache on disk, and their first compilation."""
+
+import gc
+import hashlib
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+
+from fmsjax.cache_folder import announce_compilation, cache_folder
+from fmsjax.cores import core_count
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_numba: Any = numba  # its own annotations lack these options
+# Python allocates every array, so compiled code counts no references, which would slow each call.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# Numba makes a float of a signed and an unsigned number, and checks a signed index for a wrap.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+narrow = cast(Callable[[Any], int], np.int32)  # twice as many fit in a vector
+single = cast(Callable[[Any], float], np.float32)
+
+
+def native(function: Function) -> Function:
+    """A function for compiled code to call."""
+    return cast(
+        Function, _numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+    )
+
+
+def inlined(function: Function) -> Function:
+    """A `native` function with one caller. Numba then compiles all that it calls once less."""
+    return cast(Function, _numba.njit(**_OPTIONS, inline="always")(function))
+
+
+def entry_point(function: Function) -> Function:
+    """A function for Python to call. It frees the GIL, and is compiled once for all shops."""
+    compiled, is_cached = _numba.njit(**_OPTIONS)(function), False
+    if folder := _folder():
+        before, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(folder)
+        with suppress(OSError, RuntimeError):  # no folder can be written to
+            with suppress(OSError):
+                folder.mkdir(0o700, parents=True, exist_ok=True)  # so nobody else reaches its files
+            compiled.enable_caching()
+            is_cached = True
+        _numba.config.CACHE_DIR = before
+
+    def call(*arguments: Any) -> Any:
+        if not compiled.signatures:
+            signature = tuple(map(_numba.typeof, arguments))
+            if not _loads(compiled, signature):
+                announce_compilation()
+                if is_cached and core_count() > 1:
+                    _compile_in_a_process(function, signature)
+                _compile(compiled, signature)
+        return compiled(*arguments)
+
+    call.__dict__["compiled"] = compiled
+    return cast(Function, call)
+
+
+def serve() -> None:
+    """What the process of `_compile_in_a_process` does."""
+    module, name, signature = pickle.load(sys.stdin.buffer)
+    _compile(getattr(import_module(module), name).compiled, signature)
+    os._exit(0)  # freeing the compiler's objects would take a second
+
+
+class _Missing(Exception):
+    pass
+
+
+class _Refuser(event.Listener):
+    def __init__(self, compiled: Any) -> None:
+        self.compiled = compiled
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self.compiled:
+            raise _Missing
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _loads(compiled: Any, signature: tuple[Any, ...]) -> bool:
+    with global_compiler_lock, event.install_listener("numba:compile", _Refuser(compiled)):
+        try:
+            compiled.compile(signature)
+        except _Missing:
+            return False
+        except Exception:  # the entry is damaged
+            with suppress(OSError):
+                compiled.recompile()  # which empties its cache
+            return False
+    return True
+
+
+def _compile(compiled: Any, signature: tuple[Any, ...]) -> None:
+    with global_compiler_lock, suppress(OSError):  # a full disk keeps it only from being stored
+        was_collecting = gc.isenabled()
+        gc.disable()  # which would take a fifth of the time
+        try:
+            compiled.compile(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+def _compile_in_a_process(function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+    """A process compiles one function at a time. If this one fails, the caller compiles."""
+    with suppress(OSError):
+        subprocess.run(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            input=pickle.dumps((function.__module__, function.__name__, signature)),
+            capture_output=True,
+            check=False,
+        )
+
+
+def _folder() -> Path | None:
+    """Numba notices a change only in a function's own file, so the name covers them all."""
+    here = Path(__file__).parent
+    base = cache_folder() if "FMSJAX_CACHE" in os.environ else here / "__pycache__"
+    sources = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
+    return base and base / f"numba-{hashlib.sha256(sources).hexdigest()[:16]}"

@@ -1,0 +1,26 @@
+"""Random draws in compiled code, from a linear congruential generator in a (1,) uint64 array."""
+
+import numpy as np
+
+from fmsjax.search.local.compiling import native, signed
+
+
+def new_stream(rng: np.random.Generator) -> np.ndarray:
+    return rng.integers(2**64, size=1, dtype=np.uint64)
+
+
+@native
+def _bits(stream: np.ndarray) -> int:
+    stream[0] = stream[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return signed(stream[0] >> np.uint64(33))
+
+
+@native
+def below(stream: np.ndarray, bound: int) -> int:
+    return _bits(stream) * bound >> 31
+
+
+@native
+def unit(stream: np.ndarray) -> float:
+    """A number strictly between 0 and 1."""
+    return (_bits(stream) + 0.5) / 2**31
