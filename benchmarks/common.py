@@ -30,9 +30,10 @@ def run_parts(doc: str | None, parts: Sequence[Callable[[Any], None]], data: boo
     parser = argparse.ArgumentParser(description=doc)
     if data:
         parser.add_argument("data", type=Path, help="the folder of public benchmark files")
+        parser.add_argument("--layout", type=Path, help="travel times for 20 machines")
     parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(named)}")
     parser.add_argument("--seeds", type=int, help="instead of each part's own number")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     if unknown := set(options.parts) - set(named):
         parser.error(f"unknown part {min(unknown)}")
     devices = jax.local_devices()

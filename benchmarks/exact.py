@@ -83,8 +83,7 @@ def _add_setups(model: Any, machine: fmsjax.Machine, queue: list[Any]) -> None:
 
 
 def _add_vehicles(model: Any, transport: fmsjax.Transport, tasks: list[Any], horizon: int) -> None:
-    """One vehicle, whose tour is a circuit through the trips that are needed."""
-    assert transport.vehicles == 1
+    """Each vehicle's tour is a circuit from load/unload through trips that are needed."""
 
     def travel(origin: str, destination: str) -> int:
         row, column = (transport.stations.index(s) if s else 0 for s in (origin, destination))
@@ -110,5 +109,6 @@ def _add_vehicles(model: Any, transport: fmsjax.Transport, tasks: list[Any], hor
             for origin, was in after[2].items():
                 gap = after[0] >= before[1] + travel(goal, origin)
                 model.add(gap).only_enforce_if(arcs[-1][2], will, was)
-    model.add_circuit(arcs)
-    model.add_no_overlap(spans)
+    model.add_multiple_circuit(arcs)
+    model.add(sum(used for origin, _, used in arcs if origin == 0) <= transport.vehicles)
+    model.add_cumulative(spans, [1] * len(spans), transport.vehicles)

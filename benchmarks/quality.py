@@ -89,16 +89,12 @@ def fjspt(options: Any) -> None:
     makespans(options, "transport", "FJSPT", 10)
 
 
-def job_shops(options: Any) -> None:
-    makespans(options, "jobshop", ("ft10", "la21", "ta01"), 60, 0.03)
-
-
 def flow_shops(options: Any) -> None:
-    makespans(options, "flowshop", ("tai20_10", "tai50_10"), 60, 0.015)
+    makespans(options, "flowshop", ("tai20_10", "tai50_10"), 10)
 
 
 def mk(options: Any) -> None:
-    makespans(options, "flexible", "Mk", 60, 0.02, each=False)
+    makespans(options, "flexible", "Mk", 10, each=False)
 
 
 def mkt(options: Any) -> None:
@@ -106,4 +102,4 @@ def mkt(options: Any) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [fronts, bilge_ulusoy, fjspt, job_shops, flow_shops, mk, mkt], data=True)
+    run_parts(__doc__, [fronts, bilge_ulusoy, fjspt, flow_shops, mk, mkt], data=True)

@@ -1,12 +1,11 @@
-"""The default search against NSGA-II, pymoo and CP-SAT, at equal wall time."""
+"""The default search against NSGA-II and pymoo, at equal wall time."""
 
 from typing import Any
 
 import moocore
 import numpy as np
 import peers
-from common import known, papers_shop, public_shop, row, run_parts, solved
-from exact import solve_exactly
+from common import papers_shop, row, run_parts, solved
 from quality import FRONT_GOALS
 
 SECONDS = 10
@@ -33,15 +32,5 @@ def hypervolumes(options: Any) -> None:
         row(name, *(f"{median:.3f}" for median in np.median(volumes, axis=0)))
 
 
-def cp_sat(options: Any) -> None:
-    row("instance", "best known", "memetic", "CP-SAT")
-    cases = {"jobshop": ("ft10", "ta01", "ta41", "ta71"), "flexible": ("Mk06", "Mk10")}
-    for group, names in cases.items():
-        for entry in (entry for entry in known(options.data, group) if entry["instance"] in names):
-            shop = public_shop(options.data, group, entry["instance"])
-            own = solved(shop, ["makespan"], seconds=SECONDS).values[0, 0]
-            row(entry["instance"], entry["best_known"], own, solve_exactly(shop, SECONDS).value)
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, [hypervolumes, cp_sat], data=True)
+    run_parts(__doc__, [hypervolumes], data=True)

@@ -1,16 +1,12 @@
-"""The evaluator and NSGA-II beside compiled peers, and the time to a run's first generation."""
+"""The evaluator and NSGA-II beside compiled peers."""
 
-import os
 import statistics
-import subprocess
-import tempfile
-import time
 from functools import partial
 from typing import Any
 
 import numpy as np
 import peers
-from common import COMMAND, THREE, row, run_parts, side_by_side
+from common import THREE, row, run_parts, side_by_side
 
 import fmsjax
 from fmsjax.kernels.genes import VEHICLE_BITS
@@ -54,20 +50,5 @@ def nsga2(_: Any) -> None:
         row(size, round(own), *(f"{own / rate:.1f}" for rate in others), f"{own / decoding:.0%}")
 
 
-def start(_: Any) -> None:
-    row("run", "seconds from the command to the end of the first generation")
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ("first", "later"):
-            started, environment = time.perf_counter(), os.environ | {"FMSJAX_CACHE": f"{folder}/c"}
-            with subprocess.Popen(
-                COMMAND, cwd=folder, env=environment, stderr=subprocess.PIPE
-            ) as run:
-                seen = b""
-                while b"searching" not in seen and run.poll() is None:
-                    seen += os.read(run.stderr.fileno(), 999)
-                row(name, f"{time.perf_counter() - started:.1f}")
-                run.kill()
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, [evaluator, nsga2, start])
+    run_parts(__doc__, [evaluator, nsga2])

@@ -8,7 +8,7 @@ import moocore
 import numpy as np
 import pyarrow as pa
 
-from fmsjax.analysis.groups import Problem, find_runs, problems_of
+from fmsjax.analysis.groups import ComparableRuns, find_runs, problems_of
 from fmsjax.errors import FmsjaxError, warn
 from fmsjax.fronts import front_rows, hypervolume
 from fmsjax.results.result import Folder
@@ -31,7 +31,7 @@ def compare(*folders: Folder) -> pa.Table:
     return as_table([row for problem in problems for row in summarise(problem)])
 
 
-def load_problems(folders: Sequence[Any]) -> tuple[list[Problem], dict[Any, str]]:
+def load_problems(folders: Sequence[Any]) -> tuple[list[ComparableRuns], dict[Any, str]]:
     paths = [
         p for given in folders for p in (given if isinstance(given, list | tuple) else [given])
     ]
@@ -42,7 +42,7 @@ def load_problems(folders: Sequence[Any]) -> tuple[list[Problem], dict[Any, str]
     return problems_of(runs), left_out
 
 
-def summarise(problem: Problem) -> list[Row]:
+def summarise(problem: ComparableRuns) -> list[Row]:
     """The groups, from the largest median hypervolume down."""
     points = np.concatenate([run.front for runs in problem.groups.values() for run in runs])
     least, span = points.min(axis=0), np.ptp(points, axis=0)

@@ -17,23 +17,23 @@ from fmsjax.results.result import Folder, read_info
 _IGNORED = ("seed", "objectives", "output", "report", "ray")  # OPTIONS show in the fingerprint
 
 
-class Run(NamedTuple):
+class StoredRun(NamedTuple):
     folder: Path
     info: dict[str, Any]
     settings: dict[str, Any]  # flat, under the command line's names
     front: np.ndarray  # (points, objectives)
 
 
-class Problem(NamedTuple):
+class ComparableRuns(NamedTuple):
     """Runs that may be compared: one shop, and one set of objectives."""
 
     name: str
     objectives: list[str]
-    groups: dict[str, list[Run]]  # by the settings that differ
+    groups: dict[str, list[StoredRun]]  # by the settings that differ
     varied: list[str]  # those settings
 
 
-def find_runs(folders: Sequence[Folder]) -> tuple[list[Run], dict[Path, str]]:
+def find_runs(folders: Sequence[Folder]) -> tuple[list[StoredRun], dict[Path, str]]:
     """The finished runs below `folders`, and why each other run is left out."""
     found: dict[Path, Path] = {}
     for folder in (user_path(name, "a folder") for name in folders):
@@ -56,7 +56,7 @@ def find_runs(folders: Sequence[Folder]) -> tuple[list[Run], dict[Path, str]]:
             :, [*map(names.index, info["objectives"])]
         ]
         if len(front) and np.isfinite(front).all():
-            runs.append(Run(path, info, flatten(info["settings"]), front))
+            runs.append(StoredRun(path, info, flatten(info["settings"]), front))
         else:
             left_out[path] = "its front.arrow is missing or damaged"
     return runs, left_out
@@ -95,8 +95,8 @@ def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def problems_of(runs: Sequence[Run]) -> list[Problem]:
-    sets: dict[Any, list[Run]] = {}
+def problems_of(runs: Sequence[StoredRun]) -> list[ComparableRuns]:
+    sets: dict[Any, list[StoredRun]] = {}
     for run in runs:
         sets.setdefault((run.info["fingerprint"], *sorted(run.info["objectives"])), []).append(run)
     problems = []
@@ -116,29 +116,29 @@ def problems_of(runs: Sequence[Run]) -> list[Problem]:
     return problems
 
 
-def _problem(name: str, runs: Sequence[Run]) -> Problem:
+def _problem(name: str, runs: Sequence[StoredRun]) -> ComparableRuns:
     objectives = runs[0].info["objectives"]
     keys = dict.fromkeys(key for run in runs for key in run.settings)
     relevant = [key for key in keys if key.split(".")[0] not in (*OPTIONS, *_IGNORED)]
-    by_algorithm: dict[Any, list[Run]] = {}
+    by_algorithm: dict[Any, list[StoredRun]] = {}
     for run in runs:
         by_algorithm.setdefault(run.settings.get("algorithm"), []).append(run)
     # What differs only from one algorithm to the next is told by the algorithm's name.
     within = {key for same in by_algorithm.values() for key in _differing(same, relevant)}
     own = ("algorithm.", "population", "encoding")
     varied = [key for key in _differing(runs, relevant) if key in within or not key.startswith(own)]
-    groups: dict[str, list[Run]] = {}
+    groups: dict[str, list[StoredRun]] = {}
     for run in runs:
         front = run.front[:, [*map(run.info["objectives"].index, objectives)]]
         groups.setdefault(_label(run, varied or ["algorithm"]), []).append(
             run._replace(front=front)
         )
-    return Problem(name, objectives, groups, varied)
+    return ComparableRuns(name, objectives, groups, varied)
 
 
-def _differing(runs: Sequence[Run], keys: Iterable[str]) -> list[str]:
+def _differing(runs: Sequence[StoredRun], keys: Iterable[str]) -> list[str]:
     return [key for key in keys if len({json.dumps(run.settings.get(key)) for run in runs}) > 1]
 
 
-def _label(run: Run, keys: Iterable[str]) -> str:
+def _label(run: StoredRun, keys: Iterable[str]) -> str:
     return " ".join(f"{key}={run.settings[key]}" for key in keys if key in run.settings)

@@ -26,4 +26,5 @@ def directions(count: int, objectives: int) -> np.ndarray:
     lattice = (np.diff(bars, prepend=-1, append=divisions + objectives - 1) - 1) / divisions
     if len(lattice) == count:
         return lattice
-    return np.vstack([lattice, (directions(count - len(lattice), objectives) + 1 / objectives) / 2])
+    inner = directions(count - len(lattice), objectives) - 1 / objectives
+    return np.vstack([lattice, 1 / objectives + inner / np.sqrt(3)])  # no point of the outer one

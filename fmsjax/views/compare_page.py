@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fmsjax.analysis.compare import FORMAT, Row
-from fmsjax.analysis.groups import Problem, Run, read_columns
+from fmsjax.analysis.groups import ComparableRuns, StoredRun, read_columns
 from fmsjax.errors import FmsjaxError
 from fmsjax.fronts import front_rows
 from fmsjax.text import csv_bytes, number_text
@@ -21,7 +21,7 @@ _MOST_DRAWN = 10  # groups in a plot
 _MOST_CURVES = 30  # runs behind a group's median curve
 
 
-def readable(problem: Problem, rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
+def readable(problem: ComparableRuns, rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
     """A header, and cells that read `median ±half the interquartile range`."""
 
     def spread(row: Row, name: str) -> str:
@@ -52,7 +52,9 @@ def table_bytes(table: pa.Table, path: Path) -> bytes:
     return csv_bytes([*table.column_names, "format"], rows)
 
 
-def page(summaries: Sequence[tuple[Problem, Sequence[Row]]], left_out: Mapping[Path, str]) -> bytes:
+def page(
+    summaries: Sequence[tuple[ComparableRuns, Sequence[Row]]], left_out: Mapping[Path, str]
+) -> bytes:
     sections = [(p.name, p.objectives, *readable(p, rows)) for p, rows in summaries]
     data = [
         {
@@ -66,7 +68,7 @@ def page(summaries: Sequence[tuple[Problem, Sequence[Row]]], left_out: Mapping[P
     return render("compare.html", title="Comparison of runs", data=data, **context)
 
 
-def _group(problem: Problem, label: str) -> dict[str, Any]:
+def _group(problem: ComparableRuns, label: str) -> dict[str, Any]:
     runs = problem.groups[label]
     count = len(problem.objectives)
     pairs = [[x, y] for x in range(count) for y in range(x + 1, count)][:6]
@@ -78,7 +80,7 @@ def _group(problem: Problem, label: str) -> dict[str, Any]:
     }
 
 
-def _median_attainment(runs: Sequence[Run], pair: list[int]) -> Any:
+def _median_attainment(runs: Sequence[StoredRun], pair: list[int]) -> Any:
     """The border of what half of the runs reach, in two objectives."""
     fronts = [run.front[:, pair][front_rows(run.front[:, pair])] for run in runs]
     sets = np.repeat(np.arange(1, len(runs) + 1), [len(front) for front in fronts])
@@ -86,7 +88,7 @@ def _median_attainment(runs: Sequence[Run], pair: list[int]) -> Any:
     return points[np.argsort(points[:, 0])].tolist()
 
 
-def _median_curves(runs: Sequence[Run], objectives: list[str]) -> Any:
+def _median_curves(runs: Sequence[StoredRun], objectives: list[str]) -> Any:
     """Rows of evaluations and each objective's best by then."""
     names = ["evaluations", *objectives]
     histories = list(read_columns([run.folder for run in runs], "history", names).values())
@@ -98,7 +100,7 @@ def _median_curves(runs: Sequence[Run], objectives: list[str]) -> Any:
     return np.column_stack([grid, np.median(bests, axis=0)]).tolist()
 
 
-def _heat_map(problem: Problem, rows: Sequence[Row]) -> dict[str, Any] | None:
+def _heat_map(problem: ComparableRuns, rows: Sequence[Row]) -> dict[str, Any] | None:
     if len(problem.varied) != 2:
         return None
 

@@ -5,10 +5,12 @@ import logging
 import os
 import signal
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from string import Template
 from typing import Any
 
 from fmsjax import FmsjaxError, FmsjaxWarning, __version__
@@ -83,11 +85,23 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"warning: {message}")
 
 
+def _help() -> str:
+    from fmsjax.shop.objectives import NAMES
+
+    from ..settings import CONF
+
+    algorithms = sorted(path.stem for path in (CONF / "algorithm").glob("*.yaml"))
+    lists = {"objectives": NAMES, "algorithms": algorithms}
+    lines = {key: textwrap.wrap(", ".join(names), 64) for key, names in lists.items()}
+    text = Template((Path(__file__).parent / "help.txt").read_text(encoding="utf-8"))
+    return text.substitute({key: ("\n" + " " * 25).join(own) for key, own in lines.items()})
+
+
 def _dispatch(words: list[str]) -> int:
     if "--version" in words:
         print(f"fmsjax {__version__}")
     elif words[:1] == ["help"] or {"--help", "-h"} & set(words):
-        print((Path(__file__).parent / "help.txt").read_text(encoding="utf-8"), end="")
+        print(_help(), end="")
     elif words and "=" not in words[0] and not words[0].startswith(("-", "~")):
         from .commands import run_command
 

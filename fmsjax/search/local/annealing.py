@@ -25,6 +25,15 @@ from fmsjax.search.local.aims import (
     free_slot,
     keep,
 )
+from fmsjax.search.local.annealing_moves import (
+    COUPLED,
+    FREE,
+    WHOLE_JOBS,
+    Trial,
+    apply_changes,
+    draw_move,
+    trial_of,
+)
 from fmsjax.search.local.compiling import entry_point, inlined, native, signed
 from fmsjax.search.local.events import (
     Timetable,
@@ -36,15 +45,6 @@ from fmsjax.search.local.events import (
     timetable_of,
 )
 from fmsjax.search.local.model import Model, Solution
-from fmsjax.search.local.moves import (
-    COUPLED,
-    FREE,
-    WHOLE_JOBS,
-    Trial,
-    apply_changes,
-    draw_move,
-    trial_of,
-)
 from fmsjax.search.local.random import below, new_stream, unit
 from fmsjax.search.local.tails import Tails, freeze, measure_ends, open_border, tails_of
 

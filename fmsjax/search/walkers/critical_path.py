@@ -18,7 +18,7 @@ from fmsjax.kernels.types import Array
 _WAITED_FOR_MACHINE, _WAITED_FOR_VEHICLE = 1, 2
 
 
-class Path(NamedTuple):
+class CriticalPath(NamedTuple):
     """From the end back. A step is a position * 2, plus 1 if the step before waited for this
     one's machine or vehicle, and not for its job."""
 
@@ -39,7 +39,7 @@ def cause_of(placed: Placement) -> jax.Array:
 
 def critical_path(
     shop: ShopArrays, genes: Array, causes: Array, job: Array, low: Array, high: Array
-) -> Path:
+) -> CriticalPath:
     """Follows what held up `job`, back to position `low`."""
     size = len(genes)
     jobs, machines = route_of(shop, genes)
@@ -63,7 +63,7 @@ def critical_path(
     first = lax.while_loop(
         lambda i: (i < count) & (take(steps, i) >= 2 * high), lambda i: i + 1, jnp.int32(0)
     )
-    return Path(steps, first, count)
+    return CriticalPath(steps, first, count)
 
 
 def job_to_hurry(shop: ShopArrays, key: Array, ends: Array, focus: Array) -> Array:

@@ -36,7 +36,7 @@ from fmsjax.search.operators.mutation import (
     rearrange_jobs,
     shift,
 )
-from fmsjax.search.walkers.critical_path import Path
+from fmsjax.search.walkers.critical_path import CriticalPath
 
 # What becomes of the genes at a move's two positions. `rearrange_jobs` counts the same way.
 EXCHANGE, FORWARD, BACKWARD = 0, 1, 2
@@ -76,7 +76,7 @@ def draw_moves(
     encoding: str,
     keys: Keys,
     genes: Array,
-    path: Path,
+    path: CriticalPath,
     low: Array,
     high: Array,
 ) -> Move:
@@ -147,7 +147,7 @@ def _job_move(shop: ShopArrays, keys: Keys, genes: Array, low: Array, high: Arra
     return Move(early, late, below(kind, 3), no, no, early, early, early)
 
 
-def _task_move(shop: ShopArrays, keys: Keys, path: Path, low: Array, high: Array) -> Move:
+def _task_move(shop: ShopArrays, keys: Keys, path: CriticalPath, low: Array, high: Array) -> Move:
     """Joins two steps of the critical path, or two positions that are more often near than far."""
     size = shop.count.tasks
     site, length, way, guide, exchange, style, near, scope, far = islice(keys, 9)

@@ -79,7 +79,7 @@ def test_device_gpu_without_one(cli):
 
 def test_small_commands(cli, here):
     assert fmsjax.__version__ in cli("--version")
-    assert "pick FOLDER" in cli("--help")
+    assert "pick FOLDER" in cli("--help") and "moead" in cli.out and "travel_time" in cli.out
     assert "generated" in cli("instances") and "ttm5" in cli.out
     assert "crossover: 0.6" in cli("algorithm=nsga2_cof", "--cfg", "job")
     (here / "g.json").write_text(cli("generate", "jobs=3", "machines=2", "kind=cell"))

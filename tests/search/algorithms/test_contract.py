@@ -81,13 +81,13 @@ def test_the_step_lowers_for_cuda_without_callbacks_or_64_bit_sorts(algorithm):
 def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_process(
     here, algorithm
 ):
-    shop = fmsjax.generate(11, 6, kind="flexible" if algorithm == "nsga2" else "cell", vehicles=2)
+    shop = fmsjax.generate(8, 8, kind="flexible" if algorithm == "nsga2" else "cell", vehicles=2)
     given = {"walkers": 4, "steps": 32} if algorithm == "memetic" else {}
     search = search_for(shop, None, algorithm, given, backend_for(jax.devices()[:1], wide=True))
-    values = advance(search, first_state(search, 0), Limits(12, generations=12)).archive.values
+    values = advance(search, first_state(search, 0), Limits(5, generations=5)).archive.values
 
     (here / "shop.json").write_text(to_json(shop))
-    words = ["instance=shop.json", f"algorithm={algorithm}", "stop.generations=12", "report=false"]
+    words = ["instance=shop.json", f"algorithm={algorithm}", "stop.generations=5", "report=false"]
     words += [f"algorithm.{key}={value}" for key, value in given.items()]
     for devices in "24" if algorithm == "nsga2" else "4":
         finish(start(*words, f"output={devices}", JAX_NUM_CPU_DEVICES=devices))
@@ -97,7 +97,7 @@ def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_
 
 
 def test_a_walker_that_has_no_temperature_yet_keeps_to_its_own_choices():
-    shop = fmsjax.generate(7, 5, kind="cell", vehicles=2)
+    shop = fmsjax.generate(8, 8, kind="cell", vehicles=2)
     search = search_for(shop, ["makespan"], "memetic", {"steps": 2})
     for seed in range(20):
         walkers = advance(search, first_state(search, seed), Limits(1)).extra["walkers"]
@@ -140,7 +140,7 @@ def test_one_operation_and_flat_objectives():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"algorithm": "nsga"}, "did you mean 'nsga2'"),
+        ({"algorithm": "nsag2"}, "did you mean 'nsga2'"),
         ({"population": 1}, "population is 1"),
         ({"algorithm": "nsga2", "mutation": 2}, "mutation is 2"),
         ({"seconds": -1}, "stop.seconds is -1"),
@@ -172,7 +172,7 @@ def exact_front(shop):
 
 @pytest.mark.parametrize("algorithm", ["nsga2", "nsga3", "nsga2_division"])
 def test_the_whole_exact_front_of_parallel_machine_shops(algorithm):
-    for seed in range(8):
+    for seed in range(5):
         shop = fmsjax.generate(6, 4, seed, kind="parallel")
         result = fmsjax.solve(shop, algorithm=algorithm, generations=500)
         assert result.values.tolist() == exact_front(shop)

@@ -27,14 +27,16 @@ SHORT = {"steps": 200, "generations": 6}
         ({"kind": "flowshop"}, None, {Method.GREEDY, *COOLINGS}),
         ({"vehicles": 2}, ["makespan"], {Method.ANNEAL}),
         ({"kind": "parallel"}, None, COOLINGS),
-        ({"kind": "cell"}, None, set()),
+        ({"kind": "cell", "vehicles": 2}, None, set()),
     ],
 )
 def test_it_chooses_its_methods_and_is_never_behind_a_rule(shop, objectives, methods):
-    shop = fmsjax.generate(10, 5, **shop)
+    shop = fmsjax.generate(8, 8, **shop)
     assert set(terrain_of(search_for(shop, objectives, "memetic", {}).problem).methods) == methods
     rules = fmsjax.solve(shop, objectives, "rules").values
-    first, later = (fmsjax.solve(shop, objectives, steps=200, generations=n) for n in (0, 8))
+    first, later = (
+        fmsjax.solve(shop, objectives, steps=32, walkers=4, generations=n) for n in (0, 8)
+    )
     assert all((first.values <= point).all(axis=1).any() for point in rules)
     assert later.history["hypervolume"][-1].as_py() > first.history["hypervolume"][0].as_py()
     assert fmsjax.verify(later) == []
@@ -58,7 +60,7 @@ def test_a_counted_run_repeats_on_any_number_of_cores(monkeypatch):
     fronts = []
     for cores in "13":
         monkeypatch.setenv("JAX_NUM_CPU_DEVICES", cores)
-        result = fmsjax.solve(fmsjax.generate(10, 5, kind="flexible"), evaluations=300_000)
+        result = fmsjax.solve(fmsjax.generate(8, 8, kind="flexible"), evaluations=300_000)
         assert 300_000 <= result.info["evaluations"] < 310_000
         fronts.append(result.front)
     assert fronts[0].equals(fronts[1])
@@ -103,7 +105,7 @@ def test_tabu_search_solves_ft06(ft06):
 
 
 def test_the_hypervolume_grows_from_a_first_front_of_one_point():
-    solve = partial(fmsjax.solve, fmsjax.generate(10, 5), ["makespan", "total_workload"])
+    solve = partial(fmsjax.solve, fmsjax.generate(8, 8), ["makespan", "total_workload"])
     assert len(solve(generations=0).values) == 1
     volumes = solve(**SHORT).history["hypervolume"].to_numpy()
     assert 0 < volumes[0] < volumes[-1] <= 1

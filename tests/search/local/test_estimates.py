@@ -12,10 +12,10 @@ from fmsjax.kernels.tables import to_arrays
 from fmsjax.search.local import tabu
 from fmsjax.search.local.aims import Aim, formulas_of, no_candidates
 from fmsjax.search.local.annealing import Cooling, anneal
+from fmsjax.search.local.annealing_moves import COUPLED, FREE, WHOLE_JOBS
 from fmsjax.search.local.events import genes_of, solution_of
 from fmsjax.search.local.greedy import iterated_greedy, longest_first
 from fmsjax.search.local.model import Solution, model_of
-from fmsjax.search.local.moves import COUPLED, FREE, WHOLE_JOBS
 from fmsjax.shop.objectives import NAMES
 
 ALL = ("modes", "vehicles", "returns", "setups")

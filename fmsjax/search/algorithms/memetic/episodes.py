@@ -10,11 +10,11 @@ from fmsjax.search.algorithms.memetic.starts import genes_of_jobs
 from fmsjax.search.algorithms.memetic.terrain import Method, Terrain
 from fmsjax.search.local.aims import Candidates, no_candidates
 from fmsjax.search.local.annealing import Cooling, anneal
+from fmsjax.search.local.annealing_moves import FREE
 from fmsjax.search.local.construction import base_rule, construct, construction_work, varied
 from fmsjax.search.local.events import genes_of, solution_of
 from fmsjax.search.local.greedy import iterated_greedy
 from fmsjax.search.local.model import Solution
-from fmsjax.search.local.moves import FREE
 from fmsjax.search.local.tabu import Tally, is_windowed, tabu_search
 
 

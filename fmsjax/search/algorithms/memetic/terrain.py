@@ -8,10 +8,10 @@ import numpy as np
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.local import aims
 from fmsjax.search.local.aims import formulas_of
+from fmsjax.search.local.annealing_moves import COUPLED, FREE, WHOLE_JOBS
 from fmsjax.search.local.construction import construction_count
 from fmsjax.search.local.greedy import is_flow_shop
 from fmsjax.search.local.model import Model, model_of
-from fmsjax.search.local.moves import COUPLED, FREE, WHOLE_JOBS
 
 _TABU_MEASURES = [aims.WORK, aims.COST, aims.MAX_LOAD]  # beside one peak
 

@@ -66,7 +66,7 @@ def init(
     extra: Extra = {
         "walkers": random_genes(problem.shop, count, problem.encoding, rng),
         "weights": directions(count, len(problem.objectives)),
-        "heat": np.zeros(count),
+        "heat": np.zeros(count),  # each walker's temperature, under its name in checkpoints
         "cycle": np.zeros(3),
     }
     return random_genes(problem.shop, size, problem.encoding, rng), extra

@@ -1,0 +1,66 @@
+"""From the command to the end of its first generation: at first, later, and on other shops."""
+
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from common import COMMAND, row, run_parts
+
+import fmsjax
+from fmsjax.formats.native import to_json
+
+
+def start(folder: str, shop: fmsjax.Shop | None = None, *words: str) -> tuple[float, bool]:
+    """The seconds, and whether the run said that it compiles. The cache lies in `folder`."""
+    if shop is not None:
+        Path(folder, "shop.json").write_text(to_json(shop))
+        words += ("instance=shop.json",)
+    started, environment = time.perf_counter(), os.environ | {"FMSJAX_CACHE": f"{folder}/cache"}
+    with subprocess.Popen(
+        [*COMMAND, *words], cwd=folder, env=environment, stderr=subprocess.PIPE
+    ) as run:
+        assert run.stderr is not None
+        seen = b""
+        while b"searching" not in seen:
+            if not (more := os.read(run.stderr.fileno(), 999)):
+                raise SystemExit(seen.decode())
+            seen += more
+        run.kill()
+        return time.perf_counter() - started, b"compiling;" in seen
+
+
+def first(_: Any) -> None:
+    row("algorithm", "seconds at first", "later")
+    for name in ("memetic", "nsga2"):
+        with tempfile.TemporaryDirectory() as folder:
+            row(name, *(f"{start(folder, None, f'algorithm={name}')[0]:.1f}" for _ in range(2)))
+
+
+def similar_shops(_: Any) -> None:
+    row("of 30 shops, those that compile", "the others over a repeated run: median", "worst")
+    with tempfile.TemporaryDirectory() as folder:
+        shops = [fmsjax.generate(n, 10, n, kind="flexible", vehicles=2) for n in range(60, 90)]
+        starts = [start(folder, shop) for shop in shops]
+        repeated = statistics.median(start(folder, shops[15])[0] for _ in range(3))
+    ratios = [seconds / repeated for seconds, compiles in starts if not compiles]
+    row(len(starts) - len(ratios), f"{statistics.median(ratios):.2f}", f"{max(ratios):.2f}")
+
+
+def fleets(_: Any) -> None:
+    row("algorithm", "seconds to compile for 2 vehicles", "for 250", "ratio")
+    os.environ["FMSJAX_CACHE"] = ""
+    fmsjax.solve(fmsjax.generate(3, 3, kind="cell"), algorithm="rules")  # JAX itself starts
+    for name, kind in (("nsga2", "jobshop"), ("memetic", "cell")):
+        shops = (fmsjax.generate(15, 10, kind=kind, vehicles=count) for count in (2, 250))
+        few, many = (
+            fmsjax.solve(s, None, name, generations=0).info["compile_seconds"] for s in shops
+        )
+        row(f"{name} on a {kind}", f"{few:.1f}", f"{many:.1f}", f"{many / few:.2f}")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, [first, similar_shops, fleets])
