@@ -39,6 +39,9 @@ def evaluator(
     traced_values, tasks = _traceable(tables, backend, chosen), arrays.size.tasks
 
     def evaluate(population: Population) -> Array:
+        row = getattr(population, "genes", None)
+        if isinstance(row, jax.core.Tracer) and row.ndim == 1:  # `vmap` over a population's rows
+            return evaluate(Population(row[None]))[0]
         genes = genes_of(population, tasks)
         if isinstance(genes, jax.core.Tracer):
             return traced_values(genes)

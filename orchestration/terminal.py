@@ -1,12 +1,38 @@
 """Messages and progress bars, on stderr."""
 
+import errno
+import io
+import os
 import shlex
 import sys
 from pathlib import Path
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
 from fmsjax.text import printable
+
+
+class _Forgiving(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            # Nobody reads any more. A full disk under stdout is another matter: results are lost.
+            if error.errno not in (errno.EPIPE, errno.EIO, errno.EBADF) and self.fileno() == 1:
+                raise
+            return len(data)
+
+
+def forgiving(descriptor: int) -> TextIO:
+    """stdout or stderr as a stream that outlives its reader, so that `| head` costs no result."""
+    try:
+        os.fstat(descriptor)
+    except OSError:  # closed from the start: the next file to be opened would take its number
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    stream = io.BufferedWriter(_Forgiving(descriptor, "w", closefd=False))
+    encoding = None if os.isatty(descriptor) else "utf-8"
+    return io.TextIOWrapper(stream, encoding, "backslashreplace", line_buffering=True)
 
 
 def say(message: str) -> None:

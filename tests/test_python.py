@@ -63,6 +63,7 @@ def test_the_evaluator_and_keys_compose_with_transformations(x64):
     with jax.enable_x64(x64):
         for function in (jax.vmap(jax.vmap(jax.jit(score))), jax.jit(jax.vmap(scanned))):
             np.testing.assert_allclose(function(keys), expected, rtol=1e-15 if x64 else 1e-6)
+        np.testing.assert_allclose(jax.vmap(score)(keys[0, 0]), expected[0, 0], rtol=1e-6)
         constant = fmsjax.from_keys(FT06, keys[0, 0])
         np.testing.assert_allclose(jax.jit(lambda: evaluate(constant))(), expected[0, 0], 1e-6)
         slope = jax.grad(lambda keys: score(keys).sum() * keys[0, 0])(keys[0, 0])

@@ -1,23 +1,37 @@
 """Which settings won: indicators per group of runs, and a rank test against the best group."""
 
-import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import moocore
 import numpy as np
 import pyarrow as pa
 
 from fmsjax.analysis.groups import ComparableRuns, find_runs, problems_of
+from fmsjax.analysis.statistics import (
+    LEVEL,
+    Friedman,
+    friedman,
+    holm,
+    least_p,
+    rank_sum_p,
+    superiority,
+)
 from fmsjax.errors import FmsjaxError, warn
 from fmsjax.fronts import front_rows, hypervolume
 from fmsjax.results.result import Folder
 
 FORMAT = "fmsjax-comparison/1"
 REFERENCE = 1.1  # in units of each objective's range over all of a problem's fronts
-LEVEL = 0.05
 
 Row = dict[str, Any]
+
+
+class Standings(NamedTuple):
+    instances: list[str]
+    settings: list[str]
+    volumes: np.ndarray  # (instances, settings) median hypervolumes
+    test: Friedman | None  # it needs two of each
 
 
 def compare(*folders: Folder) -> pa.Table:
@@ -28,7 +42,7 @@ def compare(*folders: Folder) -> pa.Table:
     problems, left_out = load_problems(folders)
     if left_out:
         warn("left out: " + "; ".join(f"{path} ({why})" for path, why in left_out.items()))
-    return as_table([row for problem in problems for row in summarise(problem)])
+    return as_table(list(map(summarise, problems)))
 
 
 def load_problems(folders: Sequence[Any]) -> tuple[list[ComparableRuns], dict[Any, str]]:
@@ -72,35 +86,47 @@ def summarise(problem: ComparableRuns) -> list[Row]:
 
 
 def rank_tests(samples: Sequence[Sequence[float]]) -> list[Row]:
-    """Two-sided Mann-Whitney tests of each sample against the first, with Holm's correction.
-
-    The first was picked for being best, so the correction counts every pair of samples.
-    """
-    from scipy.stats import mannwhitneyu
-
-    best, *others = samples
-    pairs = math.comb(len(samples), 2)
-    raw = np.nan_to_num([mannwhitneyu(best, sample).pvalue for sample in others], nan=1.0)
-    order, adjusted = np.argsort(raw), np.ones(len(raw))
-    adjusted[order] = np.minimum(
-        np.maximum.accumulate(raw[order] * (pairs - np.arange(len(raw)))), 1
-    )
-    tests: list[Row] = [{"p_value": None, "verdict": "best median" if others else "only group"}]
-    for sample, p in zip(others, adjusted.tolist(), strict=True):
-        if p < LEVEL:
-            tests.append({"p_value": p, "verdict": "worse"})
-        elif pairs * 2 / math.comb(len(best) + len(sample), len(best)) >= LEVEL:
-            tests.append({"p_value": None, "verdict": "too few seeds"})
-        else:
-            tests.append({"p_value": p, "verdict": "not distinguishable"})
+    """Mann-Whitney tests of each sample against the first, with Holm's correction over those."""
+    best, *others = (np.round(sample, 12).tolist() for sample in samples)  # less is only rounding
+    verdict = "best median" if others else "only group"
+    tests: list[Row] = [{"p_value": None, "effect_size": None, "verdict": verdict}]
+    for sample, p in zip(others, holm([rank_sum_p(best, own) for own in others]), strict=True):
+        test: Row = {"p_value": p, "effect_size": superiority(best, sample), "verdict": "worse"}
+        if p >= LEVEL and len(others) * least_p(len(best), len(sample)) >= LEVEL:
+            test |= {"p_value": None, "verdict": "too few seeds"}
+        elif p >= LEVEL or test["effect_size"] <= 0.5:
+            test |= {"verdict": "not distinguishable"}
+        tests.append(test)
     return tests
 
 
-def as_table(rows: Sequence[Row]) -> pa.Table:
+def standings_of(summaries: Sequence[Sequence[Row]]) -> Standings:
+    """Of each problem's rows, for the settings that ran on all problems."""
+    medians = [{row["settings"]: round(row["hypervolume"], 12) for row in own} for own in summaries]
+    settings = sorted(set(medians[0]).intersection(*medians))
+    volumes = np.array([[own[label] for label in settings] for own in medians])
+    names = [own[0]["instance"] for own in summaries]
+    instances = [
+        f"{name} ({', '.join(own[0]['objectives'])})" if names.count(name) > 1 else name
+        for name, own in zip(names, summaries, strict=True)
+    ]
+    return Standings(
+        instances, settings, volumes, friedman(volumes) if min(volumes.shape) > 1 else None
+    )
+
+
+def as_table(summaries: Sequence[Sequence[Row]]) -> pa.Table:
+    rows, standings = [row for own in summaries for row in own], standings_of(summaries)
+    if test := standings.test:
+        ranks = dict(zip(standings.settings, test.mean_ranks.tolist(), strict=True))
+        overall = {"friedman_p": test.p_value, "critical_difference": test.critical_difference}
+        rows = [row | {"mean_rank": ranks.get(row["settings"])} | overall for row in rows]
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         values = [row.get(name) for row in rows]
-        columns[name] = pa.array(values, pa.float64() if name == "p_value" else None)
+        columns[name] = pa.array(
+            values, pa.float64() if name in ("p_value", "effect_size") else None
+        )
     return pa.table(columns, metadata={"format": FORMAT})
 
 

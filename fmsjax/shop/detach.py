@@ -1,7 +1,7 @@
 """Copies of users' records that share nothing mutable with them, and hold no NumPy values."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop, Transport
@@ -32,7 +32,7 @@ def _copy(value: Any, depth: int) -> Any:
         if str(getattr(value, "dtype", "")) in ("float16", "float32"):
             value = value.__array__().astype(str).astype(float)  # so that 0.1 stays 0.1
         return _copy(value.tolist(), depth)
-    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
+    if isinstance(value, Collection) and not isinstance(value, str | bytes):
         return [_copy(item, depth - 1) for item in value]
     return value
 

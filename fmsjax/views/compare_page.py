@@ -1,21 +1,22 @@
 """A comparison for people: its tables as text, and compare.html."""
 
 import io
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import moocore
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fmsjax.analysis.compare import FORMAT, Row
+from fmsjax.analysis.compare import FORMAT, Row, as_table, standings_of
 from fmsjax.analysis.groups import ComparableRuns, StoredRun, read_columns
 from fmsjax.errors import FmsjaxError
 from fmsjax.fronts import front_rows
 from fmsjax.text import csv_bytes, number_text
 from fmsjax.views.pages import render
+from fmsjax.views.ranks import critical_difference_plot, latex, markdown, summary
 
 _MOST_DRAWN = 10  # groups in a plot
 _MOST_CURVES = 30  # runs behind a group's median curve
@@ -35,19 +36,23 @@ def readable(problem: ComparableRuns, rows: Sequence[Row]) -> tuple[list[str], l
             row["runs"],
             *(spread(row, n) for n in names),
             row["p_value"],
+            row["effect_size"],
             row["verdict"],
         ]
         for row in rows
     ]
-    return ["settings", "runs", *names, "p", "against the best"], cells
+    return ["settings", "runs", *names, "p", "effect", "against the best"], cells
 
 
-def table_bytes(table: pa.Table, path: Path) -> bytes:
+def table_bytes(summaries: Sequence[Sequence[Row]], path: Path) -> bytes:
+    if write := {".md": markdown, ".tex": latex}.get(path.suffix.lower()):
+        return write(standings_of(summaries)).encode()
+    table = as_table(summaries)
     if path.suffix.lower() == ".parquet":
         pq.write_table(table, stream := io.BytesIO())
         return stream.getvalue()
     if path.suffix.lower() != ".csv":
-        raise FmsjaxError(f"cannot write the table as {path}; expected .parquet or .csv")
+        raise FmsjaxError(f"cannot write the table as {path}; expected .parquet, .csv, .md or .tex")
     rows = ([*row.values(), FORMAT] for row in table.to_pylist())
     return csv_bytes([*table.column_names, "format"], rows)
 
@@ -65,7 +70,10 @@ def page(
         for problem, rows in summaries
     ]
     context = {"sections": sections, "left_out": left_out, "most_drawn": _MOST_DRAWN}
-    return render("compare.html", title="Comparison of runs", data=data, **context)
+    standings, ranks = standings_of([rows for _, rows in summaries]), None
+    if standings.test:
+        ranks = summary(standings), b64encode(critical_difference_plot(standings, ".svg")).decode()
+    return render("compare.html", ranks=ranks, title="Comparison of runs", data=data, **context)
 
 
 def _group(problem: ComparableRuns, label: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from fmsjax.errors import FmsjaxError, shown, unknown
 
 TEXT_KEYS = (
     *("instance", "layout", "setups", "select", "start", "decimal", "ray.address"),
-    *("output", "to", "front", "gantt"),
+    *("output", "to", "front", "gantt", "ranks"),
 )
 
 

@@ -139,5 +139,5 @@ _COMMANDS = {
     "resume": _Command(_resume, ("ray", "device", "report", "islands"), folders=_ONE),
     "report": _Command(results.report, ("solution", "front", "gantt"), folders=_ONE),
     "pick": _Command(results.pick, ("weights", "limits", "solution", "to"), folders=_ONE),
-    "compare": _Command(results.compare, ("to",), folders=(1, float("inf"))),
+    "compare": _Command(results.compare, ("to", "ranks"), folders=(1, float("inf"))),
 }

@@ -1,6 +1,5 @@
 """The `fmsjax` command: sets up the process, finds the command, and words what goes wrong."""
 
-import io
 import logging
 import os
 import signal
@@ -17,16 +16,12 @@ from fmsjax import FmsjaxError, FmsjaxWarning, __version__
 
 from ..machine import set_up_process
 from ..signals import catching_signals, caught_signal
-from ..terminal import say
+from ..terminal import forgiving, say
 
 
 def main() -> None:
     set_up_process()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(
-                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
-            )
+    sys.stdout, sys.stderr = forgiving(1), forgiving(2)
     status = execute(sys.argv[1:])
     if caught_signal():
         sys.stdout.flush()
@@ -46,8 +41,6 @@ def execute(words: Sequence[str]) -> int:
             say(f"error: {error}")
         except MemoryError:
             say("error: out of memory; try a smaller population")
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
             say(f"error: {error}")
         except KeyboardInterrupt:

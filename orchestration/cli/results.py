@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from fmsjax.errors import FmsjaxError
-from fmsjax.files import write_files
+from fmsjax.errors import FmsjaxError, warn
+from fmsjax.files import user_path, write_files
 from fmsjax.text import printable, text_table
 
 from ..terminal import say
@@ -67,21 +67,48 @@ def pick(
         print(f"wrote {printable(str(path))}")
 
 
-def compare(*folders: Path, to: str | None = None) -> None:
-    from fmsjax.analysis.compare import as_table, load_problems, summarise
+def compare(*folders: Path, to: str | None = None, ranks: str | None = None) -> None:
+    from fmsjax.analysis.compare import load_problems, standings_of, summarise
     from fmsjax.views.compare_page import page, readable, table_bytes
+    from fmsjax.views.ranks import critical_difference_plot, summary
 
     problems, left_out = load_problems(folders)
-    summaries = [(problem, summarise(problem)) for problem in problems]
-    table = as_table([row for _, rows in summaries for row in rows])
-    path = folders[0] / "compare.parquet" if to is None else Path(to).expanduser()
-    files = {folders[0] / "compare.html": page(summaries, left_out), path: table_bytes(table, path)}
+    tables = list(map(summarise, problems))
+    summaries, standings, asked = list(zip(problems, tables, strict=True)), standings_of(tables), {}
+    if to is not None:
+        path = user_path(to, "to")
+        asked[path] = table_bytes(tables, path)
+    if ranks is not None:
+        from fmsjax.views.plots import check_suffix
+
+        check_suffix(path := user_path(ranks, "ranks"))
+        if standings.test is None:
+            raise FmsjaxError(
+                "ranks= needs two instances or more, with two settings that ran on all"
+            )
+        asked[path] = critical_difference_plot(standings, path.suffix)
+
     for problem, rows in summaries:
         print(printable(f"{problem.name}: {', '.join(problem.objectives)}"))
         print(text_table(*readable(problem, rows)), end="\n\n")
     print("Medians over seeds, ± half the interquartile range.")
-    print("p: Mann-Whitney test of the hypervolumes against the best group, Holm-corrected.")
+    print("p: exact Mann-Whitney test of the hypervolumes against the best group, Holm-corrected.")
+    print("effect: the chance that a run of the best group beats one of this group.")
+    if test := standings.test:
+        by_rank = sorted(zip(test.mean_ranks.tolist(), standings.settings, strict=True))
+        print("\n" + text_table(["mean rank", "settings"], by_rank) + "\n" + summary(standings))
     for folder, why in left_out.items():
         print(printable(f"left out as unfinished: {folder} ({why})"))
-    write_files(files)
-    say("wrote " + " and ".join(map(str, files)))
+
+    write_files(asked)
+    beside = {folders[0] / "compare.html": page(summaries, left_out)}
+    if to is None:
+        path = folders[0] / "compare.parquet"
+        beside[path] = table_bytes(tables, path)
+    try:
+        write_files(beside)
+    except FmsjaxError as error:  # the runs may be somebody else's
+        warn(f"{error}; to= writes the table elsewhere, and so does naming a folder of yours first")
+        beside = {}
+    if written := [*beside, *asked]:
+        say("wrote " + " and ".join(map(str, written)))

@@ -12,7 +12,7 @@ from fmsjax.run.spec import RunSpec, make_spec
 
 from ..runs.checkpoint import Checkpoints
 from ..runs.folders import claimed, locked
-from ..runs.lifecycle import Workers, begin, complete, spec_in
+from ..runs.lifecycle import Workers, add_missing_report, begin, complete, spec_in
 from ..settings import Document, Settings
 from ..terminal import progress_bar, resume_hint, say
 from .console import print_result, show_progress
@@ -36,6 +36,7 @@ def resume_single(folder: Path, changes: Document) -> None:
     with locked(folder), Workers() as workers:
         if read_info(folder)["status"] == "finished":
             say(f"{folder} is finished already")
+            add_missing_report(folder, changes)
             print_result(load(folder), folder)
             return
         spec = spec_in(folder, changes)

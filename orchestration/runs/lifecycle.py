@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
 from fmsjax.kernels.backends.backend import local_backend
-from fmsjax.results.result import Result, contents_of, description_of, read_info, read_shop
+from fmsjax.results.result import Result, contents_of, description_of, load, read_info, read_shop
 from fmsjax.run.collect import info_of, result_of
 from fmsjax.run.loop import Run, Stepper, run_slice, slices
 from fmsjax.run.spec import RunSpec, make_spec, on_backend
@@ -21,6 +21,8 @@ from .checkpoint import Checkpoints
 
 if TYPE_CHECKING:
     from ..cluster.pool import Pool
+
+_REPORT = "report.html"
 
 
 class Workers(ExitStack):
@@ -102,7 +104,17 @@ def store(checkpoints: Checkpoints, result: Result) -> Result:
     if result.info["status"] == "finished":
         checkpoints.path.unlink(missing_ok=True)
         if checkpoints.spec.settings.report:
-            from fmsjax.views.report import write_report
-
-            write_report(result, folder / "report.html")
+            _report(result, folder)
     return result
+
+
+def add_missing_report(folder: Path, changes: Document) -> None:
+    """A finished run lacks it if the disk filled, or the process was killed, just then."""
+    if checked(read_info(folder)["settings"], changes).report and not (folder / _REPORT).exists():
+        _report(load(folder), folder)
+
+
+def _report(result: Result, folder: Path) -> None:
+    from fmsjax.views.report import write_report
+
+    write_report(result, folder / _REPORT)

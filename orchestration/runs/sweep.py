@@ -26,7 +26,7 @@ from ..signals import check_signals, shielded
 from ..terminal import progress_bar, resume_hint, say
 from .checkpoint import Checkpoints
 from .folders import claimed, locked
-from .lifecycle import Workers, begin, complete, spec_in, store, suspend
+from .lifecycle import Workers, add_missing_report, begin, complete, spec_in, store, suspend
 
 FORMAT = "fmsjax-sweep/1"
 NAME = "sweep.json"
@@ -89,7 +89,9 @@ def resume_sweep(folder: Path, changes: Document) -> int:
 
 def _run(folder: Path, document: dict[str, Any], changes: Document) -> int:
     entries = document["jobs"]
-    todo = [entry for entry in entries if _info(folder, entry).get("status") != "finished"]
+    is_finished = [_info(folder, entry).get("status") == "finished" for entry in entries]
+    finished = [entry for entry, done in zip(entries, is_finished, strict=True) if done]
+    todo = [entry for entry, done in zip(entries, is_finished, strict=True) if not done]
     try:
         with Workers() as workers, progress_bar(len(todo), "sweep") as bar:
             sweep = _Sweep(folder, changes, workers, bar)
@@ -97,6 +99,9 @@ def _run(folder: Path, document: dict[str, Any], changes: Document) -> int:
                 if not (folder / entry["folder"] / "run.json").exists():
                     with sweep.trying(entry):
                         _begin(folder / entry["folder"], entry["settings"], document["directory"])
+            for entry in finished:
+                with sweep.trying(entry):
+                    add_missing_report(folder / entry["folder"], changes)
             ready = [entry for entry in todo if entry["folder"] not in sweep.errors]
             (_run_on_ray if document["on_ray"] else _run_here)(sweep, ready, len(todo) - len(ready))
             sweep.show(len(todo))

@@ -1,6 +1,8 @@
 import csv
+import itertools
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import openpyxl
 import pyarrow as pa
@@ -96,6 +98,43 @@ def test_compare(cli, here, ft06):
 
 def test_the_rank_test_is_corrected_and_knows_its_limits():
     high, low = [6, 7, 8, 9, 10], [1, 2, 3, 4, 5]
-    assert rank_tests([high, low])[1] == {"p_value": pytest.approx(2 / 252), "verdict": "worse"}
-    assert rank_tests([high, low, high])[1]["p_value"] == pytest.approx(3 * 2 / 252)
-    assert rank_tests([high[:3], low[:3]])[1]["verdict"] == "too few seeds"
+    worse = {"p_value": pytest.approx(2 / 252), "effect_size": 1, "verdict": "worse"}
+    assert rank_tests([high, low])[1] == worse
+    assert rank_tests([high, low, high])[1]["p_value"] == pytest.approx(2 * 2 / 252)
+    assert rank_tests([[1, 1, 1], [0, 0, 0]])[1]["verdict"] == "too few seeds"
+    grid = [range(100, 110), *[range(10)] * 24]
+    assert {test["verdict"] for test in rank_tests(grid)[1:]} == {"worse"}
+
+
+def test_several_instances_get_ranks_a_plot_and_tables_for_a_paper(cli, here, ft06):
+    for instance, size in itertools.product(["a|b", "c_d", "e"], [10, 20, 30]):
+        points = [(50 if (instance, size) == ("e", 30) else -size, 0)]
+        result = with_points(
+            ft06, points, {"population": size}, fingerprint=instance, instance=instance
+        )
+        result.save(f"runs/{instance[0]}{size}")
+    ranks = {row["settings"]: row["mean_rank"] for row in fmsjax.compare("runs").to_pylist()}
+    assert ranks == pytest.approx(
+        {"population=10": 8 / 3, "population=20": 5 / 3, "population=30": 5 / 3}
+    )
+    assert "Friedman test over 3" in cli("compare", "runs", "to=t.md", "ranks=r.pdf")
+    assert "| a\\|b | 0.1100 | 0.6600 | **1.2100** |" in (here / "t.md").read_text()
+    assert (here / "r.pdf").read_bytes().startswith(b"%PDF")
+    assert "Over all instances" in (here / "runs/compare.html").read_text()
+    cli("compare", "runs", "to=t.tex")
+    assert r"c\_d & 0.1100 & 0.6600 & \textbf{1.2100} \\" in (here / "t.tex").read_text()
+    assert "needs two instances" in cli("compare", "runs/e10", "ranks=r.png", fails=True)
+
+
+def test_compare_needs_no_right_to_write(cli, here, ft06, monkeypatch):
+    ft06.save("theirs/run")
+    real = Path.open
+
+    def guarded(path, mode="r", *more, **options):  # modes would not stop root
+        if "w" in mode and "theirs" in path.parts:
+            raise PermissionError(13, "Permission denied")
+        return real(path, mode, *more, **options)
+
+    monkeypatch.setattr(Path, "open", guarded)
+    assert "only group" in cli("compare", "theirs", "to=mine.csv")
+    assert "Permission denied" in cli.err and (here / "mine.csv").exists()

@@ -1,7 +1,8 @@
+import shlex
 import signal
 
 import pytest
-from support import finish, same_front, start, wait_for
+from support import COMMAND, finish, same_front, start, wait_for
 
 import fmsjax
 
@@ -38,3 +39,25 @@ def test_a_run_survives_signals_and_a_cut_checkpoint(here, cli, extra):
     cli("resume", "cut")
     cli(*words, "output=unbroken")
     assert same_front("cut", "unbroken") and not checkpoint.exists()
+
+
+QUICK = ["instance=ft06-agv", "algorithm=nsga2", "stop.generations=60", "output=run"]
+
+
+@pytest.mark.parametrize("sweep", [[], ["-m", "seed=0,1"]], ids=["run", "sweep"])
+def test_resume_writes_the_report_that_a_full_disk_prevented(here, cli, monkeypatch, sweep):
+    def full(contents):
+        raise fmsjax.FmsjaxError("cannot write report.html: No space left on device")
+
+    with monkeypatch.context() as patched:
+        patched.setattr("fmsjax.views.report.write_files", full)
+        assert "No space left" in cli(*QUICK, *sweep, "report=true", fails=True)
+    cli("resume", "run")
+    assert len(list(here.rglob("report.html"))) == (2 if sweep else 1)
+
+
+@pytest.mark.parametrize("ending", ["2>&1 | true", ">&- 2>&-"])
+def test_closed_streams_cost_no_result(here, ending):
+    line = f"set -o pipefail; {shlex.join([*COMMAND, *QUICK, 'report=false'])} {ending}"
+    assert finish(start("-c", line, command=["bash"])) == ""
+    assert fmsjax.load("run").info["status"] == "finished"

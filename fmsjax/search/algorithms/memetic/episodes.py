@@ -73,7 +73,8 @@ def _anneal(terrain: Terrain, episode: Episode, shift: Shift) -> Finding:
         model, aim, solution, cooling, kept, terrain.freedom, shift.limits, shift.rng
     )
     [genes, *found] = _genes(terrain, kept, solution)
-    return Finding(episode._replace(genes=genes, rise=rise), found, moves)
+    # Where it stands is scored too, since on a large shop its estimates are not exact.
+    return Finding(episode._replace(genes=genes, rise=rise), [genes, *found], moves)
 
 
 def _tabu(terrain: Terrain, episode: Episode, shift: Shift) -> Finding:
