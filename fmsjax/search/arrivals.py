@@ -1,4 +1,4 @@
-"""Scored schedules that come to a search from outside, as migrants, starts or finds of the host."""
+"""Scored schedules that come to a search from outside, as migrants, as starts, or from the host."""
 
 from collections.abc import Sequence
 

@@ -9,7 +9,7 @@ from support import overtaking_shop, random_shop, same_front, search_for
 
 import fmsjax
 from fmsjax.formats.native import to_json
-from fmsjax.search.algorithms.memetic.terrain import Method, terrain_of
+from fmsjax.search.algorithms.memetic.methods import Method, local_problem
 from fmsjax.search.directions import directions
 from fmsjax.search.engine import Limits, advance
 from fmsjax.search.local import annealing, construction, events, greedy, tabu
@@ -32,7 +32,9 @@ SHORT = {"steps": 200, "generations": 6}
 )
 def test_it_chooses_its_methods_and_is_never_behind_a_rule(shop, objectives, methods):
     shop = fmsjax.generate(8, 8, **shop)
-    assert set(terrain_of(search_for(shop, objectives, "memetic", {}).problem).methods) == methods
+    assert (
+        set(local_problem(search_for(shop, objectives, "memetic", {}).problem).methods) == methods
+    )
     rules = fmsjax.solve(shop, objectives, "rules").values
     first, later = (
         fmsjax.solve(shop, objectives, steps=32, walkers=4, generations=n) for n in (0, 8)

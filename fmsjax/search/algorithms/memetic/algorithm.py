@@ -13,9 +13,9 @@ from fmsjax.search.algorithms.memetic.parameters import Memetic
 
 
 def _is_deep(problem: Problem) -> bool:
-    from fmsjax.search.algorithms.memetic.terrain import terrain_of
+    from fmsjax.search.algorithms.memetic.methods import local_problem
 
-    return bool(terrain_of(problem).methods)
+    return bool(local_problem(problem).methods)
 
 
 def _host_step(problem: Problem, parameters: Memetic, state: State, budget: Budget) -> Generation:

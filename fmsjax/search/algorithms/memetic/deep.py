@@ -12,103 +12,103 @@ import numpy as np
 from fmsjax.cores import core_count
 from fmsjax.kernels.genes import gene_of
 from fmsjax.search.algorithm import Budget, Extra, Generation, Problem, State
-from fmsjax.search.algorithms.memetic.aiming import spans_of
 from fmsjax.search.algorithms.memetic.elites import Elites, with_elite
-from fmsjax.search.algorithms.memetic.episodes import Episode, Finding, Shift, go_on
+from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, EpisodeResult, go_on
+from fmsjax.search.algorithms.memetic.methods import COOLINGS, LocalProblem, Method, local_problem
 from fmsjax.search.algorithms.memetic.parameters import Memetic
 from fmsjax.search.algorithms.memetic.planning import (
-    Ledger,
-    Outlook,
+    Context,
+    MethodStats,
     elite_count,
     is_over,
-    new_ledger,
+    new_stats,
     next_episode,
     time_shares,
 )
 from fmsjax.search.algorithms.memetic.starts import scored
-from fmsjax.search.algorithms.memetic.terrain import COOLINGS, Method, Terrain, terrain_of
+from fmsjax.search.algorithms.memetic.targets import spans_of
 from fmsjax.search.arrivals import best_rows, selected, stacked
 from fmsjax.search.local.construction import BASE_RULES, construct
 from fmsjax.search.local.tabu import is_windowed
 
 _COUNTED_WORKERS = 4  # whatever the cores, so that a seed gives one front everywhere
-_FADING = 0.97  # of the ledger, per generation
+_FADING = 0.97  # of the stats, per generation
 
 
 def generation(
     problem: Problem, parameters: Memetic, state: State, budget: Budget, rng: np.random.Generator
 ) -> Generation:
-    terrain, spent = terrain_of(problem), float(budget.spent)
+    local, spent = local_problem(problem), float(budget.spent)
     archive = selected(state.archive, np.flatnonzero(state.archive.values[:, 0] < np.inf))
-    episodes, elites, ledger = _unpacked(terrain, state.extra)
-    outlook, going = Outlook(terrain, archive, elites, ledger, budget), []
+    episodes, elites, stats = _unpacked(local, state.extra)
+    context, going = Context(local, archive, elites, stats, budget), []
     for episode in episodes:
-        if not is_over(terrain, episode, spent):
+        if not is_over(local, episode, spent):
             going.append(episode)
-        elif episode.method == Method.TABU and not is_windowed(terrain.model):
+        elif episode.method == Method.TABU and not is_windowed(local.model):
             elites = with_elite(
-                terrain, outlook.elites, episode.best, episode.cost, max(elite_count(outlook), 2)
+                local, context.elites, episode.best, episode.cost, max(elite_count(context), 2)
             )
-            outlook = outlook._replace(elites=elites)
+            context = context._replace(elites=elites)
     count = parameters.walkers or (core_count() if budget.is_timed else _COUNTED_WORKERS)
-    episodes = going[:count] + [next_episode(outlook, rng) for _ in range(count - len(going))]
+    episodes = going[:count] + [next_episode(context, rng) for _ in range(count - len(going))]
 
-    shifts = map(partial(_shift, outlook, parameters, count), episodes, rng.spawn(count))
+    allowances = map(partial(_allowance, context, parameters, count), episodes, rng.spawn(count))
     with ThreadPoolExecutor(core_count()) as threads:
-        findings = list(threads.map(partial(_timed, outlook), episodes, shifts))
-    proposals = [genes for finding in findings for genes in finding.genes]
+        results = list(threads.map(partial(_timed, context), episodes, allowances))
+    proposals = [genes for result in results for genes in result.genes]
     offered = scored(problem, np.array(proposals)) if proposals else selected(archive, np.arange(0))
-    _book(ledger, findings, _gains(np.asarray(archive.values), np.asarray(offered.values)))
+    _book(stats, results, _gains(np.asarray(archive.values), np.asarray(offered.values)))
 
     pool = stacked([offered, state.population])
     population = selected(pool, best_rows(np.asarray(pool.values), len(state.population.genes)))
-    extra = _packed([finding.episode for finding in findings], outlook.elites, ledger)
-    return Generation(population, offered, sum(finding.moves for finding in findings), extra)
+    extra = _packed([result.episode for result in results], context.elites, stats)
+    return Generation(population, offered, sum(result.moves for result in results), extra)
 
 
 def compile_searches(problem: Problem) -> None:
     """Runs each search for one move, which compiles it or loads it from the cache."""
-    terrain, objectives = terrain_of(problem), len(problem.objectives)
-    genes = np.asarray(gene_of(terrain.model.first_row[:-1]), np.int32)
+    local, objectives = local_problem(problem), len(problem.objectives)
+    genes = np.asarray(gene_of(local.model.first_row[:-1]), np.int32)
 
     def try_out(method: Method) -> None:
         rng = np.random.default_rng(0)
         if method == Method.CONSTRUCT:
-            construct(terrain.model, BASE_RULES[0], rng, steps=0)
+            construct(local.model, BASE_RULES[0], rng, steps=0)
         else:
             episode = Episode(method, genes, genes, np.ones((3, objectives)), hot=1, cold=1)
-            go_on(terrain, episode, Shift((1, 1), (0, 0), np.zeros((1, objectives)), rng))
+            go_on(local, episode, Allowance((1, 1), (0, 0), np.zeros((1, objectives)), rng))
 
-    methods = {Method.ANNEAL if own in COOLINGS else own for own in terrain.methods}
+    methods = {Method.ANNEAL if own in COOLINGS else own for own in local.methods}
     methods |= {Method.CONSTRUCT} if problem.encoding == "operations" else set()
     with ThreadPoolExecutor() as threads:
         list(threads.map(try_out, methods))
 
 
-def _shift(
-    outlook: Outlook, parameters: Memetic, workers: int, episode: Episode, rng: np.random.Generator
-) -> Shift:
-    budget, tasks = outlook.budget, outlook.terrain.model.tasks
+def _allowance(
+    context: Context, parameters: Memetic, workers: int, episode: Episode, rng: np.random.Generator
+) -> Allowance:
+    budget, tasks = context.budget, context.local.model.tasks
     # Long enough that the host's part costs little, and short enough to watch the clock.
     seconds = max(np.clip(tasks / 6000, 0.02, 0.06), 4e-6 * tasks)
-    work = seconds * (outlook.ledger.speed[episode.method] if budget.is_timed else 0.25e9)
+    work = seconds * (context.stats.speed[episode.method] if budget.is_timed else 0.25e9)
     moves = -(-int(budget.evaluations) // workers)
     end = episode.phase(float(budget.spent + budget.pace), ahead=1)
-    end = 1.0 if moves <= outlook.ledger.moves[episode.method] else end
+    end = 1.0 if moves <= context.stats.moves[episode.method] else end
     if parameters.steps:
         work, moves = 2**60, min(moves, parameters.steps * parameters.neighbours)
     phases = (episode.phase(float(budget.spent)), end)
-    return Shift((int(work), moves), phases, np.asarray(outlook.archive.values), rng)
+    return Allowance((int(work), moves), phases, np.asarray(context.archive.values), rng)
 
 
-def _timed(outlook: Outlook, episode: Episode, shift: Shift) -> Finding:
+def _timed(context: Context, episode: Episode, allowance: Allowance) -> EpisodeResult:
     started = time.perf_counter()
-    finding = go_on(outlook.terrain, episode, shift)
-    if outlook.budget.is_timed:  # workers then end together, whatever their methods
-        speed = outlook.ledger.speed
-        measured = np.clip(shift.limits[0] / (time.perf_counter() - started), 2e8, 5e9)
+    result = go_on(context.local, episode, allowance)
+    if context.budget.is_timed:  # workers then end together, whatever their methods
+        speed = context.stats.speed
+        measured = np.clip(allowance.limits[0] / (time.perf_counter() - started), 2e8, 5e9)
         speed[episode.method] += 0.3 * (measured - speed[episode.method])
-    return finding
+    return result
 
 
 def _gains(front: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -116,30 +116,30 @@ def _gains(front: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.maximum(((front - values[:, None]) / spans_of(front)).max(axis=2).min(axis=1), 0)
 
 
-def _book(ledger: Ledger, findings: list[Finding], gains: np.ndarray) -> None:
-    ledger.used[:] *= _FADING
-    ledger.gained[:] *= _FADING
-    ends, shares = np.cumsum([len(own.genes) for own in findings]), time_shares(ledger)
-    for finding, own in zip(findings, np.split(gains, ends), strict=False):
-        method = finding.episode.method
-        ledger.used[method] += 1
-        ledger.charged[method] += 1 / shares[method]
-        ledger.gained[method] += np.sqrt(own.sum())  # the root keeps one leap from ruling for long
-        ledger.moves[method] = max(finding.moves, 1)
+def _book(stats: MethodStats, results: list[EpisodeResult], gains: np.ndarray) -> None:
+    stats.used[:] *= _FADING
+    stats.gained[:] *= _FADING
+    ends, shares = np.cumsum([len(own.genes) for own in results]), time_shares(stats)
+    for result, own in zip(results, np.split(gains, ends), strict=False):
+        method = result.episode.method
+        stats.used[method] += 1
+        stats.charged[method] += 1 / shares[method]
+        stats.gained[method] += np.sqrt(own.sum())  # the root keeps one leap from ruling for long
+        stats.moves[method] = max(result.moves, 1)
 
 
-def _packed(episodes: list[Episode], elites: Elites, ledger: Ledger) -> Extra:
+def _packed(episodes: list[Episode], elites: Elites, stats: MethodStats) -> Extra:
     columns = Episode._make(map(np.array, zip(*episodes, strict=True)))
-    records = {"episode": columns._asdict(), "elite": elites._asdict(), "ledger": ledger._asdict()}
+    records = {"episode": columns._asdict(), "elite": elites._asdict(), "stats": stats._asdict()}
     return {
         f"{kind}_{name}": own for kind, fields in records.items() for name, own in fields.items()
     }
 
 
-def _unpacked(terrain: Terrain, extra: Extra) -> tuple[list[Episode], Elites, Ledger]:
+def _unpacked(local: LocalProblem, extra: Extra) -> tuple[list[Episode], Elites, MethodStats]:
     """A run that has none of these yet goes on from its archive."""
     if "episode_method" not in extra:
-        return [], Elites(np.zeros((0, terrain.model.tasks), np.int32), np.zeros(0)), new_ledger()
+        return [], Elites(np.zeros((0, local.model.tasks), np.int32), np.zeros(0)), new_stats()
 
     def fields(kind: str, names: tuple[str, ...]) -> list[np.ndarray]:
         return [np.array(extra[f"{kind}_{name}"]) for name in names]
@@ -148,5 +148,5 @@ def _unpacked(terrain: Terrain, extra: Extra) -> tuple[list[Episode], Elites, Le
     return (
         episodes,
         Elites(*fields("elite", Elites._fields)),
-        Ledger(*fields("ledger", Ledger._fields)),
+        MethodStats(*fields("stats", MethodStats._fields)),
     )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.genes import VEHICLE_BITS
-from fmsjax.search.algorithms.memetic.aiming import Target, aim_of
+from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
 from fmsjax.search.algorithms.memetic.starts import genes_of_jobs
-from fmsjax.search.algorithms.memetic.terrain import Method, Terrain
+from fmsjax.search.algorithms.memetic.targets import Target, aim_of
 from fmsjax.search.local.aims import Candidates, no_candidates
 from fmsjax.search.local.annealing import Cooling, anneal
 from fmsjax.search.local.annealing_moves import FREE
@@ -41,7 +41,7 @@ class Episode(NamedTuple):
         return max((self.done + ahead) / self.generations, (spent - self.began) / self.share)
 
 
-class Shift(NamedTuple):
+class Allowance(NamedTuple):
     """What a worker may do in one generation."""
 
     limits: tuple[int, int]  # of work, in about a nanosecond each, and of moves
@@ -50,76 +50,84 @@ class Shift(NamedTuple):
     rng: np.random.Generator
 
 
-class Finding(NamedTuple):
+class EpisodeResult(NamedTuple):
     episode: Episode
     genes: list[np.ndarray]  # for the decoder to score
     moves: int
 
 
-def go_on(terrain: Terrain, episode: Episode, shift: Shift) -> Finding:
+def go_on(local: LocalProblem, episode: Episode, allowance: Allowance) -> EpisodeResult:
     searches = {Method.TABU: _tabu, Method.GREEDY: _greedy, Method.CONSTRUCT: _construct}
     search = searches.get(Method(episode.method), _anneal)
-    return search(terrain, episode._replace(done=episode.done + 1), shift)
+    return search(local, episode._replace(done=episode.done + 1), allowance)
 
 
-def _anneal(terrain: Terrain, episode: Episode, shift: Shift) -> Finding:
-    model = terrain.model
-    solution = solution_of(model, episode.genes, terrain.task_of_row)
-    aim = aim_of(terrain, Target(*episode.target), episode.guidance)
-    first, last = episode.hot * (episode.cold / episode.hot) ** np.minimum(shift.phases, 1)
+def _anneal(local: LocalProblem, episode: Episode, allowance: Allowance) -> EpisodeResult:
+    model = local.model
+    solution = solution_of(model, episode.genes, local.task_of_row)
+    aim = aim_of(local, Target(*episode.target), episode.guidance)
+    first, last = episode.hot * (episode.cold / episode.hot) ** np.minimum(allowance.phases, 1)
     softness = min(max(8 * first, 0.05), 0.8)
-    cooling, kept = Cooling(episode.rise, first, last, softness), _room(terrain, shift.front)
+    cooling, kept = Cooling(episode.rise, first, last, softness), _room(local, allowance.front)
     rise, moves = anneal(
-        model, aim, solution, cooling, kept, terrain.freedom, shift.limits, shift.rng
+        model, aim, solution, cooling, kept, local.freedom, allowance.limits, allowance.rng
     )
-    [genes, *found] = _genes(terrain, kept, solution)
+    [genes, *found] = _genes(local, kept, solution)
     # Where it stands is scored too, since on a large shop its estimates are not exact.
-    return Finding(episode._replace(genes=genes, rise=rise), [genes, *found], moves)
+    return EpisodeResult(episode._replace(genes=genes, rise=rise), [genes, *found], moves)
 
 
-def _tabu(terrain: Terrain, episode: Episode, shift: Shift) -> Finding:
-    model, front = terrain.model, shift.front
+def _tabu(local: LocalProblem, episode: Episode, allowance: Allowance) -> EpisodeResult:
+    model, front = local.model, allowance.front
     now, held = [
-        solution_of(model, own, terrain.task_of_row) for own in (episode.genes, episode.best)
+        solution_of(model, own, local.task_of_row) for own in (episode.genes, episode.best)
     ]
-    aim = aim_of(terrain, Target(*episode.target), episode.guidance)
-    if not terrain.tabu_sees_all:
-        peak = [terrain.peak or 0]
-        alone = terrain._replace(formulas=terrain.formulas[peak])
+    aim = aim_of(local, Target(*episode.target), episode.guidance)
+    if not local.tabu_sees_all:
+        peak = [local.peak or 0]
+        alone = local._replace(formulas=local.formulas[peak])
         aim, front = (
             aim_of(alone, Target(*episode.target[:, peak].copy()), episode.guidance),
             front[:, peak],
         )
-    kept, tally = _room(terrain, front), Tally(episode.cost, episode.idle, 0)
-    cost, idle, moves = tabu_search(model, aim, now, held, tally, kept, shift.limits, shift.rng)
-    genes, best, *found = _genes(terrain, kept, now, held)
+    kept, tally = _room(local, front), Tally(episode.cost, episode.idle, 0)
+    cost, idle, moves = tabu_search(
+        model, aim, now, held, tally, kept, allowance.limits, allowance.rng
+    )
+    genes, best, *found = _genes(local, kept, now, held)
     found += [genes] if is_windowed(model) else [best] * bool(cost != episode.cost)
-    return Finding(episode._replace(genes=genes, best=best, cost=cost, idle=idle), found, moves)
+    return EpisodeResult(
+        episode._replace(genes=genes, best=best, cost=cost, idle=idle), found, moves
+    )
 
 
-def _greedy(terrain: Terrain, episode: Episode, shift: Shift) -> Finding:
-    model = terrain.model
-    tasks = terrain.task_of_row[episode.genes >> VEHICLE_BITS]
+def _greedy(local: LocalProblem, episode: Episode, allowance: Allowance) -> EpisodeResult:
+    model = local.model
+    tasks = local.task_of_row[episode.genes >> VEHICLE_BITS]
     jobs = model.job[tasks[tasks == model.first_task[model.job[tasks]]]]
-    *orders, moves = iterated_greedy(model, jobs, model.jobs, shift.limits, shift.rng)
-    genes, best = (genes_of_jobs(terrain, order) for order in orders)
-    return Finding(episode._replace(genes=genes), [best], moves)
+    *orders, moves = iterated_greedy(model, jobs, model.jobs, allowance.limits, allowance.rng)
+    genes, best = (genes_of_jobs(local, order) for order in orders)
+    return EpisodeResult(episode._replace(genes=genes), [best], moves)
 
 
-def _construct(terrain: Terrain, episode: Episode, shift: Shift) -> Finding:
-    weights = Target(*episode.target).weights @ terrain.formulas
-    count = min(max(shift.limits[0] // construction_work(terrain.model), 1), shift.limits[1], 8)
-    rules = (varied(base_rule(weights), shift.rng) for _ in range(count))
-    return Finding(episode, [construct(terrain.model, rule, shift.rng) for rule in rules], count)
+def _construct(local: LocalProblem, episode: Episode, allowance: Allowance) -> EpisodeResult:
+    weights = Target(*episode.target).weights @ local.formulas
+    count = min(
+        max(allowance.limits[0] // construction_work(local.model), 1), allowance.limits[1], 8
+    )
+    rules = (varied(base_rule(weights), allowance.rng) for _ in range(count))
+    return EpisodeResult(
+        episode, [construct(local.model, rule, allowance.rng) for rule in rules], count
+    )
 
 
-def _room(terrain: Terrain, front: np.ndarray) -> Candidates:
-    slots = 1 if front.shape[1] == 1 else max(2, min(30, 30_000 // terrain.model.tasks))
-    return no_candidates(terrain.model, slots, front)
+def _room(local: LocalProblem, front: np.ndarray) -> Candidates:
+    slots = 1 if front.shape[1] == 1 else max(2, min(30, 30_000 // local.model.tasks))
+    return no_candidates(local.model, slots, front)
 
 
-def _genes(terrain: Terrain, kept: Candidates, *solutions: Solution) -> list[np.ndarray]:
+def _genes(local: LocalProblem, kept: Candidates, *solutions: Solution) -> list[np.ndarray]:
     slots = np.flatnonzero(np.isfinite(kept.costs))
     found = (Solution(*(part[slot] for part in kept.solutions)) for slot in slots)
-    may_overtake = terrain.freedom == FREE and terrain.model.vehicles > 0
-    return [genes_of(terrain.model, own, may_overtake) for own in (*solutions, *found)]
+    may_overtake = local.freedom == FREE and local.model.vehicles > 0
+    return [genes_of(local.model, own, may_overtake) for own in (*solutions, *found)]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.search.algorithm import Budget, Scored
-from fmsjax.search.algorithms.memetic.aiming import Target, along, in_a_gap
 from fmsjax.search.algorithms.memetic.elites import Elites, relinked
 from fmsjax.search.algorithms.memetic.episodes import Episode
-from fmsjax.search.algorithms.memetic.terrain import Method, Terrain
+from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
+from fmsjax.search.algorithms.memetic.targets import Target, along, in_a_gap
 from fmsjax.search.directions import directions
 from fmsjax.search.local.aims import COMPLETIONS, WORK
 from fmsjax.search.local.construction import BASE_RULES, construct, varied
@@ -21,7 +21,7 @@ _PATIENCE = 30  # idle turns that end a tabu search, per task
 _LEAST_SHARES = np.array([0.3, 0.3, 1.0, 0.25, 0.2, 0.03])  # per `Method`, of a sum near 3
 
 
-class Ledger(NamedTuple):
+class MethodStats(NamedTuple):
     """Each field has an entry per `Method`."""
 
     used: np.ndarray  # generations, of which the old ones fade
@@ -32,141 +32,134 @@ class Ledger(NamedTuple):
     moves: np.ndarray  # per worker in its last generation
 
 
-class Outlook(NamedTuple):
-    terrain: Terrain
+class Context(NamedTuple):
+    local: LocalProblem
     archive: Scored  # the rows in use
     elites: Elites
-    ledger: Ledger
+    stats: MethodStats
     budget: Budget
 
 
-def new_ledger() -> Ledger:
-    return Ledger(*(np.full(len(Method), value) for value in (0.0, 0.0, 0.0, 0, 1e9, 0)))
+def new_stats() -> MethodStats:
+    return MethodStats(*(np.full(len(Method), value) for value in (0.0, 0.0, 0.0, 0, 1e9, 0)))
 
 
-def is_over(terrain: Terrain, episode: Episode, spent: float) -> bool:
-    patience = max(_PATIENCE * terrain.model.tasks, 5000) / (
-        1 if len(episode.target[0]) == 1 else 4
-    )
+def is_over(local: LocalProblem, episode: Episode, spent: float) -> bool:
+    objectives = episode.target.shape[1]  # with several, other targets wait for their turn
+    patience = max(_PATIENCE * local.model.tasks, 5000) / (1 if objectives == 1 else 4)
     return episode.phase(spent) >= 1 or episode.idle > patience
 
 
-def elite_count(outlook: Outlook) -> int:
+def elite_count(context: Context) -> int:
     """The root of the episodes that the budget has room for, so that each elite gets its turns."""
-    spent, begun = float(outlook.budget.spent), outlook.ledger.begun[Method.TABU]
+    spent, begun = float(context.budget.spent), context.stats.begun[Method.TABU]
     return int(np.clip(np.sqrt(begun / spent), 1, 30)) if spent else 10
 
 
-def next_episode(outlook: Outlook, rng: np.random.Generator) -> Episode:
-    method = _method(outlook)
-    number = int(outlook.ledger.begun[method])
-    outlook.ledger.begun[method] += 1
-    outlook.ledger.charged[method] += 0.5  # so that workers that begin together differ
-    plan = {Method.TABU: _tabu, Method.GREEDY: _greedy, Method.CONSTRUCT: _construction}.get(
-        method, _cooling
-    )
-    return plan(outlook, method, number, rng)
+def next_episode(context: Context, rng: np.random.Generator) -> Episode:
+    method = _method(context)
+    number = int(context.stats.begun[method])
+    context.stats.begun[method] += 1
+    context.stats.charged[method] += 0.5  # so that workers that begin together differ
+    plans = {Method.TABU: _tabu, Method.GREEDY: _greedy, Method.CONSTRUCT: _construction}
+    return plans.get(method, _cooling)(context, method, number, rng)
 
 
-def time_shares(ledger: Ledger) -> np.ndarray:
+def time_shares(stats: MethodStats) -> np.ndarray:
     """Per method. Shares follow the gains per generation (probability matching), but a long
     cooling pays only at its end, so its share is fixed."""
-    rates = ledger.gained / (ledger.used + 1)
+    rates = stats.gained / (stats.used + 1)
     rates[Method.ANNEAL] = 0
     return _LEAST_SHARES + rates / (rates.sum() or 1)
 
 
-def _method(outlook: Outlook) -> Method:
+def _method(context: Context) -> Method:
     """The one that lags most behind its share of the time (stride scheduling)."""
-    methods = list(outlook.terrain.methods)
-    if len(methods) > 1 and Method.ANNEAL in methods and outlook.budget.spent > 0.8:
+    methods = list(context.local.methods)
+    if len(methods) > 1 and Method.ANNEAL in methods and context.budget.spent > 0.8:
         methods.remove(Method.ANNEAL)
-    return methods[int(outlook.ledger.charged[methods].argmin())]
+    return methods[int(context.stats.charged[methods].argmin())]
 
 
-def _towards(outlook: Outlook, method: Method, target: Target) -> Episode:
+def _towards(context: Context, method: Method, target: Target) -> Episode:
     """An episode from the archive's best for `target`."""
-    genes = np.asarray(
-        outlook.archive.genes[target.costs(np.asarray(outlook.archive.values)).argmin()]
-    )
-    return Episode(method, genes, genes, np.array(target), began=float(outlook.budget.spent))
+    costs = target.costs(np.asarray(context.archive.values))
+    genes = np.asarray(context.archive.genes[costs.argmin()])
+    return Episode(method, genes, genes, np.array(target), began=float(context.budget.spent))
 
 
-def _peak_target(outlook: Outlook) -> Target:
-    shares = np.eye(outlook.archive.values.shape[1])[outlook.terrain.peak]
+def _peak_target(context: Context) -> Target:
+    shares = np.eye(context.archive.values.shape[1])[context.local.peak]
     return Target(shares, 0 * shares, 0 * shares)
 
 
-def _greedy(outlook: Outlook, method: Method, _: int, __: np.random.Generator) -> Episode:
-    episode = _towards(outlook, method, _peak_target(outlook))
-    return (
-        episode
-        if len(outlook.terrain.methods) == 1
-        else episode._replace(generations=20, share=0.1)
-    )
+def _greedy(context: Context, method: Method, _: int, __: np.random.Generator) -> Episode:
+    episode = _towards(context, method, _peak_target(context))
+    is_alone = len(context.local.methods) == 1
+    return episode if is_alone else episode._replace(generations=20, share=0.1)
 
 
-def _construction(outlook: Outlook, method: Method, _: int, rng: np.random.Generator) -> Episode:
-    shares = np.eye(objectives := outlook.archive.values.shape[1])[rng.integers(objectives)]
-    return _towards(outlook, method, Target(shares, 0 * shares, 0 * shares))._replace(generations=1)
+def _construction(context: Context, method: Method, _: int, rng: np.random.Generator) -> Episode:
+    shares = np.eye(objectives := context.archive.values.shape[1])[rng.integers(objectives)]
+    return _towards(context, method, Target(shares, 0 * shares, 0 * shares))._replace(generations=1)
 
 
-def _tabu(outlook: Outlook, method: Method, number: int, rng: np.random.Generator) -> Episode:
-    terrain, elites, front = outlook.terrain, outlook.elites, np.asarray(outlook.archive.values)
-    if terrain.tabu_sees_all and front.shape[1] > 1:
+def _tabu(context: Context, method: Method, number: int, rng: np.random.Generator) -> Episode:
+    local, elites, front = context.local, context.elites, np.asarray(context.archive.values)
+    if local.tabu_sees_all and front.shape[1] > 1:
         target = (
-            in_a_gap(front, rng, terrain.peak)
+            in_a_gap(front, rng, local.peak)
             if number % 8
-            else along(front, _peak_target(outlook).weights)
+            else along(front, _peak_target(context).weights)
         )
-        return _towards(outlook, method, target)._replace(generations=2)
-    episode = _towards(outlook, method, _peak_target(outlook))._replace(guidance=0.25)
-    if is_windowed(terrain.model):  # it never comes to rest, so the workers share its progress
+        return _towards(context, method, target)._replace(generations=2)
+    episode = _towards(context, method, _peak_target(context))._replace(guidance=0.25)
+    if is_windowed(local.model):  # it never comes to rest, so the workers share its progress
         return episode._replace(generations=1)
-    if len(terrain.methods) > 1:  # the others must get their turn
+    if len(local.methods) > 1:  # the others must get their turn
         episode = episode._replace(share=0.1)
-    # It goes on from the archive's best, unless that is an elite or has had no turn to become one.
+    # Now and then it goes on from the archive's best, which may have come from elsewhere.
     is_known = (elites.genes == episode.genes).all(axis=1).any() or rng.random() < 0.9
-    if len(elites.costs) and is_known and elite_count(outlook) > 3:
-        if len(elites.costs) < max(elite_count(outlook) - 1, 2) and outlook.budget.spent < 0.5:
-            genes = construct(terrain.model, varied(BASE_RULES[0], rng)._replace(noise=1.0), rng)
+    if len(elites.costs) and is_known and elite_count(context) > 3:
+        if len(elites.costs) < max(elite_count(context) - 1, 2) and context.budget.spent < 0.5:
+            genes = construct(local.model, varied(BASE_RULES[0], rng)._replace(noise=1.0), rng)
         else:
             pair = rng.permutation(len(elites.costs))[[0, -1]]
-            genes = relinked(terrain, elites.genes[pair[0]], elites.genes[pair[1]], rng)
+            genes = relinked(local, elites.genes[pair[0]], elites.genes[pair[1]], rng)
         episode = episode._replace(genes=genes, best=genes)
     return episode
 
 
-def _cooling(outlook: Outlook, method: Method, number: int, rng: np.random.Generator) -> Episode:
-    terrain, budget, front = outlook.terrain, outlook.budget, np.asarray(outlook.archive.values)
-    objectives, tasks, left = (
-        front.shape[1],
-        terrain.model.tasks,
-        max(1 - float(budget.spent), 1e-9),
-    )
+def _cooling_target(
+    front: np.ndarray, method: Method, number: int, rng: np.random.Generator
+) -> Target:
+    """The first long coolings take the centre and the ends of the front."""
+    objectives = front.shape[1]
     corners, draw = directions(objectives + 1, objectives)[::-1], rng.random()
     if method == Method.ANNEAL and number < len(corners):
-        target = along(front, corners[number])
-    elif objectives == 1 or draw < 0.3:
-        target = along(front, np.eye(objectives)[rng.integers(objectives)])
-    elif draw < 0.5:
-        target = along(front, rng.dirichlet(np.ones(objectives)))
-    else:
-        target = in_a_gap(front, rng)
+        return along(front, corners[number])
+    if objectives == 1 or draw < 0.3:
+        return along(front, np.eye(objectives)[rng.integers(objectives)])
+    return along(front, rng.dirichlet(np.ones(objectives))) if draw < 0.5 else in_a_gap(front, rng)
 
-    each = outlook.ledger.moves[method]
+
+def _cooling(context: Context, method: Method, number: int, rng: np.random.Generator) -> Episode:
+    local, budget = context.local, context.budget
+    tasks, left = local.model.tasks, max(1 - float(budget.spent), 1e-9)
+    target = _cooling_target(np.asarray(context.archive.values), method, number, rng)
+    each = context.stats.moves[method]
     if not each:  # a cold generation first, to learn how many moves the budget has room for
-        outlook.ledger.begun[method] -= 1
-        return _towards(outlook, method, target)._replace(generations=1, hot=1e-3, cold=1e-3)
+        context.stats.begun[method] -= 1
+        return _towards(context, method, target)._replace(generations=1, hot=1e-3, cold=1e-3)
     generations = max((_LENGTH * tasks**3 + 50_000) / each / _SHORTER[method], 1.0)
-    share = left if len(terrain.methods) == 1 else min(0.3 / _SHORTER[method], left)
+    share = left if len(local.methods) == 1 else min(0.3 / _SHORTER[method], left)
     # A short cooling cannot make up for the order that much heat would destroy.
     expected = min(generations, max(share / budget.pace, 1) if budget.pace else np.inf) * each
     depth = float(np.clip(np.sqrt(expected) / tasks, 0.02, 6))
     is_later = number >= 4 and generations * budget.pace < 0.2  # these vary, to find what suits
-    is_sum = (target.weights @ terrain.formulas)[COMPLETIONS:WORK].any()  # which heat harms more
+    is_sum = (target.weights @ local.formulas)[COMPLETIONS:WORK].any()  # which heat harms more
     hot = _HOT * depth * (0.5 if is_sum else 1) * (2 ** rng.uniform(-1.5, 2) if is_later else 1)
-    return _towards(outlook, method, target)._replace(
+    return _towards(context, method, target)._replace(
         generations=np.ceil(generations),
         share=share,
         hot=hot,

@@ -17,7 +17,7 @@ from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Generation, Problem, Scored, State
-from fmsjax.search.algorithms.memetic.terrain import Method, Terrain, terrain_of
+from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method, local_problem
 from fmsjax.search.algorithms.rules import by_rules
 from fmsjax.search.arrivals import best_rows, selected
 from fmsjax.search.local.aims import formulas_of
@@ -35,11 +35,11 @@ _NEH_WORK = 300_000_000
 
 
 def first_generation(problem: Problem, state: State, rng: np.random.Generator) -> Generation:
-    terrain, population = terrain_of(problem), np.asarray(state.population.genes)
+    local, population = local_problem(problem), np.asarray(state.population.genes)
     with ThreadPoolExecutor(core_count()) as threads:
-        rules = _rules(problem, terrain, rng)
-        made = threads.map(partial(construct, terrain.model), rules, rng.spawn(len(rules)))
-        genes = [*_by_rules(problem), *_by_neh(terrain, rng), *made]
+        rules = _rules(problem, local, rng)
+        made = threads.map(partial(construct, local.model), rules, rng.spawn(len(rules)))
+        genes = [*_by_rules(problem), *_by_neh(local, rng), *made]
     offered = scored(problem, np.concatenate([genes, population]))
     best = selected(offered, best_rows(np.asarray(offered.values), len(population)))
     return Generation(best, offered, len(offered.genes), state.extra)
@@ -58,9 +58,9 @@ def compile_kernels(problem: Problem) -> None:
     _by_rules(problem, runs=False)
 
 
-def genes_of_jobs(terrain: Terrain, jobs: np.ndarray) -> np.ndarray:
+def genes_of_jobs(local: LocalProblem, jobs: np.ndarray) -> np.ndarray:
     """A flow shop's chromosome, from an order of its jobs."""
-    stages = terrain.model.tasks // terrain.model.jobs
+    stages = local.model.tasks // local.model.jobs
     return np.asarray(gene_of(jobs[:, None] * stages + np.arange(stages)), np.int32).ravel()
 
 
@@ -79,18 +79,18 @@ def _dispatch(backend: Backend, encoding: str, shop: ShopArrays) -> Array:
     return on_every_device(backend, run)(shop)
 
 
-def _by_neh(terrain: Terrain, rng: np.random.Generator) -> list[np.ndarray]:
-    model = terrain.model
-    if Method.GREEDY not in terrain.methods or model.jobs * model.tasks > _NEH_WORK:
+def _by_neh(local: LocalProblem, rng: np.random.Generator) -> list[np.ndarray]:
+    model = local.model
+    if Method.GREEDY not in local.methods or model.jobs * model.tasks > _NEH_WORK:
         return []
-    return [genes_of_jobs(terrain, iterated_greedy(model, longest_first(model), 0, (0, 0), rng)[1])]
+    return [genes_of_jobs(local, iterated_greedy(model, longest_first(model), 0, (0, 0), rng)[1])]
 
 
-def _rules(problem: Problem, terrain: Terrain, rng: np.random.Generator) -> list[Rule]:
+def _rules(problem: Problem, local: LocalProblem, rng: np.random.Generator) -> list[Rule]:
     """A rule for each kind of objective, and as many variations of those as are cheap."""
     if problem.encoding == "jobs":
         return []
-    formulas = formulas_of(problem.shop, terrain.model, problem.objectives)
+    formulas = formulas_of(problem.shop, local.model, problem.objectives)
     bases = list(dict.fromkeys(BASE_RULES if formulas is None else map(base_rule, formulas)))
-    others = range(construction_count(terrain.model) - len(bases))
+    others = range(construction_count(local.model) - len(bases))
     return bases + [varied(bases[index % len(bases)], rng) for index in others]

@@ -158,9 +158,9 @@ def _with_vehicle_rules(shop: ShopArrays, choices: Array, key: Array) -> Array:
 
 
 def _champions(result: WalkResult, found: Scored, weights: Array) -> Scored:
-    """Each walker's best find, or else where it stands."""
+    """Each walker's best candidate, or else where it stands."""
     count, candidates, _ = result.candidates.values.shape
     cost = added(jnp.moveaxis(result.candidates.values * weights[:, None], 2, 0))
     best = pick(found, iota(count) * candidates + jnp.argmin(cost, axis=1))
-    has_find = in_use(best.values)[:, None]
-    return Scored(*(jnp.where(has_find, a, b) for a, b in zip(best, result.here, strict=True)))
+    has_one = in_use(best.values)[:, None]
+    return Scored(*(jnp.where(has_one, a, b) for a, b in zip(best, result.here, strict=True)))

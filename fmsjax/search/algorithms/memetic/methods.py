@@ -1,4 +1,4 @@
-"""What the shop and the objectives tell about which local searches apply."""
+"""The local searches, and which of them apply to a shop and its objectives."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Method(IntEnum):
 COOLINGS = (Method.ANNEAL, Method.REHEAT, Method.POLISH)
 
 
-class Terrain(NamedTuple):
+class LocalProblem(NamedTuple):
     model: Model
     task_of_row: np.ndarray
     formulas: np.ndarray  # (objectives, MEASURES)
@@ -38,24 +38,24 @@ class Terrain(NamedTuple):
     freedom: int  # of the annealer's events
 
 
-_known: list[tuple[Problem, Terrain]] = []
+_known: list[tuple[Problem, LocalProblem]] = []
 
 
-def terrain_of(problem: Problem) -> Terrain:
-    for known, terrain in _known:
+def local_problem(problem: Problem) -> LocalProblem:
+    for known, local in _known:
         if known is problem:
-            return terrain
-    terrain = _survey(problem)
-    _known[:] = [(problem, terrain)]
-    return terrain
+            return local
+    local = _local_problem(problem)
+    _known[:] = [(problem, local)]
+    return local
 
 
-def _survey(problem: Problem) -> Terrain:
+def _local_problem(problem: Problem) -> LocalProblem:
     shop, model = problem.shop, model_of(problem.shop)
     rows = np.asarray(shop.rows.task)
     formulas = formulas_of(shop, model, problem.objectives)
     if formulas is None or shop.shape.has_buffers:
-        return Terrain(model, rows, np.zeros((0, aims.MEASURES)), (), None, False, FREE)
+        return LocalProblem(model, rows, np.zeros((0, aims.MEASURES)), (), None, False, FREE)
 
     methods, peak, sees_all = [], None, False
     for measure in (aims.MAX_TARDINESS, aims.MAKESPAN):
@@ -75,4 +75,4 @@ def _survey(problem: Problem) -> Terrain:
     # A gene has room only for short leads on a very large shop.
     freedom = COUPLED if model.vehicles and model.longest_lead < 500 else FREE
     freedom = WHOLE_JOBS if problem.encoding == "jobs" else freedom
-    return Terrain(model, rows, formulas, tuple(methods), peak, sees_all, freedom)
+    return LocalProblem(model, rows, formulas, tuple(methods), peak, sees_all, freedom)

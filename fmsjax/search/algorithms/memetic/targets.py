@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.search.algorithms.memetic.terrain import Terrain
+from fmsjax.search.algorithms.memetic.methods import LocalProblem
 from fmsjax.search.local import aims
 from fmsjax.search.local.aims import Aim
 
@@ -49,9 +49,9 @@ def in_a_gap(front: np.ndarray, rng: np.random.Generator, objective: int | None 
     return Target(np.where(improves, 1, 0.05) / span, goal, _PENALTY * ~improves / span)
 
 
-def aim_of(terrain: Terrain, target: Target, guidance: float) -> Aim:
+def aim_of(local: LocalProblem, target: Target, guidance: float) -> Aim:
     """Most moves leave a maximum or a count as it is. Sums that move with it show the way."""
-    model, formulas = terrain.model, terrain.formulas
+    model, formulas = local.model, local.formulas
     linear = target.weights @ formulas
     steer = (target.weights + 0.25 * target.penalty) @ formulas * guidance
     peak = steer[aims.MAKESPAN] + steer[aims.MAX_TARDINESS]
