@@ -47,7 +47,9 @@ def dispatch(shop: ShopArrays, backend: Backend, encoding: str, rules: Array) ->
     """
     shape, lanes = shop.shape, len(rules)
     count = shop.count
-    slots = min(shape.jobs, max(16, 2 * _WORK // (shape.tasks * max(shape.modes // 2, 1))))
+    # The slots must do for the smallest shop of this shape, and `used` of them serve this one.
+    fewest_modes = shape.modes if shape.modes <= 4 else shape.modes // 2
+    slots = min(shape.jobs, max(16, 7 * _WORK // (4 * shape.tasks * fewest_modes)))
     used = jnp.minimum(count.jobs, jnp.maximum(16, _WORK // count.tasks // count.modes))
     used = jnp.minimum(used, slots).astype(np.int32)
     modes = iota(shape.modes)[None, :, None]

@@ -126,7 +126,7 @@ def _shape(
         jobs=jobs,
         stations=stations,
         tasks=padded_length(counts.tasks),
-        modes=_at_least(counts.modes, step=4 if counts.modes <= 4 else 2),
+        modes=counts.modes if counts.modes <= 4 else _at_least(counts.modes),
         vehicles=vehicles,
         returns=shop.transport is not None and shop.transport.return_to_station,
         setups=bool(times.setup.any()),

@@ -31,6 +31,7 @@ from fmsjax.search.local.construction import (
 )
 from fmsjax.search.local.greedy import iterated_greedy, longest_first
 
+_POPULATION_GENES = 400_000
 _NEH_WORK = 300_000_000
 
 
@@ -40,8 +41,11 @@ def first_generation(problem: Problem, state: State, rng: np.random.Generator) -
         rules = _rules(problem, local, rng)
         made = threads.map(partial(construct, local.model), rules, rng.spawn(len(rules)))
         genes = [*_by_rules(problem), *_by_neh(local, rng), *made]
-    offered = scored(problem, np.concatenate([genes, population]))
-    best = selected(offered, best_rows(np.asarray(offered.values), len(population)))
+    # On a very large shop, a few random schedules show the objectives' scale as well as many.
+    sample = population[: max(2, _POPULATION_GENES // local.model.tasks)]
+    offered = scored(problem, np.concatenate([genes, sample]))
+    rows = best_rows(np.asarray(offered.values), len(population))
+    best = selected(offered, np.resize(rows, len(population)))
     return Generation(best, offered, len(offered.genes), state.extra)
 
 
