@@ -92,6 +92,8 @@ def _allowance(
     # Long enough that the host's part costs little, and short enough to watch the clock.
     seconds = max(np.clip(tasks / 6000, 0.02, 0.06), 4e-6 * tasks)
     work = seconds * (context.stats.speed[episode.method] if budget.is_timed else 0.25e9)
+    # Many workers share that time, but each needs enough to outweigh its setting up.
+    work *= np.clip((core_count() if budget.is_timed else 64) / workers, 0.125, 1)
     moves = -(-int(budget.evaluations) // workers)
     end = episode.phase(float(budget.spent + budget.pace), ahead=1)
     end = 1.0 if moves <= context.stats.moves[episode.method] else end
