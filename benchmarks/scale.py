@@ -13,7 +13,7 @@ import psutil
 from common import THREE, command, row, run_parts, side_by_side, solved
 
 import fmsjax
-from fmsjax.formats.native import to_json
+from fmsjax.formats.canonical import to_json
 from fmsjax.formats.planner.workbook import to_workbook
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from common import COMMAND, row, run_parts
 
 import fmsjax
-from fmsjax.formats.native import to_json
+from fmsjax.formats.canonical import to_json
 
 
 def start(folder: str, shop: fmsjax.Shop | None = None, *words: str) -> tuple[float, bool]:

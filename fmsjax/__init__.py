@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fmsjax.errors import FmsjaxError, FmsjaxWarning
-from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop, Transport
+from fmsjax.shop.model import Calendar, Job, Machine, Mode, Operation, Resource, Shop, Transport
 
 if TYPE_CHECKING:
     from fmsjax.analysis.compare import compare
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Calendar",
     "FmsjaxError",
     "FmsjaxWarning",
     "Job",
@@ -34,6 +35,7 @@ __all__ = [
     "Operation",
     "Population",
     "Progress",
+    "Resource",
     "Result",
     "Schedule",
     "Shop",

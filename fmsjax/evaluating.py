@@ -15,7 +15,7 @@ from fmsjax.kernels.custom import NOT_A_NUMBER, Objective, ObjectiveGiven, check
 from fmsjax.kernels.evaluate import values_on_devices
 from fmsjax.kernels.genes import Population
 from fmsjax.kernels.scoring import scores
-from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.kernels.types import Array
 from fmsjax.populations import genes_of
 from fmsjax.shop.model import Shop

@@ -17,10 +17,11 @@ from fmsjax.kernels.choices import resolve_encoding, seeded
 from fmsjax.kernels.chromosomes import Lists, from_lists
 from fmsjax.kernels.genes import Population, random_genes
 from fmsjax.kernels.keys import genes_from_keys, key_blocks
-from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.kernels.types import Array
+from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import Shop
-from fmsjax.shop.validate import check_whole, validate
+from fmsjax.shop.validate import validate
 
 
 def random_population(

@@ -9,7 +9,7 @@ from fmsjax.errors import FmsjaxError, shown, unknown
 from fmsjax.formats.read import OPTIONS
 from fmsjax.run.settings import Islands, SearchSettings
 from fmsjax.search.stop import Stop
-from fmsjax.shop.validate import check_number, check_whole
+from fmsjax.shop.checks import check_number, check_whole
 
 Document = dict[str, Any]  # settings as Hydra composes them and JSON stores them: unchecked
 _PACKAGED = Path(__file__).parent / "conf"

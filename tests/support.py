@@ -12,12 +12,14 @@ import numpy as np
 import pyarrow as pa
 
 import fmsjax
-from fmsjax import Job, Machine, Mode, Operation, Shop, Transport
+from fmsjax import Calendar, Job, Machine, Mode, Operation, Resource, Shop, Transport
+from fmsjax.shop.model import Plan, Trip, Visit
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 COMMAND = [sys.executable, "-m", "fmsjax_orchestration"]
 FEATURES = ("modes", "vehicles", "returns", "setups", "inputs", "outputs", "central")
+FLOOR = ("calendars", "breaks", "resources", "lags", "assemblies")
 
 
 def random_shop(plan, seed=0, features=FEATURES):
@@ -65,7 +67,91 @@ def random_shop(plan, seed=0, features=FEATURES):
         transport = Transport(
             stations, travel, layout.randint(1, 3), "returns" in features, central
         )
-    return Shop(machines, jobs, transport, day=8)
+    shop = Shop(machines, jobs, transport, day=8)
+    return with_floor(shop, plan, seed, features) if set(features) & set(FLOOR) else shop
+
+
+def with_floor(shop, plan, seed, features):
+    """Both calendars are open from 10 to 47 in every 60, which is enough for any operation."""
+    layout, rng = random.Random(plan), random.Random(seed)
+
+    def spans(count):
+        starts = [rng.randrange(-4, 200) / 2 for _ in range(count)]
+        return [[start, start + rng.choice([0, 0.5, 3, 20])] for start in starts]
+
+    def calendar():
+        return layout.choice(["day", "long", None]) if "calendars" in features else None
+
+    def needs():
+        chosen = layout.sample(range(3), layout.randint(0, 2)) if "resources" in features else []
+        return {f"R{n}": layout.randint(0, n + 1) if plan % 2 else 1 for n in chosen} or None
+
+    def operation(op):
+        modes = [
+            replace(mode, setup=rng.choice([0, 1, 2.5]), needs=needs(), setup_needs=needs())
+            for mode in op.modes
+        ]
+        breaks = layout.choice(["pause", "avoid", "run_on"]) if "breaks" in features else "pause"
+        lag, release = (rng.choice([0, 2, 25.5]) * ("lags" in features) for _ in range(2))
+        return replace(op, modes=modes, breaks=breaks, lag=lag, release=release)
+
+    def job(index):
+        later = ranks[: ranks.index(index)] if "assemblies" in features else []
+        after = [shop.jobs[n].name for n in layout.sample(later, min(len(later), index % 3))]
+        operations = list(map(operation, shop.jobs[index].operations))
+        return replace(shop.jobs[index], operations=operations, after=after)
+
+    ranks = layout.sample(range(len(shop.jobs)), len(shop.jobs))
+    machines = [
+        replace(
+            machine,
+            calendar=calendar(),
+            down=spans(2 * ("calendars" in features)),
+            power=rng.choice([1, 2.5]),
+            idle_power=rng.choice([0, 0.3]),
+        )
+        for machine in shop.machines
+    ]
+    calendars = {
+        "day": Calendar(60, [[2, 4.5], [10, 47], [55, 61]], spans(2), spans(2)),
+        "long": Calendar(120, [[8, 50], [51, 52], [70, 107]], spans(1), spans(3)),
+    }
+    return replace(
+        shop,
+        machines=machines,
+        jobs=list(map(job, range(len(shop.jobs)))),
+        transport=shop.transport and replace(shop.transport, power=0.5),
+        calendars=calendars,
+        resources=[Resource(f"R{n}", n + 1, calendar()) for n in range(3)],
+    )
+
+
+def replanned(shop, seed, share=0.4):
+    """The shop partway through a random schedule of its own."""
+    [(visits, trips)] = schedules_of(shop, random_genes(shop, 1, seed))
+    now = round(2 * share * max(visit.end for visit in visits)) / 2 + 0.5
+    return replace(shop, previous=Plan(visits, trips, now))
+
+
+def random_genes(shop, size, seed):
+    """In either encoding, with every rule and every named vehicle."""
+    encoding = ("jobs", "operations")[seed % 2]
+    genes = np.asarray(fmsjax.random_population(shop, size, seed, encoding=encoding).genes)
+    codes = 3 + shop.transport.vehicles if shop.transport else 1
+    return np.int32(genes | np.random.default_rng(seed).integers(codes, size=genes.shape))
+
+
+def objectives_of(shop):
+    from fmsjax.shop.objectives import NAMES, check_objectives
+
+    def applies(name):
+        try:
+            check_objectives(shop, [name])
+        except fmsjax.FmsjaxError:
+            return False
+        return True
+
+    return list(filter(applies, NAMES))
 
 
 def overtaking_shop():
@@ -75,21 +161,30 @@ def overtaking_shop():
     return Shop([Machine("M")], [long, rush], transport, objectives=["makespan", "max_tardiness"])
 
 
-def checked_values(shop, genes):
-    """The checker's objectives for each chromosome. It raises if a schedule is not valid."""
+def schedules_of(shop, genes):
     from fmsjax.kernels.backends.backend import local_backend
-    from fmsjax.kernels.tables import to_arrays
-    from fmsjax.results.checker import Trip, Visit, check_schedule
+    from fmsjax.kernels.tables.build import to_arrays
     from fmsjax.results.verify import records
     from fmsjax.run.schedules import schedule_tables
 
-    arrays = to_arrays(shop)
-    visits, trips = schedule_tables(shop, arrays, local_backend(), np.asarray(genes))
-    resolution = float(arrays.scales.resolution)
-    return [
-        check_schedule(shop, records(visits, n, Visit), records(trips, n, Trip), resolution)
-        for n in range(len(genes))
-    ]
+    visits, trips = schedule_tables(shop, to_arrays(shop), local_backend(), np.asarray(genes))
+    return [(records(visits, n, Visit), records(trips, n, Trip)) for n in range(len(genes))]
+
+
+def checked_values(shop, genes):
+    """The checker's objectives for each chromosome. It raises if a schedule is not valid."""
+    from fmsjax.kernels.tables.build import to_arrays
+    from fmsjax.results.checker import check_schedule
+
+    resolution = float(to_arrays(shop).scales.resolution)
+    return [check_schedule(shop, *rows, resolution) for rows in schedules_of(shop, genes)]
+
+
+def assert_matches_checker(shop, names, genes, rows=slice(None)):
+    values = fmsjax.evaluator(shop, names)(fmsjax.Population(genes))[rows]
+    expected = [[row[name] for name in names] for row in checked_values(shop, genes[rows])]
+    np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)
+    return values
 
 
 def edited(table, column, change, row=0):

@@ -7,7 +7,7 @@ import numpy as np
 from fmsjax.errors import FmsjaxError, shown, unknown
 from fmsjax.results.result import Result, check_result
 from fmsjax.shop import limits as sizes
-from fmsjax.shop.validate import check_number
+from fmsjax.shop.checks import check_number
 from fmsjax.text import number_text
 
 Weights = Sequence[float] | Mapping[str, float]

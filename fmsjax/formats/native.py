@@ -1,19 +1,35 @@
-"""The native instance format, as plain values and as canonical JSON."""
+"""Reads the native instance format from plain values."""
 
-import json
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from fmsjax.errors import shown, unknown
+from fmsjax.formats.text.cells import CellError, Habits, to_date
 from fmsjax.formats.text.documents import Plain
 from fmsjax.shop import limits
-from fmsjax.shop.model import LOAD_UNLOAD, Job, Machine, Mode, Operation, Shop, Transport
-from fmsjax.shop.ticks import exact
-from fmsjax.shop.validate import Path, ShopError, check_number, check_whole, validate
+from fmsjax.shop.checks import Path, ShopError, check_number, check_whole
+from fmsjax.shop.dates import time_at
+from fmsjax.shop.model import (
+    LOAD_UNLOAD,
+    Calendar,
+    Job,
+    Machine,
+    Mode,
+    Operation,
+    Plan,
+    Resource,
+    Shop,
+    Transport,
+    Trip,
+    Visit,
+)
+from fmsjax.shop.ticks import exact, plain
+from fmsjax.shop.validate import validate
 
-FORMAT = "fmsjax-instance/1"
+# Version 2 only adds keys. A shop that uses none of them is written as version 1.
+FORMATS = ("fmsjax-instance/1", "fmsjax-instance/2")
 _DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -22,102 +38,19 @@ Parse = Callable[[Any, Path], Any]
 
 def from_native(document: Any, name: str = "shop") -> Shop:
     """A valid shop, or a ShopError whose path leads to the fault."""
-    if isinstance(document, dict) and document.get("format") not in (None, FORMAT):
+    if isinstance(document, dict) and document.get("format") not in (None, *FORMATS):
         raise ShopError(
-            f"format is {shown(document['format'])}; expected {FORMAT} "
+            f"format is {shown(document['format'])}; expected {' or '.join(FORMATS)} "
             "(a later format needs a later fmsjax)",
             ("format",),
         )
-    fields = _record(document, (), _SHOP, ("machines", "jobs"))
+    fields = _record(_without_dates(document), (), _SHOP, ("machines", "jobs"))
     fields.pop("format", None)
     fields["machines"] = _numbered(fields["machines"], Machine, "M")
     fields["jobs"] = _numbered(fields["jobs"], Job, "J")
     if "transport" in fields:
         fields["transport"] = _transport(fields["transport"], fields["machines"])
     return validate(Shop(**{"name": name, **fields}))
-
-
-def to_native(shop: Shop) -> dict[str, Any]:
-    def given(**fields: Any) -> dict[str, Any]:
-        return {key: _plain(value) for key, value in fields.items() if value not in (None, {}, [])}
-
-    def operation(op: Operation) -> dict[str, Any]:
-        modes = [given(machine=m.machine, time=m.time, cost=m.cost or None) for m in op.modes]
-        return {"modes": modes} if op.family is None else {"family": op.family, "modes": modes}
-
-    def fields_of(record: Any, keys: Mapping[str, Parse]) -> dict[str, Any]:
-        return given(**{key: _plain(getattr(record, key)) for key in keys if key != "operations"})
-
-    document = given(format=FORMAT, name=shop.name, day=shop.day, encoding=shop.encoding)
-    document |= given(objectives=list(shop.objectives))
-    document["machines"] = [fields_of(machine, _MACHINE) for machine in shop.machines]
-    document["jobs"] = [
-        fields_of(job, _JOB) | {"operations": [operation(op) for op in job.operations]}
-        for job in shop.jobs
-    ]
-    if shop.transport:
-        keys = {key: parse for key, parse in _TRANSPORT.items() if key not in ("distance", "speed")}
-        document["transport"] = fields_of(shop.transport, keys)
-    return document
-
-
-def to_json(shop: Shop) -> str:
-    """A line per machine, job and part of the transport."""
-
-    def text(value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False)
-
-    def entry(key: str, value: Any) -> str:
-        if key in ("machines", "jobs"):
-            return "[\n    " + ",\n    ".join(map(text, value)) + "\n  ]"
-        if key == "transport":
-            return (
-                "{\n    " + ",\n    ".join(f'"{k}": {text(v)}' for k, v in value.items()) + "\n  }"
-            )
-        return text(value)
-
-    lines = (f'  "{key}": {entry(key, value)}' for key, value in to_native(shop).items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
-
-
-def canonical(shop: Shop) -> Shop:
-    """The same shop with its modes, stations and setups in one order, and no setups of 0."""
-    rank = {machine.name: index for index, machine in enumerate(shop.machines)}
-
-    def ordered(op: Operation) -> Operation:
-        if len(op.modes) == 1:
-            return op
-        modes = sorted(op.modes, key=lambda mode: (rank[mode.machine], mode.time, mode.cost))
-        return Operation(tuple(modes), op.family)
-
-    def nonzero(times: Mapping[str, Any]) -> dict[str, Any]:
-        return {family: times[family] for family in sorted(times) if times[family]}
-
-    def lean(machine: Machine) -> Machine:
-        setup = nonzero({family: nonzero(row) for family, row in machine.setup.items()})
-        return replace(machine, first_setup=nonzero(machine.first_setup), setup=setup)
-
-    transport = shop.transport
-    if transport:
-        home, *names = transport.stations
-        stations = (home, *rank, *sorted(name for name in names if name not in rank))
-        position = {name: index for index, name in enumerate(transport.stations)}
-        order = [position[name] for name in stations]
-        travel = tuple(tuple(transport.travel[a][b] for b in order) for a in order)
-        central = None if transport.central_buffer == home else transport.central_buffer
-        transport = replace(transport, stations=stations, travel=travel, central_buffer=central)
-    jobs = tuple(replace(job, operations=tuple(map(ordered, job.operations))) for job in shop.jobs)
-    return replace(shop, machines=tuple(map(lean, shop.machines)), jobs=jobs, transport=transport)
-
-
-def _plain(value: Any) -> Any:
-    if value is None or isinstance(value, str | bool) or type(value) is int:
-        return value
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if hasattr(value, "__len__"):
-        return [_plain(item) for item in value]
-    return int(value) if value == int(value) else float(value)
 
 
 def _where(path: Path) -> str:
@@ -138,20 +71,20 @@ def _record(value: Any, path: Path, keys: Mapping[str, Parse], needed: Sequence[
     return {key: keys[key](item, (*path, key)) for key, item in value.items() if item is not None}
 
 
-def _list_of(parse: Parse) -> Parse:
+def _list_of(parse: Parse, most: int = limits.OPERATIONS) -> Parse:
     def parse_list(value: Any, path: Path) -> tuple[Any, ...]:
         if not isinstance(value, list):
             raise ShopError(f"{_where(path)} is {shown(value)}; expected a list", path)
-        check_whole(len(value), f"the length of {path[-1]}", 0, limits.OPERATIONS, path)
+        check_whole(len(value), f"the length of {path[-1]}", 0, most, path)
         return tuple([parse(item, (*path, index)) for index, item in enumerate(value)])
 
     return parse_list
 
 
-def _by_family(parse: Parse) -> Parse:
+def _by_name(parse: Parse, kind: str = "family") -> Parse:
     def parse_table(value: Any, path: Path) -> dict[str, Any]:
         if not isinstance(value, dict):
-            raise ShopError(f"{_where(path)} is {shown(value)}; expected a mapping by family", path)
+            raise ShopError(f"{_where(path)} is {shown(value)}; expected a mapping by {kind}", path)
         return {family: parse(item, (*path, family)) for family, item in value.items()}
 
     return parse_table
@@ -174,6 +107,45 @@ def _truth(value: Any, _: Path) -> Any:
     return _TRUTHS.get(value.lower(), value) if type(value) is Plain else value
 
 
+def _date(value: Any, path: Path) -> datetime:
+    try:
+        if (moment := to_date(value, Habits())) is None:
+            raise CellError("a date, like 2026-03-01T06:00")
+    except CellError as expected:
+        raise ShopError(f"{_where(path)} is {shown(value)}; expected {expected}", path) from None
+    return moment
+
+
+def _without_dates(document: Any) -> Any:
+    """With `start`, a moment may be a date. What has the wrong shape is left for `_record`."""
+    if not isinstance(document, dict) or document.get("start") is None:
+        return document
+    start = _date(document["start"], ("start",))
+    day = _number(document.get("day") or 1440, ())
+    check_number(day, "day", ("day",), above=True)
+
+    def counted(value: Any, path: Path) -> Any:
+        if isinstance(value, list):
+            return [counted(item, (*path, index)) for index, item in enumerate(value)]
+        if not isinstance(_number(value, path), str):
+            return value
+        time = time_at(_date(value, path), start, day)
+        return max(time, 0) if path[-1] == "release" else time
+
+    def items(parent: dict[str, Any], key: str, path: Path) -> Iterator[tuple[Any, Path]]:
+        group = parent.get(key)
+        pairs = enumerate(group) if isinstance(group, list) else ()
+        pairs = group.items() if isinstance(group, dict) else pairs  # type: ignore[assignment]
+        return ((item, (*path, key, name)) for name, item in pairs if isinstance(item, dict))
+
+    records = [own for key in ("calendars", "machines", "jobs") for own in items(document, key, ())]
+    records += [own for job, path in records for own in items(job, "operations", path)]
+    for record, path in records:
+        for key in record.keys() & {"extra", "closed", "down", "release", "due"}:
+            record[key] = counted(record[key], (*path, key))
+    return document
+
+
 def _mode(value: Any, path: Path) -> Mode:
     return Mode(**_record(value, path, _MODE, ("machine", "time")))
 
@@ -181,12 +153,33 @@ def _mode(value: Any, path: Path) -> Mode:
 def _operation(value: Any, path: Path) -> Operation:
     is_short = not isinstance(value, dict) or "modes" not in value
     fields = _record(value, path, _OPERATION, ("machine", "time") if is_short else ("modes",))
-    family = fields.pop("family", None)
-    if not is_short and len(fields) > 1:
+    own = {key: fields.pop(key) for key in _MODE if key in fields}
+    if own and not is_short:
         raise ShopError(
             f"{_where(path)} has `modes` and a mode's own keys; expected one form", path
         )
-    return Operation((Mode(**fields),) if is_short else fields["modes"], family)
+    return Operation((Mode(**own),), **fields) if is_short else Operation(**fields)
+
+
+def _needs(value: Any, path: Path) -> dict[str, Any] | None:
+    return _by_name(_number, "resource")(value, path) or None
+
+
+def _rows_of(record: Any) -> Parse:
+    """A list of lists, each with the record's fields in their order."""
+    parsers = [_text if kind is str else _number for kind in record.__annotations__.values()]
+
+    def row(value: Any, path: Path) -> Any:
+        if not isinstance(value, list) or len(value) != len(parsers):
+            expected = f"a list of: {', '.join(record._fields)}"
+            raise ShopError(f"{_where(path)} is {shown(value)}; expected {expected}", path)
+        return record(*(parse(cell, path) for parse, cell in zip(parsers, value, strict=True)))
+
+    return _list_of(row, 3 * limits.OPERATIONS)
+
+
+def _records(record: Any, keys: Mapping[str, Parse], *needed: str) -> Parse:
+    return lambda value, path: record(**_record(value, path, keys, needed))
 
 
 def _machines(value: Any, path: Path) -> Any:
@@ -215,25 +208,43 @@ def _transport(fields: dict[str, Any], machines: Sequence[Machine]) -> Transport
             for length in row:
                 check_number(length, "transport: a distance", (*path, "distance", index))
         fields["travel"] = tuple(
-            tuple(_plain(exact(length) / exact(speed)) for length in row) for row in distance
+            tuple(plain(exact(length) / exact(speed)) for length in row) for row in distance
         )
     return Transport(**{"stations": (LOAD_UNLOAD, *(m.name for m in machines)), **fields})
 
 
 _MATRIX = _list_of(_list_of(_number))
-_MODE = {"machine": _text, "time": _number, "cost": _number}
-_OPERATION = {**_MODE, "family": _text, "modes": _list_of(_mode)}
+_SPANS = _list_of(_list_of(_number), limits.SPANS)
+_NOTES = _by_name(_text, "heading")
+_MODE: dict[str, Parse] = {
+    "machine": _text,
+    **dict.fromkeys(("time", "cost", "setup"), _number),
+    **dict.fromkeys(("needs", "setup_needs"), _needs),
+}
+_OPERATION = {
+    **_MODE,
+    **dict.fromkeys(("family", "breaks", "label"), _text),
+    **dict.fromkeys(("lag", "release"), _number),
+    "notes": _NOTES,
+    "modes": _list_of(_mode, limits.MODES),
+}
 _JOB = {
     "name": _text,
     **dict.fromkeys(("release", "due", "weight", "batch", "penalty"), _number),
+    "after": _list_of(_text, limits.PREDECESSORS),
+    "notes": _NOTES,
     "operations": _list_of(_operation),
 }
 _MACHINE = {
-    "name": _text,
-    **dict.fromkeys(("speed", "input_buffer", "output_buffer"), _number),
-    "first_setup": _by_family(_number),
-    "setup": _by_family(_by_family(_number)),
+    **dict.fromkeys(("name", "calendar"), _text),
+    **dict.fromkeys(("speed", "input_buffer", "output_buffer", "power", "idle_power"), _number),
+    "first_setup": _by_name(_number),
+    "setup": _by_name(_by_name(_number)),
+    "down": _SPANS,
 }
+_CALENDAR = {"period": _number, **dict.fromkeys(("open", "extra", "closed"), _SPANS)}
+_RESOURCE = {"name": _text, "count": _number, "calendar": _text}
+_PLAN = {"now": _number, "operations": _rows_of(Visit), "trips": _rows_of(Trip)}
 _TRANSPORT = {
     "vehicles": _number,
     "stations": _list_of(_text),
@@ -242,6 +253,7 @@ _TRANSPORT = {
     "speed": _number,
     "return_to_station": _truth,
     "central_buffer": _text,
+    "power": _number,
 }
 _SHOP: dict[str, Parse] = {
     "format": _text,
@@ -249,6 +261,10 @@ _SHOP: dict[str, Parse] = {
     "day": _number,
     "encoding": _text,
     "objectives": _list_of(_text),
+    "start": _date,
+    "calendars": _by_name(_records(Calendar, _CALENDAR), "name"),
+    "resources": _list_of(_records(Resource, _RESOURCE, "name"), limits.RESOURCES),
+    "previous": _records(Plan, _PLAN, "operations"),
     "machines": _machines,
     "jobs": _list_of(lambda value, path: _record(value, path, _JOB, ("operations",))),
     "transport": lambda value, path: _record(value, path, _TRANSPORT),

@@ -10,7 +10,8 @@ from typing import Any
 
 from fmsjax.errors import FmsjaxError, check_choice, shown
 from fmsjax.formats.benchmarks import libraries, numeric
-from fmsjax.formats.native import canonical, from_native
+from fmsjax.formats.canonical import canonical
+from fmsjax.formats.native import from_native
 from fmsjax.formats.planner import orders, workbook
 from fmsjax.formats.planner.matrices import with_setups, with_travel
 from fmsjax.formats.text.cells import CellError, Habits, to_date
@@ -20,9 +21,10 @@ from fmsjax.formats.text.fields import Hints, select_one
 from fmsjax.formats.text.sheets import is_workbook, read_sheets
 from fmsjax.formats.text.table import Table, from_text, labels_in
 from fmsjax.shop import bundled, limits
+from fmsjax.shop.checks import ShopError, check_number, check_whole
 from fmsjax.shop.model import Shop
 from fmsjax.shop.ticks import exact
-from fmsjax.shop.validate import ShopError, check_number, check_whole, validate
+from fmsjax.shop.validate import validate
 
 FORMATS = ("json", "yaml", "csv", "tsv", "xlsx", "orlib", "taillard", *numeric.READINGS)
 OPTIONS = (

@@ -1,6 +1,7 @@
-"""A shop as the arrays that the kernels read. `tables.to_arrays` builds them.
+"""A shop as the arrays that the kernels read. `tables.build` makes them.
 
 A *task* is an operation, or a job's trip back to load/unload. Tasks are numbered job by job.
+Kept operations are no tasks, and a job that is complete has only its task at load/unload.
 A *row* is one mode of one task. Stations are the machines, then load/unload, then the central
 buffer if it is a place of its own.
 
@@ -14,6 +15,7 @@ from typing import Generic, NamedTuple, TypeVar
 import jax
 
 from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.floor import Floor, Power, Previous
 from fmsjax.kernels.types import Array, Int
 
 UNLIMITED = -1
@@ -45,6 +47,8 @@ class Shape:
     output_places: int | None
     clock: str  # the dtype of times
     packs_durations: bool  # into `route`, which saves a load per gene
+    has_floor: bool  # whether `ShopArrays.floor` holds anything
+    calendar_steps: int  # of the binary search within a bucket; see `Calendars`
     fixed_counts: Counts[int] | None = None  # see `for_backend`
 
     @property
@@ -54,7 +58,7 @@ class Shape:
     @property
     def overtakes(self) -> bool:
         """Whether a trip may be made ahead of its gene's turn."""
-        return self.vehicles > 0 and not self.has_buffers
+        return self.vehicles > 0 and not (self.has_buffers or self.has_floor)
 
     @property
     def station_bits(self) -> int:
@@ -119,6 +123,9 @@ class ShopArrays:
     travel: Array  # ticks, at origin << station_bits | destination
     input_capacity: Array  # (stations,)
     output_capacity: Array  # (stations,)
+    floor: Floor
+    power: Power | None
+    previous: Previous | None
 
     @property
     def count(self) -> Counts[Int]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError, check_choice, shown
 from fmsjax.kernels.custom import Objective, ObjectiveGiven, name_of, traced
+from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import ENCODINGS, Shop
 from fmsjax.shop.objectives import NAMES, check_objectives, default_objectives
-from fmsjax.shop.validate import check_whole
 
 _COLUMNS = (
     *("solution", "run", "instance", "algorithm", "seed", "generation", "evaluations"),

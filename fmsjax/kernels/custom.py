@@ -12,8 +12,8 @@ from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.decoder.overtaking import is_trip_only
+from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import Decoder, DecoderState, time_of
-from fmsjax.kernels.decoder.step import Placement
 from fmsjax.kernels.genes import row_of, task_of
 from fmsjax.kernels.objectives import quotient
 from fmsjax.kernels.types import Array
@@ -105,19 +105,26 @@ def custom_value(
         return quotient(ticks.astype(np.float64), shop.scales.time)
 
     def value(placed: Placement, cells: Array) -> Array:
-        task = task_of(shop, placed.gene)
+        task, row = task_of(shop, placed.gene), row_of(shop, placed.gene)
+        index, mode = task - placed.job * shop.shape.returns, row - shop.first_row[task]
+        kept: Array = np.zeros((6, operations))
+        if start := shop.floor.start:
+            index = (
+                task + (start.offset + start.done - shop.first_task[: len(start.done)])[placed.job]
+            )
+            mode, kept = start.mode[row], start.kept[:, :operations]
         # Trips home are tasks, but not operations.
         is_operation = ~is_trip_only(placed.gene) & (placed.machine < shop.count.machines)
-        index = jnp.where(is_operation, task - placed.job * shop.shape.returns, operations)
-
-        def listed(values: Array) -> Array:
-            return jnp.zeros(operations, values.dtype).at[index].set(values, mode="drop")
-
-        mode = row_of(shop, placed.gene) - shop.first_row[task]
+        index = jnp.where(is_operation, index, operations)
+        fields = (placed.job, placed.machine, mode, placed.setup, placed.start, placed.end)
+        columns = [
+            jnp.asarray(before, values.dtype).at[index].set(values, mode="drop")
+            for before, values in zip(kept, fields, strict=True)
+        ]
         by_job = (time_of(shop.shape, cells), shop.jobs.release, shop.jobs.due)
         [result] = jaxpr_as_fun(objective.program)(
-            *map(listed, (placed.job, placed.machine, mode)),
-            *(in_units(listed(times)) for times in (placed.setup, placed.start, placed.end)),
+            *columns[:3],
+            *map(in_units, columns[3:]),
             *(in_units(times[:jobs]) for times in by_job),
         )
         return jnp.where(jnp.isnan(result), NOT_A_NUMBER, jnp.clip(result, -_INFINITE, _INFINITE))

@@ -4,6 +4,7 @@ All return ordinary chromosomes, so their schedules are stored and checked like 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,10 +15,12 @@ from jax import lax
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import load, put, store, take
 from fmsjax.kernels.backends.backend import Backend
-from fmsjax.kernels.backends.loops import in_tiles, iota, repeat
+from fmsjax.kernels.backends.loops import each, in_tiles, iota, repeat
 from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.decoder.assemblies import in_linked_order, is_unblocked
+from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState, initial_state
-from fmsjax.kernels.decoder.step import Placement, place, preview
+from fmsjax.kernels.decoder.step import place, preview
 from fmsjax.kernels.genes import gene_of, job_of, row_of, task_of, tasks_ahead
 from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array
@@ -93,6 +96,8 @@ def reorder(shop: ShopArrays, backend: Backend, encoding: str, window: int, gene
 
     def tile(genes: Array) -> Array:
         lanes, width = genes.shape
+        if shop.floor.links:
+            genes = each(backend, partial(in_linked_order, shop), genes)
 
         def offer(held: Array) -> tuple[Array, Array]:
             held = held.reshape(window, lanes)
@@ -120,6 +125,7 @@ def reorder(shop: ShopArrays, backend: Backend, encoding: str, window: int, gene
 
 def with_fastest_modes(backend: Backend, shop: ShopArrays, tasks: Array) -> Array:
     """The chromosome that places `tasks` in that order, each in the mode that ends first."""
+    tasks = task_of(shop, in_linked_order(shop, gene_of(take(shop.first_row, tasks))))
 
     def offer(task: Array) -> tuple[Array, Array]:
         row = take(shop.first_row, task) + iota(shop.shape.modes)[:, None]
@@ -151,11 +157,13 @@ def _generate(
     which are open; one is chosen and placed; and the pool is refilled, given the chosen one's
     index, its gene and the position."""
     shop = decoder.shop
+    decoder = replace(decoder, checks=shop.floor.links is not None)
 
     def step(position: Array, carry: _Carry[Pool]) -> _Carry[Pool]:
         state, pool, starts, unfinished, genes = carry
         gene, is_open = offer(pool)
         placed = preview(decoder, state, gene)
+        is_open &= is_unblocked(decoder, state.memory, gene, placed.job)
         if encoding == "jobs":
             is_open &= (unfinished == NOBODY) | (placed.job == unfinished)
         queue = (load(starts, placed.machine * _QUEUE + back) for back in range(_QUEUE))
@@ -199,7 +207,7 @@ def _by_chain(shop: ShopArrays, candidates: _Candidates) -> Array:
     machine and a job. A job with less slack that could start there meanwhile goes first."""
     placed = candidates.placed
     distance = [placed.trip.drop - placed.trip.pickup] if placed.trip else []
-    chain = [placed.end, placed.end - placed.start, *distance, candidates.waiting]
+    chain = [placed.end, placed.duration, *distance, candidates.waiting]
     first = _least(candidates.open, chain)
     machine, end = load(placed.machine.ravel(), first), load(placed.end.ravel(), first)
     is_first = iota(len(candidates.gene))[:, None] == first
@@ -216,7 +224,7 @@ def _by_priority(shop: ShopArrays, encoding: str, rules: Array, candidates: _Can
     modes, lanes = shop.shape.modes, len(rules)
     ends = jnp.where(candidates.open, placed.end.astype(np.int64), _NEVER).reshape(-1, modes, lanes)
     offered = candidates.open & (ends == ends.min(axis=1, keepdims=True)).reshape(-1, lanes)
-    duration = (placed.end - placed.start).astype(np.int64)
+    duration = placed.duration.astype(np.int64)
     work = duration + take(shop.rows.remaining, row)
     priority = _priority(shop, rules, placed.job, duration, work, placed.arrival)
     # A whole job is placed at once in the jobs encoding, so there the rule outranks the start.
@@ -248,14 +256,18 @@ def _priority(
 
 
 def _admission_order(shop: ShopArrays, rules: Array) -> Array:
-    """(lanes, jobs): by release, then by the rule's priority."""
+    """(lanes, jobs): each after those that it waits for, then by release, then by the rule's priority."""
     row = take(shop.first_row, shop.first_task[: shop.shape.jobs])[:, None]
     work = (take(shop.rows.duration, row) + take(shop.rows.remaining, row)).astype(np.int64)
     release = shop.jobs.release[:, None]
     is_padding = iota(shop.shape.jobs)[:, None] >= shop.count.jobs
     priority = _priority(shop, rules, iota(shop.shape.jobs)[:, None], work, work, release)
+    levels = [shop.floor.links.level[:, None]] if shop.floor.links else []
     keys = jnp.broadcast_arrays(
-        jnp.where(is_padding, jnp.inf, release.astype(np.float32)), priority.astype(np.float32)
+        *(
+            jnp.where(is_padding, jnp.inf, key.astype(np.float32))
+            for key in (*levels, release, priority)
+        )
     )
     jobs = jnp.broadcast_to(iota(shop.shape.jobs)[:, None], keys[0].shape)
-    return lax.sort((*keys, jobs), dimension=0, num_keys=3)[-1].T
+    return lax.sort((*keys, jobs), dimension=0, num_keys=len(keys) + 1)[-1].T

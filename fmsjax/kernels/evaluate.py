@@ -13,8 +13,9 @@ from fmsjax.kernels.backends.native import as_native_routine
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, on_every_device
 from fmsjax.kernels.custom import Objective, custom_value, has_custom
 from fmsjax.kernels.decoder.checks import is_valid
+from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import Decoder, DecoderState
-from fmsjax.kernels.decoder.step import Placement, decode, decode_in_full
+from fmsjax.kernels.decoder.step import decode, decode_in_full
 from fmsjax.kernels.objectives import builtin_value, decoder_for
 from fmsjax.kernels.types import Array
 

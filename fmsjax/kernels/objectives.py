@@ -14,6 +14,7 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import take
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import iota, repeat
+from fmsjax.kernels.decoder.calendars import open_until
 from fmsjax.kernels.decoder.state import Decoder, DecoderState, time_of
 from fmsjax.kernels.types import Array, Float, Int
 
@@ -45,6 +46,18 @@ class Outcome(NamedTuple):
     def over_machines(self, block: int, largest: bool = False) -> Array:
         span = (block, self.shop.count.machines, self.shop.shape.stations)
         return self._reduce(span, jnp.float64, (), largest)
+
+    def open_time(self, until: Array | None = None) -> Array:
+        """Of all machines, `until` a time per lane, or else until each one's last end."""
+
+        def term(end: Array, machine: Array) -> Array:
+            time = end if until is None else jnp.broadcast_to(until, end.shape).astype(end.dtype)
+            machine = jnp.broadcast_to(machine, end.shape)
+            return open_until(self.decoder, machine, time).astype(np.float64)
+
+        stations = self.shop.shape.stations
+        span = (self.decoder.blocks.machine_end, self.shop.count.machines, stations)
+        return self._reduce(span, term, (iota(stations),), largest=False)
 
     def _reduce(
         self,
@@ -98,11 +111,11 @@ def _tardy_jobs(outcome: Outcome) -> Array:
 
 
 def _idle_time(outcome: Outcome) -> Array:
-    return outcome.over_machines(outcome.decoder.blocks.machine_end) - outcome.total("work")
+    return outcome.open_time() - outcome.total("busy")
 
 
 def _horizon_idle_time(outcome: Outcome) -> Array:
-    return outcome.shop.count.machines * _makespan(outcome) - outcome.total("work")
+    return outcome.open_time(_makespan(outcome)) - outcome.total("busy")
 
 
 def _max_workload(outcome: Outcome) -> Array:
@@ -117,6 +130,16 @@ def _per_job(shop: ShopArrays) -> Array:
     return shop.scales.time * shop.count.jobs
 
 
+def _energy_scale(shop: ShopArrays) -> Array:
+    assert shop.power is not None
+    return shop.scales.time * shop.power.scale
+
+
+def _per_planned(shop: ShopArrays) -> Array:
+    assert shop.previous is not None
+    return shop.scales.time * shop.previous.count
+
+
 FORMULAS = {
     "makespan": Formula(_makespan),
     "mean_flow_time": Formula(_flow_time, _per_job),
@@ -125,13 +148,16 @@ FORMULAS = {
     "weighted_tardiness": Formula(_tardiness("weight"), lambda s: s.scales.time * s.scales.weight),
     "tardy_jobs": Formula(_tardy_jobs, lambda _: 1.0),
     "penalty_cost": Formula(_tardiness("penalty"), lambda s: s.scales.time * s.scales.penalty),
-    "idle_time": Formula(_idle_time, reads="work"),
-    "horizon_idle_time": Formula(_horizon_idle_time, reads="work"),
+    "idle_time": Formula(_idle_time, reads="busy"),
+    "horizon_idle_time": Formula(_horizon_idle_time, reads="busy"),
     "deterioration_cost": _total("cost")._replace(divisor=lambda shop: shop.scales.cost),
     "total_workload": _total("work"),
     "max_workload": Formula(_max_workload, reads="loads"),
     "setup_time": _total("setup"),
     "travel_time": _total("travel"),
+    "energy": _total("energy")._replace(divisor=_energy_scale),
+    "start_shift": _total("shift")._replace(divisor=_per_planned),
+    "machine_changes": _total("moves")._replace(divisor=lambda _: 1.0),
 }
 
 

@@ -13,10 +13,10 @@ from fmsjax.kernels.choices import resolve_objectives
 from fmsjax.kernels.dispatch import with_fastest_modes
 from fmsjax.kernels.evaluate import evaluate
 from fmsjax.kernels.genes import gene_of, padded_genes
-from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.kernels.types import Array
+from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import Shop
-from fmsjax.shop.validate import check_whole
 
 
 def evaluate_sequence(

@@ -1,39 +1,20 @@
 """Checks one schedule against docs/model.md, and works out its objectives.
 
-Plain Python that shares no code with the kernels: it is their independent twin.
+Plain Python that shares no code with the kernels: it is their independent twin. Kept work is
+history: it must be as the previous plan has it, and all else must fit around it.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from fmsjax.shop.model import Job, Shop
+from fmsjax.results.clock import Clock, OpenTime
+from fmsjax.results.values import Work, objective_values
+from fmsjax.shop.model import Job, Mode, Operation, Plan, Shop, Trip, Visit
 
 Key = TypeVar("Key")
 Row = TypeVar("Row")
-
-
-class Visit(NamedTuple):
-    job: str
-    operation: int
-    machine: str
-    mode: int
-    setup_start: float
-    start: float
-    end: float
-    leave: float
-
-
-class Trip(NamedTuple):
-    vehicle: int
-    job: str
-    operation: int  # the one that it leads to; one past the last for the way home
-    origin: str
-    destination: str
-    depart: float
-    pickup: float
-    drop: float
 
 
 class Invalid(Exception):
@@ -44,37 +25,54 @@ def check_schedule(
     shop: Shop, visits: Sequence[Visit], trips: Sequence[Trip], resolution: float = 0
 ) -> dict[str, float]:
     """The value of every objective. Times may have been rounded to `resolution`."""
-    times = [time for row in (*visits, *trips) for time in row[-4:] if isinstance(time, float)]
+    times = [time for row in (*visits, *trips) for time in row[-5:] if not isinstance(time, str)]
     if not all(map(math.isfinite, times)):
         raise Invalid("a time is not a finite number")
     horizon = max(times, default=0.0)
-    check = _Check(shop, min(resolution, 1e-6 * max(horizon, 1)) + 4 * math.ulp(horizon))
+    check = _Check(shop, min(resolution, 1e-3 * max(horizon, 1)) + 4 * math.ulp(horizon), horizon)
     by_operation = check.operations(visits)
-    check.machines(visits)
+    check.history(visits, trips)
+    by_machine = _grouped((visit.machine, visit) for visit in visits)
+    queues = {name: check.machine(name, queue) for name, queue in by_machine.items()}
     driving = check.vehicles(trips)
     legs = _grouped(((trip.job, trip.operation), trip) for trip in trips)
-    completion = [check.journey(job, by_operation, legs) for job in shop.jobs]
+    journeys = {job.name: check.journey(job, by_operation, legs) for job in shop.jobs}
     if legs:
         raise Invalid(f"{_name(*next(iter(legs)))} has a trip that it does not need")
-    check.buffers()
-    return _objectives(shop, visits, completion, driving)
+    for job in shop.jobs:
+        check.assembly(job, journeys)
+    check.capacities()
+    return objective_values(shop, check.clock, queues, [j[1] for j in journeys.values()], driving)
 
 
 class _Check:
-    def __init__(self, shop: Shop, tolerance: float) -> None:
+    def __init__(self, shop: Shop, tolerance: float, horizon: float) -> None:
         self.shop, self.tolerance = shop, tolerance
+        self.now = (shop.previous and shop.previous.now) or 0
+        plan = shop.previous if shop.previous and self.now else Plan((), ())
+        # When a kept operation's part leaves may depend on the new plan.
+        self.kept: set[tuple[Any, ...]] = {v[:-1] for v in plan.operations if v.start < self.now}
+        self.kept |= {trip for trip in plan.trips if trip.depart < self.now}
+        lags = (op.lag for job in shop.jobs for op in job.operations)
+        self.clock = Clock(shop, 2 * horizon + max(lags) + 1)
         self.jobs = {job.name: job for job in shop.jobs}
         self.plant = {machine.name: machine for machine in shop.machines}
         stations = shop.transport.stations if shop.transport else ()
         self.stations = {name: index for index, name in enumerate(stations)}
-        self.stays: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+        # Per buffer or resource: from when to when how much of it is held, and whether by history.
+        self.held: dict[tuple[str, str], list[tuple[float, float, int, bool]]] = defaultdict(list)
+
+    def is_kept(self, row: Visit | Trip) -> bool:
+        return bool(self.kept) and (row[:-1] if isinstance(row, Visit) else row) in self.kept
 
     def not_before(self, time: float, bound: float, row: Visit | Trip, what: str) -> None:
-        if time < bound - self.tolerance:
+        if time < bound - self.tolerance and not self.is_kept(row):
             raise Invalid(f"{_name(row.job, row.operation)} {what}: {time:.15g} < {bound:.15g}")
 
     def equal(self, found: float, expected: float, row: Visit | Trip, what: str) -> None:
-        if abs(found - expected) > self.tolerance:
+        # Open time is a difference of long sums, which are rounded more often.
+        slack = self.tolerance + 1e-12 * self.clock.horizon * bool(self.shop.calendars)
+        if abs(found - expected) > slack and not self.is_kept(row):
             name = _name(row.job, row.operation)
             raise Invalid(f"{name}: {what} takes {found:.15g}; expected {expected:.15g}")
 
@@ -86,25 +84,64 @@ class _Check:
                 raise Invalid(f"{_name(*key)} is not in the shop")
             if seen.setdefault(key, visit) is not visit:
                 raise Invalid(f"{_name(*key)} runs twice")
-            modes = job.operations[visit.operation - 1].modes
-            if not 1 <= visit.mode <= len(modes) or modes[visit.mode - 1].machine != visit.machine:
-                raise Invalid(f"{_name(*key)} has no mode {visit.mode} on {visit.machine!r}")
-            length = modes[visit.mode - 1].time * job.batch / self.plant[visit.machine].speed
-            self.equal(visit.end - visit.start, length, visit, "processing")
-            self.not_before(visit.leave, visit.end, visit, "leaves its machine before it ends")
         return seen
 
-    def machines(self, visits: Sequence[Visit]) -> None:
-        for name, queue in _grouped((visit.machine, visit) for visit in visits).items():
-            machine = self.plant[name]
-            free, setups = 0.0, machine.first_setup
-            for visit in queue:
-                family = self.jobs[visit.job].operations[visit.operation - 1].family or ""
-                self.not_before(visit.setup_start, free, visit, f"takes {name!r} before it is free")
-                self.equal(
-                    visit.start - visit.setup_start, setups.get(family, 0), visit, "the setup"
-                )
-                free, setups = visit.leave, machine.setup.get(family, {})
+    def history(self, visits: Sequence[Visit], trips: Sequence[Trip]) -> None:
+        rows = {*(visit[:-1] for visit in visits), *trips} if self.kept else set()
+        for lost in sorted(self.kept - rows, key=str)[:1]:
+            name = _name(*(lost[:2] if isinstance(lost[0], str) else lost[1:3]))
+            raise Invalid(f"{name} began before now, but is not as in the previous plan")
+
+    def mode(self, visit: Visit) -> tuple[Operation, Mode]:
+        op = self.jobs[visit.job].operations[visit.operation - 1]
+        if 1 <= visit.mode <= len(op.modes) and op.modes[visit.mode - 1].machine == visit.machine:
+            return op, op.modes[visit.mode - 1]
+        if self.is_kept(visit):
+            return op, Mode(visit.machine, 0)
+        name = _name(visit.job, visit.operation)
+        raise Invalid(f"{name} has no mode {visit.mode} on {visit.machine!r}")
+
+    def machine(self, name: str, queue: Sequence[Visit]) -> list[Work]:
+        free, setups, done = 0.0, self.plant[name].first_setup if name in self.plant else {}, []
+        for visit in queue:
+            op, mode = self.mode(visit)
+            self.not_before(visit.setup_start, free, visit, f"takes {name!r} before it is free")
+            self.not_before(visit.setup_start, self.now, visit, "begins before now")
+            self.not_before(visit.setup_end, visit.setup_start, visit, "ends its setup too soon")
+            self.not_before(visit.start, visit.setup_end, visit, "starts before it is set up")
+            self.not_before(visit.start, op.release, visit, "starts before its release")
+            self.not_before(visit.leave, visit.end, visit, "leaves its machine before it ends")
+            hours = self.clock.of(name, mode.setup_needs)
+            setup = self.advance(visit, hours, visit.setup_start, visit.setup_end, "the setup")
+            self.equal(setup, setups.get(op.family or "", 0) + mode.setup, visit, "the setup")
+            for needs, span in ((mode.setup_needs, visit[4:6]), (mode.needs, visit[6:8])):
+                for resource, units in (needs or {}).items():
+                    self.held[resource, "resource"].append((*span, units, self.is_kept(visit)))
+            load = self.processing(visit, op, mode)
+            done.append(Work(visit, setup, load, mode.cost, self.is_kept(visit)))
+            free, setups = max(free, visit.leave), self.plant[name].setup.get(op.family or "", {})
+        return done
+
+    def advance(self, visit: Visit, hours: OpenTime, start: float, end: float, what: str) -> float:
+        """The open time from `start` to `end`."""
+        is_open = any(hours.is_open(start + slack) for slack in (0, self.tolerance))
+        if end - start > self.tolerance and not is_open and not self.is_kept(visit):
+            raise Invalid(f"{_name(visit.job, visit.operation)}: {what} starts in closed time")
+        return hours.within(start, end)
+
+    def processing(self, visit: Visit, op: Operation, mode: Mode) -> float:
+        hours, load = self.clock.of(visit.machine, mode.needs), visit.end - visit.start
+        in_open_time = self.advance(visit, hours, visit.start, visit.end, "processing")
+        if op.breaks == "pause":
+            load = in_open_time
+        elif op.breaks == "avoid":
+            self.equal(load - in_open_time, 0, visit, "a break that it must avoid")
+        else:
+            running = self.clock.uptime(visit.machine).within(visit.start, visit.end)
+            self.equal(load - running, 0, visit, "downtime that it must avoid")
+        length = mode.time * self.jobs[visit.job].batch / self.plant[visit.machine].speed
+        self.equal(load, length, visit, "processing")
+        return load
 
     def vehicles(self, trips: Sequence[Trip]) -> float:
         """Returns the time that they drive."""
@@ -121,10 +158,13 @@ class _Check:
                 self.not_before(
                     trip.depart, free, trip, f"takes vehicle {vehicle} before it is free"
                 )
+                self.not_before(trip.depart, self.now, trip, "has a trip that leaves before now")
                 self.not_before(trip.pickup, trip.depart + empty, trip, "is fetched too fast")
                 self.equal(trip.drop - trip.pickup, loaded, trip, "the trip")
                 stored = trip.pickup - trip.depart  # the rounded empty leg, unless it also waits
-                driving += [stored if stored <= empty + self.tolerance else empty]
+                driving += [
+                    stored if stored <= empty + self.tolerance or self.is_kept(trip) else empty
+                ]
                 driving += [trip.drop - trip.pickup]
                 free, here = trip.drop, trip.destination
         return math.fsum(driving)
@@ -142,84 +182,80 @@ class _Check:
         job: Job,
         visits: dict[tuple[str, int], Visit],
         legs: dict[tuple[str, int], list[Trip]],
-    ) -> float:
-        """Follows a part through the shop, taking its trips from `legs`. Returns its completion."""
+    ) -> tuple[Visit | Trip, float]:
+        """Follows a part through the shop, taking its trips from `legs`. Returns the first thing
+        that happens to it, and its completion."""
         transport = self.shop.transport
         home = transport.stations[0] if transport else ""
-        here, ready = home, job.release
-        for number in range(1, len(job.operations) + 1):
+        here, left, ready = home, 0.0, job.release
+        events: list[Visit | Trip] = []
+        for number, op in enumerate(job.operations, 1):
             if (visit := visits.get((job.name, number))) is None:
                 raise Invalid(f"{_name(job.name, number)} is missing")
+            trips = legs.pop((job.name, number), [])
             if transport:
-                trips = legs.pop((job.name, number), [])
-                left = self.carry(job, number, trips, here, ready, visit.machine)
+                self.carry(job, number, trips, here, ready, visit)
                 if here in self.plant:
-                    self.stays[here, "output"].append((ready, left.pickup if left else visit.start))
-                if left:
-                    ready = trips[-1].drop
-                    self.stays[visit.machine, "input"].append((ready, visit.start))
+                    until = trips[0].pickup if trips else visit.start
+                    self.held[here, "output"].append((left, until, 1, left < self.now))
+                if trips:
+                    ready, came = trips[-1].drop, self.is_kept(trips[-1])
+                    self.held[visit.machine, "input"].append((ready, visit.start, 1, came))
             self.not_before(visit.start, ready, visit, "starts before its part is there")
-            here, ready, end = visit.machine, visit.leave, visit.end
+            here, left, ready = visit.machine, visit.leave, max(visit.leave, visit.end + op.lag)
+            events = events or [*trips, visit]
         if not transport or not transport.return_to_station:
-            return end
+            return events[0], visit.end + op.lag
         trips = legs.pop((job.name, number + 1), [])
-        self.carry(job, number + 1, trips, here, ready, home)
-        self.stays[here, "output"].append((ready, trips[0].pickup))
-        return trips[-1].drop
+        self.carry(job, number + 1, trips, here, ready, None)
+        self.held[here, "output"].append((left, trips[0].pickup, 1, left < self.now))
+        return events[0], trips[-1].drop
 
     def carry(
-        self, job: Job, number: int, trips: list[Trip], here: str, ready: float, goal: str
-    ) -> Trip | None:
-        """Puts `trips` in order and checks that they lead to `goal`. Returns the first."""
+        self, job: Job, number: int, trips: list[Trip], here: str, ready: float, visit: Visit | None
+    ) -> None:
+        """Puts `trips` in order, and checks that they lead to `visit`, or else home."""
         assert self.shop.transport is not None
-        central = self.shop.transport.central_buffer or self.shop.transport.stations[0]
-        trips.sort(key=lambda trip: trip.origin != here)
-        stops = [here, *(trip.destination for trip in trips)]
+        home = self.shop.transport.stations[0]
+        central, goal = self.shop.transport.central_buffer or home, visit.machine if visit else home
+        kept = sorted(filter(self.is_kept, trips), key=lambda t: (*t[-2:], t.origin != here))
+        here, ready = (kept[-1].destination, kept[-1].drop) if kept else (here, ready)
+        new = sorted((t for t in trips if t not in kept), key=lambda trip: trip.origin != here)
+        trips[:] = [*kept, *new]
+        if visit and self.is_kept(visit) and not new:
+            return
+        stops = [here, *(trip.destination for trip in new)]
         allowed = ([here, goal] if here != goal else [here], [here, central, goal])
-        if stops not in allowed or [trip.origin for trip in trips] != stops[:-1]:
+        if stops not in allowed or [trip.origin for trip in new] != stops[:-1]:
             raise Invalid(f"{_name(job.name, number)} is not carried from {here!r} to {goal!r}")
-        for trip in trips:
+        for trip in new:
             self.not_before(trip.pickup, ready, trip, "is picked up before it is ready")
             ready = trip.drop
-        return trips[0] if trips else None
 
-    def buffers(self) -> None:
-        for (name, side), stays in self.stays.items():
-            if (capacity := getattr(self.plant[name], f"{side}_buffer")) is None:
+    def assembly(self, job: Job, journeys: dict[str, tuple[Visit | Trip, float]]) -> None:
+        first = journeys[job.name][0]
+        begins = first.start if isinstance(first, Visit) else first.pickup
+        for other in job.after:
+            self.not_before(
+                begins, journeys[other][1], first, f"begins before {other!r} is complete"
+            )
+
+    def capacities(self) -> None:
+        counts = {resource.name: resource.count for resource in self.shop.resources}
+        for (name, kind), stays in self.held.items():
+            most = (
+                counts[name] if kind == "resource" else getattr(self.plant[name], f"{kind}_buffer")
+            )
+            if most is None:
                 continue
-            held, real = 0, [(a, b - self.tolerance) for a, b in stays if b - a > self.tolerance]
-            for time, change in sorted([(a, 1) for a, _ in real] + [(b, -1) for _, b in real]):
-                if (held := held + change) > capacity:
-                    raise Invalid(
-                        f"the {side} buffer of {name!r} holds {held} parts at {time:.15g}"
-                    )
-
-
-def _objectives(
-    shop: Shop, visits: Sequence[Visit], completion: Sequence[float], driving: float
-) -> dict[str, float]:
-    jobs = {job.name: job for job in shop.jobs}
-    pairs = list(zip(shop.jobs, completion, strict=True))
-    late = [(job, 0 if job.due is None else max(0, end - job.due)) for job, end in pairs]
-    queues = _grouped((visit.machine, visit) for visit in visits).values()
-    loads = [math.fsum(visit.end - visit.start for visit in queue) for queue in queues]
-    costs = (jobs[v.job].operations[v.operation - 1].modes[v.mode - 1].cost for v in visits)
-    return {
-        "makespan": max(completion),
-        "mean_flow_time": math.fsum(end - job.release for job, end in pairs) / len(jobs),
-        "mean_tardiness": math.fsum(time for _, time in late) / len(jobs),
-        "max_tardiness": max(time for _, time in late),
-        "weighted_tardiness": math.fsum(job.weight * time for job, time in late),
-        "tardy_jobs": sum(time > 0 for _, time in late),
-        "penalty_cost": math.fsum(time / shop.day * job.penalty * job.batch for job, time in late),
-        "idle_time": math.fsum(queue[-1].end for queue in queues) - math.fsum(loads),
-        "horizon_idle_time": len(shop.machines) * max(completion) - math.fsum(loads),
-        "deterioration_cost": math.fsum(costs),
-        "total_workload": math.fsum(loads),
-        "max_workload": max(loads),
-        "setup_time": math.fsum(visit.start - visit.setup_start for visit in visits),
-        "travel_time": driving,
-    }
+            held, real = 0, [stay for stay in stays if stay[1] - stay[0] > self.tolerance]
+            changes = [(start, units, not is_kept) for start, _, units, is_kept in real]
+            changes += [(end - self.tolerance, -units, False) for _, end, units, _ in real]
+            for time, change, is_new in sorted(changes):
+                if (held := held + change) > most and is_new and change:
+                    what = f"the {kind} buffer of {name!r} holds {held} parts"
+                    what = f"{held} of {name!r} are in use" if kind == "resource" else what
+                    raise Invalid(f"{what} at {time:.15g}")
 
 
 def _grouped(pairs: Iterable[tuple[Key, Row]]) -> dict[Key, list[Row]]:

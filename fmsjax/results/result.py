@@ -14,8 +14,9 @@ import pyarrow.compute as pc
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.files import user_path, write_files
 from fmsjax.formats import native
+from fmsjax.formats.canonical import to_json
+from fmsjax.shop.checks import ShopError
 from fmsjax.shop.model import Shop
-from fmsjax.shop.validate import ShopError
 
 FORMAT = "fmsjax-run/1"
 TIMES = {
@@ -81,6 +82,8 @@ def load(folder: Folder) -> Result:
         name: _read_table(path, name, info) if optional.get(name, True) else None
         for name in _COLUMNS
     }
+    if "setup_end" not in (operations := tables["operations"]).column_names:
+        tables["operations"] = operations.append_column("setup_end", operations["start"])
     return Result(shop=shop, info=info, **tables)
 
 
@@ -95,7 +98,7 @@ def rows_of(table: pa.Table, solution: int) -> pa.Table:
 
 def fingerprint(shop: Shop) -> str:
     """Equal for equal shops, whatever their names and default settings."""
-    text = native.to_json(replace(shop, name="shop", objectives=(), encoding=None))
+    text = to_json(replace(shop, name="shop", objectives=(), encoding=None), labels=False)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -126,7 +129,7 @@ def contents_of(result: Result, folder: Path) -> dict[Path, bytes]:
 
 def description_of(shop: Shop, info: dict[str, Any], folder: Path) -> dict[Path, bytes]:
     return {
-        folder / "instance.json": native.to_json(shop).encode(),
+        folder / "instance.json": to_json(shop).encode(),
         folder / "run.json": json_bytes({"format": FORMAT, **info}),
     }
 
@@ -135,7 +138,7 @@ def json_bytes(document: Any) -> bytes:
     return (json.dumps(document, indent=2, default=lambda number: number.item()) + "\n").encode()
 
 
-def read_json(path: Path, format: str) -> dict[str, Any]:
+def read_json(path: Path, *formats: str) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
         found = document["format"]
@@ -144,15 +147,15 @@ def read_json(path: Path, format: str) -> dict[str, Any]:
     except OSError as error:
         raise FmsjaxError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, TypeError, KeyError, RecursionError):
-        raise FmsjaxError(f"{path} is damaged; expected JSON of the format {format}") from None
-    check_format(path, found, format)
+        raise FmsjaxError(f"{path} is damaged; expected JSON of the format {formats[-1]}") from None
+    check_format(path, found, *formats)
     return dict(document)
 
 
-def check_format(path: Path, found: object, format: str) -> None:
-    if found != format:
+def check_format(path: Path, found: object, *formats: str) -> None:
+    if found not in formats:
         raise FmsjaxError(
-            f"{path} has the format {shown(found)}; this fmsjax reads {format}, so upgrade it"
+            f"{path} has the format {shown(found)}; this fmsjax reads {formats[-1]}, so upgrade it"
         )
 
 
@@ -166,7 +169,7 @@ def read_info(folder: Path) -> dict[str, Any]:
 
 def read_shop(folder: Path) -> Shop:
     try:
-        return native.from_native(read_json(folder / "instance.json", native.FORMAT))
+        return native.from_native(read_json(folder / "instance.json", *native.FORMATS))
     except ShopError as error:
         raise FmsjaxError(f"{folder / 'instance.json'}: {error}") from None
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from fmsjax.results.checker import Invalid, Trip, Visit, check_schedule
+from fmsjax.results.checker import Invalid, check_schedule
 from fmsjax.results.result import Result, check_result, rows_of
+from fmsjax.shop.model import Trip, Visit
 
 
 def verify(result: Result) -> list[str]:
@@ -42,13 +43,27 @@ def _check_point(result: Result, solution: int, stored: dict[str, float]) -> Non
         records(result.operations, solution, Visit),
         records(result.trips, solution, Trip),
     )
-    values = check_schedule(shop, visits, trips, result.info.get("resolution", 0))
+    resolution = result.info.get("resolution", 0)
+    values = check_schedule(shop, visits, trips, resolution)
+    if shop.previous:
+        now = shop.previous.now or 0
+        flags = rows_of(result.operations, solution).to_pydict().get("kept")
+        if flags != [visit.start < now for visit in visits]:
+            raise Invalid("the column `kept` does not mark the operations that start before now")
     # Differences of stored times carry the rounding of float64, however small they are.
-    noise = 2 * math.ulp(values["makespan"]) * (len(visits) + len(trips))
+    # Kept times are stored as they were given, so they also differ by the resolution.
+    grain = 2 * math.ulp(values["makespan"]) + resolution * bool(shop.previous)
+    noise = grain * (len(visits) + len(trips))
     factors = {
         "weighted_tardiness": max(job.weight for job in shop.jobs),
         "penalty_cost": max(job.penalty * job.batch for job in shop.jobs) / shop.day,
-        "makespan": 0,
+        "horizon_idle_time": len(shop.machines),
+        "energy": max(
+            *(own.power + own.idle_power for own in shop.machines),
+            shop.transport.power if shop.transport else 0,
+        ),
+        "machine_changes": 0,
+        "makespan": bool(shop.previous),
         "tardy_jobs": 0,
         "deterioration_cost": 0,
     }

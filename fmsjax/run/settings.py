@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from fmsjax.errors import check_choice
 from fmsjax.run.topology import TOPOLOGIES
 from fmsjax.search.stop import Stop
-from fmsjax.shop.validate import check_whole
+from fmsjax.shop.checks import check_whole
 
 if TYPE_CHECKING:  # settings are checked before JAX is imported
     from fmsjax.kernels.custom import ObjectiveGiven

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
 from fmsjax.kernels.choices import resolve_encoding, resolve_objectives
-from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.run.settings import SearchSettings
 from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for

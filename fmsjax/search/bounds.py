@@ -1,16 +1,22 @@
-"""Lower bounds on the objectives, from the loads of jobs, machines and vehicles.
+"""Lower bounds on the objectives, from the loads of jobs, machines, vehicles and resources.
 
 A task's *head* is the earliest that it can start, and its *tail* the least time from its end to
-its job's completion. Setups and limited buffers only add time, so they are left out. All sums are
-of whole ticks, and are divided as the objectives are, so that a bound that is met is equal.
+its job's completion. Setups and limited buffers only add time, so they are left out, as is closed
+time but for a machine's own load. All sums are of whole ticks, and are divided as the objectives
+are, so that a bound that is met is equal.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.decoder.state import time_of
+from fmsjax.kernels.floor import UNIT_BITS
+from fmsjax.kernels.tables.padding import endless
+from fmsjax.shop.calendars import open_until
 
 _MOST_PAIRS = 8_000_000  # of modes of consecutive tasks; past it, trips count as no time
 
@@ -24,16 +30,21 @@ class _Tasks(NamedTuple):
     trip: np.ndarray  # the shortest loaded way to it
     head: np.ndarray
     tail: np.ndarray
+    onward: np.ndarray  # the tail, with the jobs that wait for its own
 
 
 def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float | None]:
     """Per objective, a value that no schedule is below; None where there is no formula."""
     size, tasks, scales = shop.size, _tasks_of(shop), shop.scales
     release, due, weight, penalty = (np.asarray(own[: size.jobs], float) for own in shop.jobs)
-    ends = (tasks.head + tasks.work)[np.asarray(shop.first_task[1 : size.jobs + 1]) - 1]
+    ends = (tasks.head + tasks.work + tasks.tail)[
+        np.asarray(shop.first_task[1 : size.jobs + 1]) - 1
+    ]
     late, nth = np.maximum(ends - due, 0), _nth_completions(shop, tasks, ends)
-    makespan = _longest(shop, tasks, tasks.tail)
+    makespan, start = _longest(shop, tasks, tasks.onward), shop.floor.start
     loads = [tasks.work[own].sum() for own in _by_machine(tasks)]
+    kept = defaultdict(float, start.totals if start else {})
+    most_work = kept["busy"] + _per_task(shop, shop.rows.duration, np.maximum).sum()
     ticks = {
         "makespan": (makespan, 1),
         "mean_flow_time": (nth.sum() - release.sum(), size.jobs),
@@ -43,29 +54,36 @@ def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float |
         "penalty_cost": (late @ penalty, scales.penalty),
         "idle_time": (0, 1),
         "horizon_idle_time": (
-            max(
-                size.machines * makespan - _per_task(shop, shop.rows.duration, np.maximum).sum(), 0
-            ),
+            0 if shop.floor.calendars else max(size.machines * makespan - most_work, 0),
             1,
         ),
-        "total_workload": (tasks.work.sum(), 1),
+        "total_workload": (kept["work"] + tasks.work.sum(), 1),
         "max_workload": (
             max(*loads, tasks.work.max(), np.ceil(tasks.work.sum() / size.machines)),
             1,
         ),
-        "setup_time": (0, 1),
-        "travel_time": (tasks.trip.sum(), 1),
+        "setup_time": (kept["setup"] + _per_task(shop, shop.floor.lot_setup).sum(), 1),
+        "travel_time": (kept["travel"] + tasks.trip.sum(), 1),
+        "start_shift": (0, 1),
+        "machine_changes": (0, 1),
     }
+    if power := shop.power:
+        rates = power.processing[shop.rows.route & shop.shape.stations - 1]
+        least = _per_task(shop, rates * shop.rows.duration).sum() + power.driving * tasks.trip.sum()
+        ticks["energy"] = (kept["energy"] + least, power.scale)
     bounds = {
         name: float(value / (scales.time * factor)) for name, (value, factor) in ticks.items()
     }
     bounds["tardy_jobs"] = float((late > 0).sum())
-    bounds["deterioration_cost"] = float(_per_task(shop, shop.rows.cost).sum() / scales.cost)
+    cost = kept["cost"] + _per_task(shop, shop.rows.cost).sum()
+    bounds["deterioration_cost"] = float(cost / scales.cost)
     return [bounds.get(name) if isinstance(name, str) else None for name in objectives]
 
 
 def _per_task(shop: ShopArrays, rows: object, choose: np.ufunc = np.minimum) -> np.ndarray:
     size = shop.size
+    if rows is None:
+        return np.zeros(size.tasks)
     return choose.reduceat(np.asarray(rows, float)[: size.rows], shop.first_row[: size.tasks])
 
 
@@ -76,10 +94,38 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
     machines = np.asarray(shop.rows.route & shop.shape.stations - 1)
     low, high = (_per_task(shop, machines, choose) for choose in (np.minimum, np.maximum))
     work, trip = _per_task(shop, shop.rows.duration), _trips(shop, machines)
-    done = np.concatenate([[0], np.cumsum(work + trip)])
-    head = shop.jobs.release[job] + done[1:] - work - done[first[job]]
-    machine = np.where((low == high) & (low < size.machines), low, -1).astype(int)
-    return _Tasks(job, machine, work, trip, np.asarray(head), done[first[job + 1]] - done[1:])
+    floor, machine = shop.floor, np.where((low == high) & (low < size.machines), low, -1)
+    lag, earliest = _per_task(shop, floor.lag), _per_task(shop, floor.release)
+    ready = np.array(shop.jobs.release[: size.jobs], float)
+    if floor.start:
+        ready = np.array(time_of(shop.shape, floor.start.blocks["jobs"])[: size.jobs], float)
+        earliest = np.where(low < size.machines, np.maximum(earliest, floor.start.now), 0)
+    done = np.concatenate([[0], np.cumsum(work + trip + lag)])
+    before = done[1:] - work - lag - done[first[job]]  # within its job
+    head, tail = before + ready[job], done[first[job + 1]] - done[1:] + lag
+    behind, awaited = np.zeros(size.jobs), _awaited(shop)
+    for number, others in awaited.items():
+        own, last = slice(*first[number : number + 2]), first[others + 1] - 1
+        begun = (head[last] + work[last] + tail[last]).max(initial=ready[number])
+        head[own] = before[own] + np.maximum.accumulate(
+            np.maximum(earliest[own] - before[own], begun)
+        )
+    for number, others in reversed(awaited.items()):
+        length = done[first[number + 1]] - done[first[number]]
+        behind[others] = np.maximum(behind[others], behind[number] + length)
+    return _Tasks(job, machine.astype(int), work, trip, head, tail, tail + behind[job])
+
+
+def _awaited(shop: ShopArrays) -> dict[int, np.ndarray]:
+    """Per job, those that it waits for, which come before it here. Empty for a plain shop."""
+    jobs, links = shop.size.jobs, shop.floor.links
+    if not links:
+        return dict.fromkeys(range(jobs * shop.shape.has_floor), np.zeros(0, int))
+    rows = shop.first_row[shop.first_task[:jobs]]
+    return {
+        job: np.asarray(links.awaited[links.first[rows[job]] : links.stop[rows[job]]])
+        for job in np.argsort(links.level[:jobs], kind="stable").tolist()
+    }
 
 
 def _trips(shop: ShopArrays, machines: np.ndarray) -> np.ndarray:
@@ -95,8 +141,11 @@ def _trips(shop: ShopArrays, machines: np.ndarray) -> np.ndarray:
         travel = np.minimum(travel, travel[:, size.stations - 1, None] + travel[size.stations - 1])
     task, starts = np.repeat(np.arange(size.tasks), pairs), np.cumsum(pairs) - pairs
     before, own = np.divmod(np.arange(len(task)) - starts[task], modes[task])
+    stands = np.full(size.tasks, size.machines)
+    if start := shop.floor.start:
+        stands[shop.first_task[: size.jobs]] = start.blocks["jobs"][: size.jobs] % len(travel)
     origin = np.where(
-        is_first[task], size.machines, machines[first[np.maximum(task - 1, 0)] + before]
+        is_first[task], stands[task], machines[first[np.maximum(task - 1, 0)] + before]
     )
     return np.minimum.reduceat(travel[origin, machines[first[task] + own]], starts)
 
@@ -115,7 +164,41 @@ def _longest(shop: ShopArrays, tasks: _Tasks, tail: np.ndarray) -> float:
     bounds += [_shared(head[own], work[own], tail[own], 1) for own in _by_machine(tasks)]
     if size.vehicles:
         bounds.append(_shared(head - tasks.trip, tasks.trip, work + tail, size.vehicles))
+    bounds += [_shared(head[own], held, tail[own], count) for own, held, count in _holders(shop)]
+    if shop.floor.calendars:
+        bounds += [_in_open_time(shop, tasks, own) + tail[own].min() for own in _by_machine(tasks)]
     return float(max(bounds))
+
+
+def _holders(shop: ShopArrays) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    """Per scarce resource: the tasks that cannot do without it, their least use, and its count."""
+    _, units, amounts = shop.floor.work
+    for span in () if units is None else np.unique(units[units > 0]).tolist():
+        used = ((units == span) * (1 if amounts is None else amounts)).sum(axis=0)
+        held = _per_task(shop, used * np.asarray(shop.rows.duration, float))
+        if len(own := np.flatnonzero(held)):
+            yield own, held[own], span % 2**UNIT_BITS - (span >> UNIT_BITS)
+
+
+def _in_open_time(shop: ShopArrays, tasks: _Tasks, own: np.ndarray) -> float:
+    """When a machine can have done its `own` tasks, but for those that may run while it is closed."""
+    tables, hours, machine = shop.floor.calendars, shop.floor.work.hours, tasks.machine[own[0]]
+    assert tables is not None and hours is not None
+    first = tables.by_time[hours]
+    runs_on = tables.worked[first] > tables.end[first]
+    load = tasks.work[own] @ (_per_task(shop, runs_on, np.maximum)[own] == 0)
+    first = tables.by_time[tables.machine_hours[machine]]
+    stop = first + np.argmax(tables.begin[first:] == endless(shop.shape.clock))
+    spans = np.column_stack([tables.begin[first:stop], tables.end[first:stop]])
+    share, settled = float(tables.machine_share[machine]), float(tables.settled)
+    if not load:
+        return float(tasks.head[own].min())
+    skipped = max((tasks.head[own].min() - settled) // tables.period, 0)
+    goal = open_until(spans, tasks.head[own].min() - skipped * tables.period) + load
+    periods = max(np.ceil((goal - open_until(spans, settled)) / share) - 1, 0)
+    worked = np.asarray(tables.worked[first:stop])
+    last = first + worked.searchsorted(goal := goal - periods * share)
+    return float(goal + tables.closed[last] + (skipped + periods) * tables.period)
 
 
 def _shared(head: np.ndarray, work: np.ndarray, tail: np.ndarray, servers: int) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import seeded
+from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.genes import without_lead
 from fmsjax.search.algorithm import Parameters, Problem, Scored, State
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
@@ -39,11 +40,14 @@ def prepare(problem: Problem, algorithm: str, given: Mapping[str, object]) -> Se
 
 
 def first_state(search: Search, seed: int, island: int = 0, initial: Scored | None = None) -> State:
-    """`initial` schedules go to the archive, and the best of them lead the population."""
+    """`initial` schedules go to the archive, and the best of them lead the population. An earlier
+    plan comes next."""
     problem, parameters = search.problem, search.parameters
     rng, objectives = seeded(seed, island), len(problem.objectives)
     genes, extra = ALGORITHMS[search.name].init(problem, parameters, parameters.population, rng)
     archive = unscored(np.zeros((parameters.archive or 1, genes.shape[1]), np.int32), objectives)
+    if problem.shop.previous:
+        genes = np.concatenate([_from_previous(problem), genes])[: len(genes)]
     if initial is not None:
         best = initial.genes[best_rows(np.asarray(initial.values), len(genes))]
         genes = np.concatenate([without_lead(problem.shop, best), genes[len(best) :]])
@@ -57,6 +61,16 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
         archive=archive,
         extra=extra,
     )
+
+
+def _from_previous(problem: Problem) -> np.ndarray:
+    shop = problem.shop
+    assert shop.previous is not None
+    chromosomes = np.array(shop.previous.genes[:, : shop.size.tasks])
+    if problem.encoding == "jobs":  # each job's genes join its first
+        for genes, jobs in zip(chromosomes, to_lists(shop, chromosomes).order - 1, strict=True):
+            genes[:] = genes[np.argsort(np.unique(jobs, return_index=True)[1][jobs], kind="stable")]
+    return chromosomes
 
 
 def _default_capacity(shop: ShopArrays) -> int:

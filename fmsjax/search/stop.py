@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fmsjax.shop import limits
-from fmsjax.shop.validate import check_number, check_whole
+from fmsjax.shop.checks import check_number, check_whole
 
 DEFAULT_SECONDS = 10.0
 

@@ -4,12 +4,24 @@ import operator
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
-from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop, Transport
+from fmsjax.shop.model import (
+    Calendar,
+    Job,
+    Machine,
+    Mode,
+    Operation,
+    Plan,
+    Resource,
+    Shop,
+    Transport,
+    Trip,
+    Visit,
+)
 
 Value = TypeVar("Value")
 _PLAIN = {int, float, str, bool, type(None)}
-_RECORDS = (Mode, Operation, Job, Machine, Transport, Shop)
-_DEEPEST = 8  # a shop is shallower, so anything below is a fault for `validate` to name
+_RECORDS = (Mode, Operation, Job, Machine, Transport, Calendar, Resource, Plan, Shop)
+_DEEPEST = 9  # a shop is shallower, so anything below is a fault for `validate` to name
 
 
 def detached(value: Value) -> Value:
@@ -22,6 +34,8 @@ def _copy(value: Any, depth: int) -> Any:
         return value
     if type(value) is tuple:
         return _same_or(value, value, depth, tuple)
+    if type(value) in (Visit, Trip):
+        return _same_or(value, value, depth, value._make)
     for record in _RECORDS:
         if isinstance(value, record):
             fields = [getattr(value, name) for name in record.__slots__]

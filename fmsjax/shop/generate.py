@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fmsjax.errors import FmsjaxError, check_choice
 from fmsjax.shop import limits
+from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
     Job,
@@ -15,7 +16,7 @@ from fmsjax.shop.model import (
     Transport,
     numbered_machines,
 )
-from fmsjax.shop.validate import check_whole, validate
+from fmsjax.shop.validate import validate
 
 KINDS = ("jobshop", "flexible", "flowshop", "parallel", "cell")
 _FAMILIES = ("A", "B", "C")

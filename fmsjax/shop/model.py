@@ -1,7 +1,14 @@
-"""The records that describe a shop. docs/model.md gives their meaning."""
+"""The records that describe a shop. docs/model.md gives their meaning.
+
+Labels, notes and the date of time zero change no schedule, so records compare equal without them.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+Span = Sequence[float]  # a start, which it includes, and an end, which it does not
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,12 +18,20 @@ class Mode:
     machine: str
     time: float
     cost: float = 0
+    setup: float = 0  # per lot
+    needs: Mapping[str, int] | None = field(default=None, hash=False)  # units, by resource
+    setup_needs: Mapping[str, int] | None = field(default=None, hash=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Operation:
     modes: Sequence[Mode]
     family: str | None = None
+    lag: float = 0  # after its end, until its part is ready
+    release: float = 0
+    breaks: str = "pause"
+    label: str | None = field(default=None, compare=False)  # the planner's own number for it
+    notes: Mapping[str, str] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +43,8 @@ class Job:
     weight: float = 1
     batch: float = 1
     penalty: float = 0  # per unit and day late
+    after: Sequence[str] = ()  # jobs that must be complete first
+    notes: Mapping[str, str] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +55,10 @@ class Machine:
     output_buffer: int | None = None
     first_setup: Mapping[str, float] = field(default_factory=dict)
     setup: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # previous, then next
+    calendar: str | None = None
+    down: Sequence[Span] = ()
+    power: float = 0
+    idle_power: float = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +68,60 @@ class Transport:
     vehicles: int = 2
     return_to_station: bool = False
     central_buffer: str | None = None  # None is load/unload
+    power: float = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Calendar:
+    """`open` repeats with `period`, and None is always. `closed` wins over it and over `extra`."""
+
+    period: float | None = None
+    open: Sequence[Span] | None = None
+    extra: Sequence[Span] = ()
+    closed: Sequence[Span] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    """People, tools, fixtures or pallets, of which any unit serves as well as another."""
+
+    name: str
+    count: int = 1
+    calendar: str | None = None
+
+
+class Visit(NamedTuple):
+    """An operation as it is planned."""
+
+    job: str
+    operation: int  # from 1
+    machine: str
+    mode: int  # from 1; 0 in an earlier plan, if the operation has no such mode now
+    setup_start: float
+    setup_end: float
+    start: float
+    end: float
+    leave: float
+
+
+class Trip(NamedTuple):
+    vehicle: int
+    job: str
+    operation: int  # the one that it leads to; one past the last for the way home
+    origin: str
+    destination: str
+    depart: float
+    pickup: float
+    drop: float
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """An earlier schedule, matched to today's jobs. What began before `now` is kept."""
+
+    operations: Sequence[Visit]
+    trips: Sequence[Trip] = ()
+    now: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +135,11 @@ class Shop:
     day: float = 1440
     objectives: Sequence[str] = ()
     encoding: str | None = None
+    calendars: Mapping[str, Calendar] = field(default_factory=dict)
+    resources: Sequence[Resource] = ()
+    previous: Plan | None = None
+    start: datetime | None = field(default=None, compare=False)  # time zero, on the wall clock
+    reading: Sequence[str] = field(default=(), compare=False, repr=False)  # how its file was read
 
     @property
     def operation_count(self) -> int:
@@ -67,8 +147,17 @@ class Shop:
 
 
 ENCODINGS = ("operations", "jobs")
+BREAKS = ("pause", "avoid", "run_on")
 LOAD_UNLOAD = "LU"
 
 
 def numbered_machines(count: int) -> tuple[Machine, ...]:
     return tuple(Machine(f"M{number}") for number in range(1, count + 1))
+
+
+def label_of(job: Job, number: int) -> str | int:
+    """What the planner calls the job's operation `number`, which counts from 1."""
+    label = job.operations[number - 1].label if number <= len(job.operations) else None
+    if label is None:
+        return "home" if number > len(job.operations) and job.operations[-1].label else number
+    return int(label) if label.isdecimal() and label == str(int(label[:15])) else label

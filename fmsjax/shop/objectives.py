@@ -20,21 +20,26 @@ _NEEDS = {
     "max_workload": (),
     "setup_time": ("setup",),
     "travel_time": ("transport",),
+    "energy": ("power",),
+    "start_shift": ("previous",),
+    "machine_changes": ("previous",),
 }
 _ADVICE = {
     "due": "due times: give a job a `due`, or set due_step=",
     "penalty": "penalties: give a job a `penalty`",
     "cost": "costs: give an operation's mode a `cost`",
-    "setup": "setup times: give a machine a `setup` or `first_setup` table",
+    "setup": "setup times: give a machine a `setup` or `first_setup` table, or a mode a `setup`",
     "transport": "vehicles: add `transport` to the instance, or set layout=",
+    "power": "power: give a machine a `power` or an `idle_power`",
+    "previous": "an earlier plan: set previous=",
 }
 NAMES = tuple(_NEEDS)
 
 
 def default_objectives(shop: Shop) -> tuple[str, ...]:
-    if shop.objectives:
-        return tuple(shop.objectives)
-    return ("makespan", "mean_flow_time") + (("mean_tardiness",) if _has(shop, "due") else ())
+    usual = ("makespan", "mean_flow_time", *["mean_tardiness"] * _has(shop, "due"))
+    stability = ["start_shift"] * _has(shop, "previous")
+    return tuple(dict.fromkeys([*(shop.objectives or usual), *stability]))
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -54,14 +59,21 @@ def check_objectives(shop: Shop, names: Sequence[str]) -> None:
 
 
 def _has(shop: Shop, data: str) -> bool:
+    modes = (mode for job in shop.jobs for op in job.operations for mode in op.modes)
     match data:
         case "due":
             return any(job.due is not None for job in shop.jobs)
         case "penalty":
             return any(job.penalty for job in shop.jobs)
         case "cost":
-            return any(m.cost for job in shop.jobs for op in job.operations for m in op.modes)
+            return any(mode.cost for mode in modes)
         case "setup":
-            return any(machine.setup or machine.first_setup for machine in shop.machines)
+            has_tables = any(machine.setup or machine.first_setup for machine in shop.machines)
+            return has_tables or any(mode.setup for mode in modes)
+        case "power":
+            drives = shop.transport is not None and shop.transport.power > 0
+            return drives or any(own.power or own.idle_power for own in shop.machines)
+        case "previous":
+            return shop.previous is not None
         case _:
             return shop.transport is not None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from fmsjax.errors import FmsjaxError, unknown
 from fmsjax.files import write_files
-from fmsjax.formats.native import to_json, to_native
+from fmsjax.formats.canonical import to_json, to_native
 from fmsjax.formats.read import OPTIONS, read
 from fmsjax.shop import bundled
 from fmsjax.shop.model import Shop

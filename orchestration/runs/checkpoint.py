@@ -69,8 +69,7 @@ class Checkpoints:
         try:
             with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
-            if str(arrays["format"]) != _READ_AS_IT_IS:
-                check_format(self.path, str(arrays["format"]), FORMAT)
+            check_format(self.path, str(arrays["format"]), _READ_AS_IT_IS, FORMAT)
             if str(arrays["owner"]) != self.owner:
                 raise FmsjaxError(f"{self.path} belongs to another run; {advice}")
             return _run_from(arrays, self.spec.islands)

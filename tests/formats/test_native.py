@@ -10,7 +10,8 @@ from support import EXAMPLES, random_shop
 
 import fmsjax
 from fmsjax import FmsjaxError
-from fmsjax.formats.native import canonical, from_native, to_json, to_native
+from fmsjax.formats.canonical import canonical, to_json, to_native
+from fmsjax.formats.native import from_native
 from fmsjax.formats.planner.workbook import to_workbook
 from fmsjax.shop import limits
 

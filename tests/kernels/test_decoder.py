@@ -5,7 +5,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import FEATURES, checked_values, finish, overtaking_shop, random_shop, start
+from support import (
+    FEATURES,
+    assert_matches_checker,
+    checked_values,
+    finish,
+    objectives_of,
+    overtaking_shop,
+    random_genes,
+    random_shop,
+    start,
+)
 
 import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Population, Shop, Transport
@@ -15,8 +25,7 @@ from fmsjax.kernels.chromosomes import lead_shift
 from fmsjax.kernels.genes import EARLIEST_PICKUP, FIRST_VEHICLE, SHORT_WAY, gene_of
 from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.sequence import evaluate_sequence
-from fmsjax.kernels.tables import to_arrays
-from fmsjax.shop.objectives import NAMES
+from fmsjax.kernels.tables.build import to_arrays
 
 
 def line(*times, **more):
@@ -27,12 +36,6 @@ def line(*times, **more):
 def with_leads(shop, genes, seed):
     leads = np.random.default_rng(seed).choice([0, 0, 1, 2, 5, 99], genes.shape)
     return np.asarray(genes | leads << lead_shift(to_arrays(shop)), np.int32)
-
-
-def assert_matches_checker(shop, names, genes, rows=slice(None)):
-    values = fmsjax.evaluator(shop, names)(Population(genes))[rows]
-    expected = [[row[name] for name in names] for row in checked_values(shop, genes[rows])]
-    np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -48,17 +51,9 @@ def assert_matches_checker(shop, names, genes, rows=slice(None)):
     ],
 )
 def test_every_chromosome_decodes_to_a_valid_schedule_with_the_checkers_values(plan, features):
-    absent = {"setup_time": "setups", "travel_time": "vehicles"}
-    names = [name for name in NAMES if absent.get(name, features[0]) in features]
     for seed in range(16):
         shop = random_shop(plan, seed, features)
-        genes = fmsjax.random_population(
-            shop, 16, seed, encoding=("jobs", "operations")[seed % 2]
-        ).genes
-        if shop.transport:  # every rule, and every named vehicle
-            genes |= np.random.default_rng(seed).integers(
-                FIRST_VEHICLE + shop.transport.vehicles, size=genes.shape
-            )
+        genes, names = random_genes(shop, 16, seed), objectives_of(shop)
         if seed % 4 > 1 and to_arrays(shop).shape.overtakes:
             genes = with_leads(shop, genes, seed)
         assert_matches_checker(shop, names, np.asarray(genes, np.int32))
@@ -90,9 +85,9 @@ def test_a_part_overtakes_one_that_arrived_before_it():
 def test_a_gpus_layout_gives_the_same_values():
     shop = random_shop(0)
     genes = fmsjax.random_population(shop, 16).genes
-    wide = backend_for(jax.devices()[:1], wide=True)
-    values = scores(for_backend(to_arrays(shop), wide), wide, NAMES, np.asarray(genes))
-    assert (values == fmsjax.evaluator(shop, NAMES)(Population(genes))).all()
+    names, wide = objectives_of(shop), backend_for(jax.devices()[:1], wide=True)
+    values = scores(for_backend(to_arrays(shop), wide), wide, tuple(names), np.asarray(genes))
+    assert (values == fmsjax.evaluator(shop, names)(Population(genes))).all()
 
 
 def test_a_population_is_shared_among_the_devices():

@@ -3,13 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import FEATURES, random_shop
+from support import FEATURES, objectives_of, random_shop
 
 import fmsjax
 from fmsjax import Job, Machine, Mode, Operation, Shop
-from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.bounds import lower_bounds
-from fmsjax.shop.objectives import NAMES
 
 
 def tiny(plan, seed, features):
@@ -41,8 +40,7 @@ def every_chromosome(shop):
     "features", [(), ("modes", "setups"), ("modes", "vehicles"), ("vehicles", "returns"), FEATURES]
 )
 def test_no_schedule_of_a_tiny_shop_is_below_a_bound(features):
-    absent = {"setup_time": "setups", "travel_time": "vehicles"}
-    names = [name for name in NAMES if name not in absent or absent[name] in features]
+    names = objectives_of(tiny(0, 0, features))
     met = np.zeros(len(names), bool)
     for plan, seed in itertools.product(range(4), range(6)):
         shop = tiny(plan, seed, features)

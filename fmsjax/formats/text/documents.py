@@ -9,7 +9,7 @@ import yaml
 
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.shop import limits
-from fmsjax.shop.validate import Path, ShopError
+from fmsjax.shop.checks import Path, ShopError
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NO_KEY = object()

@@ -111,6 +111,13 @@ def earliest_drop(decoder: Decoder, memory: Array, machine: Array, set_up: Array
     return jnp.where(capacity == UNLIMITED, 0, jnp.where(capacity == 0, set_up, room))
 
 
+def just_in_time(decoder: Decoder, trip: Trip, start: Array) -> Trip:
+    """Without an input place, a part is fetched so that it arrives as its operation starts."""
+    has_none = take(decoder.shop.input_capacity, trip.destination) == 0
+    delay = jnp.where(has_none, start - trip.drop, 0)
+    return trip._replace(pickup=trip.pickup + delay, drop=trip.drop + delay)
+
+
 def note_arrival(
     decoder: Decoder, memory: Array, machine: Array, arrived: Array, start: Array
 ) -> list[Write]:

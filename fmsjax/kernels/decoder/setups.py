@@ -1,4 +1,4 @@
-"""The decoder's stage for setups that depend on the operation before."""
+"""The decoder's stage for setups: per lot, and those that depend on the operation before."""
 
 import jax.numpy as jnp
 
@@ -11,10 +11,11 @@ from fmsjax.kernels.types import Array
 def setup_time(decoder: Decoder, memory: Array, gene: Array, machine: Array) -> Array:
     """Per lane, the ticks that `machine` needs before `gene`."""
     shop = decoder.shop
-    if not shop.shape.setups:
-        return jnp.zeros(gene.shape, shop.shape.clock)
-    after = load(memory, decoder.blocks.last_setup + machine)
-    return take(shop.setups.times, after + take(shop.setups.column, row_of(shop, gene)))
+    row, setup = row_of(shop, gene), jnp.zeros(gene.shape, shop.shape.clock)
+    if shop.shape.setups:
+        after = load(memory, decoder.blocks.last_setup + machine)
+        setup = take(shop.setups.times, after + take(shop.setups.column, row))
+    return setup if shop.floor.lot_setup is None else setup + take(shop.floor.lot_setup, row)
 
 
 def note_setup(decoder: Decoder, gene: Array, machine: Array) -> Write:

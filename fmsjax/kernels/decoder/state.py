@@ -16,12 +16,14 @@ from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.types import Array, Int
 
 NOBODY = -1
+_LARGE_TOTALS = ("cost", "energy", "shift", "moves")  # which the horizon does not bound
 
 
 class DecoderState(NamedTuple):
     memory: Array  # (rows * lanes,), laid out by `Blocks`
     fleet: Array  # (vehicles, lanes) cells
     totals: dict[str, Array]  # (lanes,) running sums, only those that are asked for
+    units: Array | None  # (units, lanes); see `resources`
 
 
 class Blocks(NamedTuple):
@@ -29,6 +31,7 @@ class Blocks(NamedTuple):
 
     machine_end: int
     machine_load: int
+    machine_mark: int  # the open time up to its last end, or NOBODY before its first
     next_task: int  # per job, if the genes are checked
     last_setup: int  # per machine, its entry of `Setups.after`
     arrivals: int  # per machine, the input place to use next
@@ -44,7 +47,7 @@ class Blocks(NamedTuple):
 class Decoder:
     shop: ShopArrays
     backend: Backend
-    totals: frozenset[str] = frozenset()  # of work, cost, setup, travel and loaded travel
+    totals: frozenset[str] = frozenset()  # see `totals.amount`
     loads: bool = False  # whether to add up each machine's work
     leads: bool = False  # whether genes may have leads
     checks: bool = False  # whether to follow if the genes are a chromosome of this shop
@@ -58,6 +61,7 @@ class Decoder:
             shape.jobs,
             stations,
             stations * self.loads,
+            stations * ("energy" in self.totals),
             shape.jobs * self.checks,
             stations * shape.setups,
             stations * bool(inputs),
@@ -83,25 +87,31 @@ def station_of(shape: Shape, cell: Array) -> Array:
 
 
 def initial_state(decoder: Decoder, lanes: int) -> DecoderState:
-    """Every part and vehicle at load/unload, and every machine free."""
+    """Every part and vehicle at load/unload and every machine free, or what kept work leaves."""
     shop, blocks = decoder.shop, decoder.blocks
-    shape, home = shop.shape, shop.count.machines
-    parts = [
-        cell(shape, shop.jobs.release, home),
-        np.zeros(blocks.next_task - blocks.machine_end),
-        shop.first_task[: blocks.last_setup - blocks.next_task],
-        shop.setups.first[: blocks.arrivals - blocks.last_setup],
-        np.zeros(blocks.job_place - blocks.arrivals),
-        np.full(blocks.output_time - blocks.job_place, NOBODY),
-        np.zeros(blocks.output_owner - blocks.output_time),
-        np.full(blocks.total - blocks.output_owner, NOBODY),
-    ]
-    column = jnp.concatenate([part.astype(shape.clock) for part in parts if len(part)])
+    shape, home, start = shop.shape, shop.count.machines, shop.floor.start
+    given = {
+        "jobs": cell(shape, shop.jobs.release, home),
+        "next_task": shop.first_task,
+        "last_setup": shop.setups.first,
+    } | (start.blocks if start else {})
+    parts = []
+    for name, first, stop in zip(("jobs", *Blocks._fields), (0, *blocks), blocks, strict=False):
+        blank = NOBODY if name in ("machine_mark", "job_place", "output_owner") else 0
+        parts += [given.get(name, np.full(stop - first, blank))[: stop - first]] * (stop > first)
+    column = jnp.concatenate([part.astype(shape.clock) for part in parts])
+    fleet = start.fleet if start else jnp.full(max(shape.vehicles, 1), home, shape.clock)
+
+    def in_lanes(column: Array) -> Array:
+        return jnp.broadcast_to(column[:, None], (len(column), lanes))
+
+    def total(name: str) -> Array:
+        dtype = np.float64 if name in _LARGE_TOTALS else shape.clock
+        return jnp.full(lanes, start.totals.get(name, 0) if start else 0, dtype)
+
     return DecoderState(
-        memory=jnp.broadcast_to(column[:, None], (blocks.total, lanes)).ravel(),
-        fleet=jnp.full((max(shape.vehicles, 1), lanes), home, shape.clock),
-        totals={
-            name: jnp.zeros(lanes, np.float64 if name == "cost" else shape.clock)
-            for name in decoder.totals
-        },
+        memory=in_lanes(column).ravel(),
+        fleet=in_lanes(fleet),
+        totals={name: total(name) for name in decoder.totals},
+        units=None if shop.floor.units is None else in_lanes(shop.floor.units),
     )

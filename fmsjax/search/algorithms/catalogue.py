@@ -19,7 +19,7 @@ from fmsjax.search.algorithms import (
     rules,
 )
 from fmsjax.search.algorithms.memetic import algorithm as memetic
-from fmsjax.shop.validate import check_whole, number_fault
+from fmsjax.shop.checks import check_whole, number_fault
 
 ALGORITHMS: dict[str, Algorithm[Any]] = {
     "memetic": memetic.ALGORITHM,

@@ -27,7 +27,7 @@ from fmsjax.search.operators.archive import join, pick
 from fmsjax.search.operators.breeding import breed, fittest_first, mutator, scored_population
 from fmsjax.search.operators.crossover import one_job, two_point
 from fmsjax.search.operators.mutation import random_swap
-from fmsjax.shop.validate import check_number
+from fmsjax.shop.checks import check_number
 
 
 @dataclass(frozen=True)

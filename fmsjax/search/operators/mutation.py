@@ -37,7 +37,7 @@ def shift(
     the first moves past the third:
 
     >>> import jax
-    >>> from fmsjax.kernels.tables import to_arrays
+    >>> from fmsjax.kernels.tables.build import to_arrays
     >>> from fmsjax.shop.generate import generate
     >>> with jax.enable_x64(True):
     ...     genes, _ = shift(to_arrays(generate(4, 1)), gene_of(iota(4)), 0, 2, RELAY)

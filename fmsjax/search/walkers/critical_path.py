@@ -10,12 +10,13 @@ from jax import lax
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import put, take
 from fmsjax.kernels.backends.loops import iota, repeat
-from fmsjax.kernels.decoder.step import Placement
+from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.genes import route_of
 from fmsjax.kernels.random import below, happens, split
 from fmsjax.kernels.types import Array
 
 _WAITED_FOR_MACHINE, _WAITED_FOR_VEHICLE = 1, 2
+_SOURCE = 10  # the bits below it
 
 
 class CriticalPath(NamedTuple):
@@ -28,8 +29,8 @@ class CriticalPath(NamedTuple):
 
 
 def cause_of(placed: Placement) -> jax.Array:
-    """What a task waited for, in two flags, with its vehicle plus one above them."""
-    cause = jnp.greater(placed.start, placed.arrival).astype(np.int32) * _WAITED_FOR_MACHINE
+    """What a task waited for, in two flags, then its vehicle plus one, then its `source`."""
+    cause = placed.queued.astype(np.int32) * _WAITED_FOR_MACHINE | placed.source << _SOURCE
     if placed.trip:
         cause |= (
             placed.trip.late.astype(np.int32) * _WAITED_FOR_VEHICLE | (placed.trip.vehicle + 1) << 2
@@ -44,8 +45,10 @@ def critical_path(
     size = len(genes)
     jobs, machines = route_of(shop, genes)
     # One number for each job, machine and vehicle: its index * 4 + its kind.
-    users = jnp.stack([jobs * 4, machines * 4 + 1, (causes >> 2) * 4 + 2]).ravel()
-    before_trip = jnp.where(causes & _WAITED_FOR_VEHICLE, users[2 * size :], jobs * 4)
+    users = jnp.stack([jobs * 4, machines * 4 + 1, (causes & 2**_SOURCE - 4) + 2]).ravel()
+    before_trip = jnp.where(
+        causes & _WAITED_FOR_VEHICLE, users[2 * size :], (causes >> _SOURCE) * 4
+    )
     before_start = jnp.where(causes & _WAITED_FOR_MACHINE, machines * 4 + 1, before_trip)
     table = jnp.concatenate([users, before_start, before_start, before_trip])
 

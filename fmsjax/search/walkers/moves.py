@@ -44,7 +44,7 @@ _NO_GENE = -1
 KEYS_PER_MOVE = 20  # random keys per move, at most
 
 # How often a move is of each sort. These hold for all shops.
-_GUIDED = {False: 0.85, True: 0.1}  # by the critical path; with vehicles most tasks are near it
+_GUIDED = {False: 0.85, True: 0.1}  # by the critical path; with shared means most are near it
 _ADJACENT = 0.6  # a guided move joins neighbours on the path
 _FOLLOWS = 0.8  # a guided move changes only one machine's order
 _FAR = 0.5  # another move may go further than about one task of every job
@@ -161,7 +161,8 @@ def _task_move(shop: ShopArrays, keys: Keys, path: CriticalPath, low: Array, hig
         retry = path.first + below(again, path.length - path.first)
         step = jnp.where(take(path.steps, step) & 1, step, retry)
     later = jnp.maximum(step - jnp.where(happens(near, _ADJACENT), 1, reach(length, 7)), 0)
-    guided = happens(guide, _GUIDED[bool(shop.shape.vehicles)]) & (path.length > path.first)
+    is_shared = shop.shape.vehicles > 0 or shop.floor.work.units is not None
+    guided = happens(guide, _GUIDED[is_shared]) & (path.length > path.first)
     early = jnp.where(guided, take(path.steps, step) >> 1, early)
     late = jnp.where(guided, take(path.steps, later) >> 1, late)
 

@@ -15,6 +15,7 @@ import numpy as np
 from fmsjax.kernels.backends.loops import each, iota, repeat
 from fmsjax.kernels.backends.native import as_native_routine, computed_once
 from fmsjax.kernels.custom import Objective, has_custom
+from fmsjax.kernels.decoder.assemblies import in_linked_order
 from fmsjax.kernels.decoder.state import Decoder, DecoderState, initial_state, time_of
 from fmsjax.kernels.decoder.step import decode_in_full, place_all
 from fmsjax.kernels.evaluate import values_of
@@ -25,7 +26,7 @@ from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.operators.archive import covered, in_use
 from fmsjax.search.walkers.candidates import keep_candidates
 from fmsjax.search.walkers.critical_path import cause_of, critical_path, job_to_hurry
-from fmsjax.search.walkers.moves import KEYS_PER_MOVE, apply_move, draw_moves
+from fmsjax.search.walkers.moves import KEYS_PER_MOVE, Move, apply_move, draw_moves
 
 Value = TypeVar("Value")
 _CLIMB = 0.1  # the mean rise in cost per step, in temperatures, that defines a walker's own one
@@ -124,6 +125,9 @@ def walk(
 
     def run(choices: Array) -> WalkResult:
         objectives = len(problem.objectives)
+        if shop.floor.links:
+            linked = each(backend, partial(in_linked_order, shop), choices.reshape(lanes, width))
+            choices = linked.reshape(choices.shape)
         nothing = jnp.full((count, candidates, objectives), jnp.inf)
         result = WalkResult(
             Scored(choices[:, 0], jnp.zeros((count, objectives))),
@@ -263,4 +267,8 @@ def _neighbours(
     path = critical_path(shop, genes, causes, job, low, high)
     words = computed_once(problem.backend, lambda key: many(many(key, KEYS_PER_MOVE), count))(key)
     moves = draw_moves(shop, encoding, iter(words), genes, path, low, high)
-    return each(problem.backend, partial(apply_move, shop, encoding, low, genes), moves)
+
+    def neighbour(move: Move) -> Array:
+        return in_linked_order(shop, apply_move(shop, encoding, low, genes, move))
+
+    return each(problem.backend, neighbour, moves)

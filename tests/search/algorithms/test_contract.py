@@ -14,7 +14,7 @@ from support import ROOT, finish, random_shop, search_for, start
 import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Shop
 from fmsjax.analysis.published import published_for
-from fmsjax.formats.native import to_json
+from fmsjax.formats.canonical import to_json
 from fmsjax.fronts import front_rows
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import backend_for

@@ -8,7 +8,7 @@ import pytest
 from support import overtaking_shop, random_shop, same_front, search_for
 
 import fmsjax
-from fmsjax.formats.native import to_json
+from fmsjax.formats.canonical import to_json
 from fmsjax.search.algorithms.memetic.methods import Method, local_problem
 from fmsjax.search.directions import directions
 from fmsjax.search.engine import Limits, advance

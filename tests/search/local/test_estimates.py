@@ -8,7 +8,7 @@ from support import random_shop
 
 import fmsjax
 from fmsjax import Population
-from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.local import tabu
 from fmsjax.search.local.aims import Aim, formulas_of, no_candidates
 from fmsjax.search.local.annealing import Cooling, anneal

@@ -8,7 +8,7 @@ import pytest
 from fmsjax import Job, Machine, Mode, Operation, Shop
 from fmsjax.kernels.backends.backend import backend_for
 from fmsjax.kernels.genes import job_of
-from fmsjax.kernels.tables import to_arrays
+from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.algorithms import hga, nsga2_cof
 from fmsjax.search.algorithms.nsga2_division import divide

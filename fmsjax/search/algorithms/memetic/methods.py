@@ -54,7 +54,7 @@ def _local_problem(problem: Problem) -> LocalProblem:
     shop, model = problem.shop, model_of(problem.shop)
     rows = np.asarray(shop.rows.task)
     formulas = formulas_of(shop, model, problem.objectives)
-    if formulas is None or shop.shape.has_buffers:
+    if formulas is None or shop.shape.has_buffers or shop.shape.has_floor:
         return LocalProblem(model, rows, np.zeros((0, aims.MEASURES)), (), None, False, FREE)
 
     methods, peak, sees_all = [], None, False

@@ -42,7 +42,8 @@ def first_generation(problem: Problem, state: State, rng: np.random.Generator) -
         made = threads.map(partial(construct, local.model), rules, rng.spawn(len(rules)))
         genes = [*_by_rules(problem), *_by_neh(local, rng), *made]
     # On a very large shop, a few random schedules show the objectives' scale as well as many.
-    sample = population[: max(2, _POPULATION_GENES // local.model.tasks)]
+    leading = len(problem.shop.previous.genes) if problem.shop.previous else 2
+    sample = population[: max(leading, _POPULATION_GENES // local.model.tasks)]
     offered = scored(problem, np.concatenate([genes, sample]))
     rows = best_rows(np.asarray(offered.values), len(population))
     best = selected(offered, np.resize(rows, len(population)))

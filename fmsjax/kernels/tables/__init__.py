@@ -1,0 +1,1 @@
+"""A shop as arrays, built on the host: `build`, and a file per group of tables."""

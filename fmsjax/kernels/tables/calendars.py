@@ -1,0 +1,191 @@
+"""Calendars as tables of open stretches. Their `Rhythm` comes first, as it bounds the horizon."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.errors import FmsjaxError, shown
+from fmsjax.kernels.floor import Calendars
+from fmsjax.kernels.tables.padding import at_least, endless, padded
+from fmsjax.kernels.tables.routing import Routing
+from fmsjax.shop import limits
+from fmsjax.shop.calendars import (
+    Hours,
+    as_spans,
+    has_closed_time,
+    hours_of,
+    needed,
+    open_spans,
+    open_until,
+)
+from fmsjax.shop.model import Shop, label_of
+from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks, whole_scale
+from fmsjax.text import number_text
+
+_FINEST = 10**7  # ticks per time unit that calendars may ask for
+_BUCKETS = 2**20  # past these, a lookup takes more steps instead
+
+
+class Kind(NamedTuple):
+    hours: Hours
+    breaks: str
+
+
+class Rhythm(NamedTuple):
+    """Its times are in ticks of its own, `unit` to a time unit."""
+
+    unit: int
+    settled: int  # no holiday, overtime or downtime ends later
+    period: int
+    until: int  # the tables must reach this far
+    kinds: list[Kind]
+    shares: np.ndarray  # (kinds,) the open time in a period
+    machines: np.ndarray  # (machines + 1,) kinds
+    work: np.ndarray  # (rows,) kinds
+    setup: np.ndarray  # (rows,) kinds
+    delay: np.ndarray  # (rows,) the most that closed time adds once it is settled, in time units
+
+
+def rhythm_of(
+    shop: Shop,
+    routing: Routing,
+    durations: Sequence[Fraction],
+    which: np.ndarray,
+    longest_setup: np.ndarray,
+) -> Rhythm | None:
+    """Refuses work that would never find its time. Each row takes `durations[which]`."""
+    if not has_closed_time(shop):
+        return None
+    unit, settled, period = _beat(shop)
+    kinds = {Kind(Hours((), ()), "pause"): 0}
+
+    @cache
+    def kind_of(machine: int, needs: tuple[str, ...] = (), breaks: str = "pause") -> int:
+        if machine == len(shop.machines):
+            return 0
+        kind = Kind(hours_of(shop, shop.machines[machine], needs), breaks)
+        return kinds.setdefault(kind, len(kinds))
+
+    @cache
+    def openings(calendars: tuple[str, ...]) -> tuple[int, float]:
+        """The open time in a period, and the longest stretch."""
+        until, convert = settled + 2 * period, partial(in_ticks, scale=unit)
+        spans = open_spans(shop, Hours(calendars, ()), until, convert).clip(settled)
+        share = int(open_until(spans, settled + period))
+        return share, np.inf if share == period else int(np.diff(spans).max(initial=0))
+
+    rows = list(zip(routing.machine.tolist(), routing.modes, routing.operations, strict=True))
+    work = np.array([kind_of(own, needed(mode.needs), op.breaks) for own, mode, op in rows])
+    setup = np.array([kind_of(own, needed(mode.setup_needs)) for own, mode, _ in rows])
+    machines = np.array([kind_of(own) for own in range(len(shop.machines) + 1)])
+    shares, stretches = np.array([openings(kind.hours.calendars) for kind in kinds]).T
+
+    length = np.array(durations, np.float64)[which] * unit
+    stages = (("processing", work, length), ("setup", setup, longest_setup * unit))
+    for what, kind, lengths in stages:
+        for row in np.flatnonzero((lengths > 0) & (shares[kind] == 0))[:1]:
+            names = " and ".join(map(shown, list(kinds)[kind[row]].hours.calendars))
+            fault = f"its {what} needs the calendars {names}, which are never open together again"
+            raise _refusal(shop, routing, row, fault)
+    avoids = np.array([kind.breaks == "avoid" for kind in kinds])[work]
+    for row in np.flatnonzero(avoids & (length > stretches[work] * (1 - 1e-9))):
+        if durations[which[row]] * unit > stretches[work[row]]:
+            takes, longest = (number_text(n / unit) for n in (length[row], stretches[work[row]]))
+            fault = f"it takes {takes} and avoids breaks, but the longest open stretch is {longest}"
+            raise _refusal(shop, routing, row, fault)
+
+    delay, reach = np.zeros(len(work)), 0.0
+    for _, kind, lengths in stages:
+        periods = np.ceil(lengths / np.maximum(shares[kind], 1)) + 1
+        delay += np.where((lengths > 0) & (shares[kind] < period), periods * period / unit, 0)
+        reach = max(reach, periods.max())
+    until = settled + (3 + int(reach)) * period
+    return Rhythm(unit, settled, period, until, [*kinds], shares, machines, work, setup, delay)
+
+
+def calendar_tables(
+    shop: Shop, rhythm: Rhythm, scale: int, clock: str, stations: int
+) -> tuple[Calendars, np.ndarray, int]:
+    """Also returns each kind's name in them, and the steps of a lookup."""
+    factor, never, tables, count = scale // rhythm.unit, endless(clock), [], 0
+    for kind in rhythm.kinds:
+        tables.append(_stretches(shop, rhythm, kind, factor, never))
+        if (count := count + tables[-1].shape[1]) > limits.STRETCHES:
+            raise FmsjaxError(
+                f"the calendars open more than the limit of {limits.STRETCHES:,} times up to "
+                f"{rhythm.settled / rhythm.unit:g}, where the last holiday or downtime ends"
+            )
+    reach = (rhythm.until * factor).bit_length()
+    bits = min(max(table.shape[1] for table in tables).bit_length() + 1, reach)
+    while True:
+        edges = np.arange(2**bits + 1) << reach - bits
+        firsts = np.array([[row.searchsorted(edges, "right") for row in t[1:3]] for t in tables])
+        steps = max(int(np.diff(firsts).max()).bit_length(), 1)
+        if steps == 1 or bits == reach or len(tables) << bits >= _BUCKETS:
+            break
+        bits += 1
+
+    stop = np.tile([[never], [never], [never], [0], [2 * never - 1]], 2**steps)
+    sizes = np.array([table.shape[1] + 2**steps for table in tables])
+    firsts = firsts[:, :, :-1] + (np.cumsum(sizes) - sizes)[:, None, None]
+    columns = np.concatenate([part for table in tables for part in (table, stop)], axis=1)
+    buckets, size = (at_least(n, 4096, step=4) for n in (firsts[:, 0].size, columns.shape[1]))
+    *stretches, limit = (padded(column, size, clock) for column in columns)
+    scalars = (reach - bits, rhythm.settled * factor, rhythm.period * factor)
+    calendars = Calendars._make(
+        [
+            *(padded(firsts[:, side].ravel(), buckets, "int32") for side in range(2)),
+            *stretches,
+            limit if any(kind.breaks != "pause" for kind in rhythm.kinds) else None,
+            padded(rhythm.machines << bits, stations, "int32"),
+            padded(rhythm.shares[rhythm.machines] * factor, stations, clock),
+            *(np.array(scalar, clock) for scalar in scalars),
+        ]
+    )
+    return calendars, np.arange(len(tables), dtype=np.int32) << bits, steps
+
+
+def _beat(shop: Shop) -> tuple[int, int, int]:
+    """The unit, the moment from which all calendars repeat, and their common period."""
+    names = {own.calendar for owners in (shop.machines, shop.resources) for own in owners}
+    calendars = [own for name, own in shop.calendars.items() if name in names]
+    rhythmic = [own for own in calendars if own.open is not None]
+    once = [machine.down for machine in shop.machines]
+    once += [spans for own in calendars for spans in (own.extra, own.closed)]
+    moments, periods = np.concatenate(list(map(as_spans, once))), [c.period or 0 for c in rhythmic]
+    given = [moments, np.array(periods), *(as_spans(own.open or ()) for own in rhythmic)]
+    times = np.unique(np.concatenate(list(map(np.ravel, given))))
+    unit = whole_scale(map(exact, times[times % 1 != 0].tolist()), _FINEST) or _FINEST
+    settled = math.ceil(exact(float(moments.max(initial=0))) * unit)
+    period = math.lcm(*(max(round(exact(own) * unit), 1) for own in periods))
+    if settled + period > MOST_TICKS:
+        raise FmsjaxError(
+            f"the calendars repeat only after more than {MOST_TICKS / unit:.3g} time units; give "
+            "them a common period, and an earlier end to the last holiday or downtime"
+        )
+    return unit, settled, period
+
+
+def _stretches(shop: Shop, rhythm: Rhythm, kind: Kind, factor: int, never: int) -> np.ndarray:
+    """(5, stretches): begin, end, worked, closed and limit, as in `Calendars`."""
+    convert = partial(in_ticks, scale=rhythm.unit)
+    begin, end = open_spans(shop, kind.hours, rhythm.until, convert).T * factor
+    always = np.full(len(end), never)
+    if kind.breaks == "pause":
+        worked = np.cumsum(end - begin)
+        return np.array([begin, end, worked, end - worked, always])
+    limit = end
+    if kind.breaks == "run_on":
+        up = open_spans(shop, kind.hours._replace(calendars=()), rhythm.until, convert) * factor
+        limit = up[up[:, 1].searchsorted(begin, "right"), 1]
+    return np.array([begin, end, always, 0 * always, limit])
+
+
+def _refusal(shop: Shop, routing: Routing, row: int, fault: str) -> FmsjaxError:
+    job, machine = shop.jobs[routing.job[row]], routing.modes[row].machine
+    number = label_of(job, routing.number_of(shop, row))
+    return FmsjaxError(f"job {shown(job.name)}, operation {number} on {shown(machine)}: {fault}")

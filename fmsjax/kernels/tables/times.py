@@ -1,0 +1,98 @@
+"""A shop's times in whole ticks, at a scale that suits them all."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.kernels.arrays import Setups
+from fmsjax.kernels.tables.calendars import Rhythm, rhythm_of
+from fmsjax.kernels.tables.routing import Routing, station_names
+from fmsjax.shop.model import Shop
+from fmsjax.shop.past import kept_work
+from fmsjax.shop.ticks import exact, in_ticks, time_scale, whole_scale
+
+
+class Times(NamedTuple):
+    duration: np.ndarray  # (rows,), as are the next three
+    lot_setup: np.ndarray
+    lag: np.ndarray
+    earliest: np.ndarray  # the operation's own release
+    setup: np.ndarray  # as `Setups.times`
+    travel: np.ndarray  # (stations, stations)
+    release: np.ndarray  # (jobs,)
+    due: np.ndarray  # (jobs,) float64
+    horizon: float  # no schedule lasts longer
+    scale: int
+    resolution: float
+    rhythm: Rhythm | None
+
+
+def times_of(shop: Shop, routing: Routing, setups: Setups) -> Times:
+    durations, which = _durations(shop, routing)
+    setup, travel = np.asarray(setups.times), _travel(shop)
+    lot_setup = np.array([mode.setup for mode in routing.modes], np.float64)
+    lag = np.array([op.lag for op in routing.operations], np.float64)
+    earliest = np.array([op.release for op in routing.operations], np.float64)
+    release = np.array([job.release for job in shop.jobs], np.float64)
+    dues = [None if job.due is None else exact(job.due) for job in shop.jobs]
+
+    longest_setup = lot_setup + setup.max() * (np.asarray(setups.column) > 0)
+    rhythm = rhythm_of(shop, routing, durations, which, longest_setup)
+    elapsed = np.array(durations, np.float64)[which] + lot_setup + setup.max() + lag
+    elapsed += rhythm.delay if rhythm else 0
+    moments, kept_lags = _earlier_times(shop, routing)
+    begun = max(release.max(), earliest.max(), moments.max() + kept_lags.max())
+    # A task can wait for an eviction and for its own trip, each an empty and a loaded leg.
+    longest = np.maximum.reduceat(elapsed, routing.first_row[:-1]) + 4 * travel.max()
+    horizon = begun + longest.sum() + (rhythm.until / rhythm.unit if rhythm else 0)
+
+    given = [lot_setup, lag, earliest, setup, travel, release]
+    plain = np.unique(np.concatenate([*map(np.ravel, given), moments, kept_lags]))
+    every = {*durations, *map(exact, plain[plain % 1 != 0].tolist()), *filter(None, dues)}
+    scale, resolution = time_scale(every, horizon, rhythm.unit if rhythm else 1)
+    return Times._make(
+        [
+            np.array([round(time * scale) for time in durations], np.int64)[which],
+            *(in_ticks(times, scale) for times in given),
+            np.array([np.inf if due is None else float(due * scale) for due in dues]),
+            *(horizon * scale, scale, resolution, rhythm),
+        ]
+    )
+
+
+def whole_numbers(values: Sequence[Fraction]) -> tuple[np.ndarray, int]:
+    """Whole numbers add up exactly in float64, in any order, so equal costs stay equal."""
+    scale = whole_scale(values, 1e6) or 1
+    return np.array([value.numerator * scale / value.denominator for value in values]), scale
+
+
+def _durations(shop: Shop, routing: Routing) -> tuple[list[Fraction], np.ndarray]:
+    """The distinct durations, and which of them each row takes."""
+    batch = np.array([job.batch for job in shop.jobs], np.float64)[routing.job]
+    speed = np.array([*(machine.speed for machine in shop.machines), 1.0])[routing.machine]
+    seen: dict[tuple[float, float, float], int] = {}
+    keys = zip([mode.time for mode in routing.modes], batch.tolist(), speed.tolist(), strict=True)
+    which = np.array([seen.setdefault(key, len(seen)) for key in keys])
+    durations = [exact(time) * exact(units) / exact(rate) for time, units, rate in seen]
+    return [min(duration, Fraction(10**300)) for duration in durations], which
+
+
+def _travel(shop: Shop) -> np.ndarray:
+    if shop.transport is None:
+        return np.zeros((1, 1))
+    position = {name: index for index, name in enumerate(shop.transport.stations)}
+    order = [position[name] for name in station_names(shop)]
+    travel = np.array(shop.transport.travel, np.float64)[np.ix_(order, order)]
+    np.fill_diagonal(travel, 0)
+    return travel
+
+
+def _earlier_times(shop: Shop, routing: Routing) -> tuple[np.ndarray, np.ndarray]:
+    """The moments of the previous plan that the decoder reads, and the lags of its kept work."""
+    past, planned = routing.past, shop.previous.operations if shop.previous else ()
+    moments = [past.now, *(abs(visit.start) for visit in planned)]
+    moments += [time for visit in past.visits for time in visit[-5:-1]]
+    moments += [time for trip in past.trips for time in trip[-3:]]
+    return np.array(moments), np.array([0, *(op.lag for op, _ in kept_work(shop, past))])

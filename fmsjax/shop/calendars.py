@@ -1,0 +1,91 @@
+"""Open and closed time as arrays of spans: (n, 2), in order, and none touching the next.
+
+The functions work in time units, or in whole ticks if `convert` makes those of the shop's times.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.errors import FmsjaxError
+from fmsjax.shop import limits
+from fmsjax.shop.model import Calendar, Machine, Shop, Span
+
+Convert = Callable[[np.ndarray], np.ndarray]
+
+
+class Hours(NamedTuple):
+    """What must all be open for some work to advance."""
+
+    calendars: tuple[str, ...]
+    down: tuple[tuple[float, ...], ...]
+
+
+def needed(needs: Mapping[str, int] | None) -> tuple[str, ...]:
+    return tuple(name for name, units in needs.items() if units) if needs else ()
+
+
+def hours_of(shop: Shop, machine: Machine, needs: Iterable[str] = ()) -> Hours:
+    """Of a machine, together with the resources that are named in `needs`."""
+    wanted = set(needs)
+    names = {machine.calendar, *(own.calendar for own in shop.resources if own.name in wanted)}
+    return Hours(tuple(sorted(filter(None, names))), tuple(map(tuple, machine.down)))
+
+
+def has_closed_time(shop: Shop) -> bool:
+    closing = {name for name, own in shop.calendars.items() if own.open is not None or own.closed}
+    named = {owner.calendar for owners in (shop.machines, shop.resources) for owner in owners}
+    return bool(closing & named) or any(machine.down for machine in shop.machines)
+
+
+def open_spans(shop: Shop, hours: Hours, until: float, convert: Convert = np.asarray) -> np.ndarray:
+    closed = [_closed(shop.calendars[name], until, convert) for name in hours.calendars]
+    return gaps(np.concatenate([as_spans(hours.down, convert), *closed]), until)
+
+
+def as_spans(spans: Sequence[Span], convert: Convert = np.asarray) -> np.ndarray:
+    return convert(np.array(spans, np.float64).reshape(-1, 2))
+
+
+def gaps(spans: np.ndarray, until: float) -> np.ndarray:
+    """The time from 0 to `until` that no span covers. They may overlap, and be in any order.
+
+    >>> gaps(np.array([[5, 7], [0, 2], [6, 8]]), 10).tolist()
+    [[2, 5], [8, 10]]
+    """
+    spans = spans.clip(0, until)
+    spans = spans[spans[:, 0] < spans[:, 1]]
+    spans = spans[np.argsort(spans[:, 0], kind="stable")]
+    begins = np.concatenate([[0], np.maximum.accumulate(spans[:, 1])])
+    between = np.column_stack([begins, np.append(spans[:, 0], until)]).astype(spans.dtype)
+    return between[between[:, 0] < between[:, 1]]
+
+
+def open_until(spans: np.ndarray, times: np.ndarray | float) -> np.ndarray:
+    """The open time from 0 up to each of `times`."""
+    if not len(spans):
+        return np.zeros(np.shape(times))
+    lengths = spans[:, 1] - spans[:, 0]
+    last = np.maximum(np.searchsorted(spans[:, 0], times, "right") - 1, 0)
+    return (np.cumsum(lengths) - lengths)[last] + np.clip(times - spans[last, 0], 0, lengths[last])
+
+
+def repeated(calendar: Calendar, until: float, convert: Convert = np.asarray) -> np.ndarray:
+    """The spans of `open` in every period. One that passes its period's end wraps around."""
+    shifts = as_spans(calendar.open or (), convert)
+    period = convert(np.array([calendar.period], np.float64))[0]
+    if not period or (count := int(until // period) + 2) * len(shifts) > limits.STRETCHES:
+        raise FmsjaxError(
+            f"a calendar with the period {calendar.period:g} opens more than the limit of "
+            f"{limits.STRETCHES:,} times before the last holiday or downtime, or in one operation"
+        )
+    return (shifts + (np.arange(count) - 1)[:, None, None] * period).reshape(-1, 2)
+
+
+def _closed(calendar: Calendar, until: float, convert: Convert) -> np.ndarray:
+    closed = as_spans(calendar.closed, convert)
+    if calendar.open is None:
+        return closed
+    spans = np.concatenate([repeated(calendar, until, convert), as_spans(calendar.extra, convert)])
+    return np.concatenate([gaps(spans, until), closed])
