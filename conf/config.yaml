@@ -10,12 +10,36 @@ defaults:
 instance: fms80  # a bundled name or a file
 format: null
 select: null  # one instance of a file that holds several
-layout: null
 vehicles: null
 due_step: null
+previous: null  # a plan or a run folder to go on from
+now: null  # what began before it is kept
+
+# Tables in files of their own.
+layout: null
 setups: null
-start: null  # time zero, for dates in a table
+routings: null
+machines: null
+resources: null
+shifts: null  # or hours, like 06:00-22:00 Mon-Fri
+holidays: null
+overtime: null
+downtime: null
+
+# What a table may leave open; see docs/spreadsheets.md.
+columns: {}  # headers by role, like columns.job=Auftrag
+units: {}  # like units.time=h
+start: null  # time zero, for dates
 day: null  # time units in a day
+time_per: null  # unit or lot
+due_at: null  # start or end of the day
+priority: null  # rank or weight
+zero: null  # time or skip
+wide: null  # route or alternatives
+machine_lists: null  # split or keep
+hidden: null  # keep or skip
+speed: null  # of the vehicles, for a table of distances
+setters: null
 decimal: null  # point or comma
 dates: null  # dmy or mdy
 codepage: null

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from fmsjax.analysis.compare import compare
     from fmsjax.analysis.pick import pick
     from fmsjax.evaluating import evaluator
-    from fmsjax.formats.read import read
     from fmsjax.kernels.custom import Schedule
     from fmsjax.kernels.genes import Population
     from fmsjax.populations import encode, from_keys, key_count, random_population
+    from fmsjax.reading import read
     from fmsjax.results.result import Result, load
     from fmsjax.results.verify import verify
     from fmsjax.shop.generate import generate
@@ -60,7 +60,7 @@ _HOMES = {
     "analysis.compare": ("compare",),
     "analysis.pick": ("pick",),
     "evaluating": ("evaluator",),
-    "formats.read": ("read",),
+    "reading": ("read",),
     "kernels.custom": ("Schedule",),
     "kernels.genes": ("Population",),
     "populations": ("encode", "from_keys", "key_count", "random_population"),

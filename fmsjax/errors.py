@@ -4,9 +4,14 @@ import difflib
 import warnings
 from collections.abc import Iterable
 
+from fmsjax.text import printable
+
 
 class FmsjaxError(ValueError):
     """Something the user can put right. The message names the cause and the place."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, super().__str__().split("\n")))
 
 
 class FmsjaxWarning(UserWarning):
@@ -14,7 +19,7 @@ class FmsjaxWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, FmsjaxWarning, stacklevel=3)
+    warnings.warn(printable(message), FmsjaxWarning, stacklevel=3)
 
 
 def shown(value: object) -> str:
@@ -27,6 +32,12 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def listing(values: Iterable[object], most: int = 8) -> str:
+    items = list(values)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(shown, items[:most])) + more
+
+
 def check_choice(value: object, kind: str, known: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in known:
         raise FmsjaxError(unknown(kind, value, known))
@@ -37,5 +48,5 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     names = list(known)
     close = difflib.get_close_matches(str(name)[:100], names[:1000], n=1)
     hint = f" (did you mean {shown(close[0])}?)" if close else ""
-    listed = ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
+    listed = printable(", ".join(names[:24])) + (", ..." if len(names) > 24 else "")
     return f"unknown {kind} {shown(name)}{hint}; expected one of: {listed}"

@@ -1,7 +1,9 @@
 """`solve` and `decode`: a shop in, a result out."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -52,19 +54,29 @@ def solve(
     device: str = "auto",
     initial: Population | Result | None = None,
     callback: Callable[[Progress], object] | None = None,
+    previous: Result | str | os.PathLike[str] | None = None,
+    now: float | str | datetime | None = None,
     **parameters: object,
 ) -> Result:
     """Searches for the Pareto front until the first limit is reached: ten seconds if none is set.
 
     The search starts from `initial`, if given. `callback` is called after every generation, and
-    ends the search by returning True. `parameters` are the algorithm's own, such as
-    `population=200`; docs/algorithms.md lists them.
+    ends the search by returning True. `previous` and `now` replan, as in `read`. `parameters` are
+    the algorithm's own, such as `population=200`; docs/algorithms.md lists them.
     """
     if not (callback is None or callable(callback)):
         raise FmsjaxError(f"callback is {shown(callback)}; expected a function")
     stop = Stop(seconds, generations, evaluations, stagnation, target)
     settings = SearchSettings(objectives, algorithm, parameters, encoding, None, seed, device, stop)
-    spec = make_spec(validate(shop), settings, local_backend(device))
+    shop = validate(shop)
+    if previous is not None:
+        from fmsjax.replanning.matching import with_previous
+        from fmsjax.replanning.plans import open_plan
+
+        shop = with_previous(shop, open_plan(previous, {}), now)
+    elif now is not None:
+        raise FmsjaxError("now is set, but no previous plan; set previous= too")
+    spec = make_spec(shop, settings, local_backend(device))
     if initial is not None:
         spec = replace(spec, initial=_start_from(spec, initial))
     for run in slices(spec, Run(), by_generation=callback is not None):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fmsjax.errors import FmsjaxError, shown, unknown
-from fmsjax.formats.read import OPTIONS
+from fmsjax.reading import OPTIONS
 from fmsjax.run.settings import Islands, SearchSettings
 from fmsjax.search.stop import Stop
 from fmsjax.shop.checks import check_number, check_whole
@@ -83,7 +83,7 @@ def checked(document: Document, changes: Document | None = None) -> Settings:
     return Settings(
         algorithm=groups["algorithm"].pop("name", "memetic"),
         parameters=groups["algorithm"],
-        reading={key: given[key] for key in OPTIONS if given.get(key) is not None},
+        reading={key: given[key] for key in OPTIONS if given.get(key) not in (None, {})},
         **{name: given[name] for name in _PLAIN if name in given},
         **{name: record(**groups[name]) for name, record in _GROUPS.items()},
     )

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
+from fmsjax.shop.model import Shop
 from fmsjax.text import printable
 
 
@@ -38,6 +39,17 @@ def forgiving(descriptor: int) -> TextIO:
 def say(message: str) -> None:
     """Without tearing a progress bar."""
     tqdm.write("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def said_aloud(shop: Shop) -> Shop:
+    """Says how the shop was read."""
+    if shop.reading:
+        counts = f"{len(shop.jobs):,} jobs, {shop.operation_count:,} operations, {len(shop.machines):,} machines"
+        hint = ["columns.ROLE=HEADER names another column"] * any(
+            " = " in own for own in shop.reading
+        )
+        say("\n  ".join(map(printable, [f"read {shop.name}: {counts}", *shop.reading, *hint])))
+    return shop
 
 
 def progress_bar(total: int, label: str) -> tqdm:

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 import fmsjax
 from fmsjax import Calendar, Job, Machine, Mode, Operation, Resource, Shop, Transport
+from fmsjax.replanning.matching import with_plan
 from fmsjax.shop.model import Plan, Trip, Visit
 
 ROOT = Path(__file__).parent.parent
@@ -130,7 +131,7 @@ def replanned(shop, seed, share=0.4):
     """The shop partway through a random schedule of its own."""
     [(visits, trips)] = schedules_of(shop, random_genes(shop, 1, seed))
     now = round(2 * share * max(visit.end for visit in visits)) / 2 + 0.5
-    return replace(shop, previous=Plan(visits, trips, now))
+    return with_plan(shop, Plan(visits, trips, now))
 
 
 def random_genes(shop, size, seed):

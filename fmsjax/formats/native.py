@@ -53,6 +53,15 @@ def from_native(document: Any, name: str = "shop") -> Shop:
     return validate(Shop(**{"name": name, **fields}))
 
 
+def check_text_size(text: str, source: str) -> None:
+    """Counts keys, which refuses a shop that is too large long before it is parsed."""
+    if len(text) > 8 * limits.OPERATIONS:
+        modes, lists = (
+            text.count(f"{key}:") + text.count(f'{key}":') for key in ("machine", "modes")
+        )
+        limits.check_size(source, lists or modes, modes)
+
+
 def _where(path: Path) -> str:
     words = (f" {part + 1}" if isinstance(part, int) else f", {part}" for part in path)
     return "".join(words)[2:] or "the instance"

@@ -1,116 +1,146 @@
-"""Reads a shop from any file that fmsjax knows, and tells the formats apart."""
+"""Reads a shop from any file or table that fmsjax knows, and tells the formats apart."""
 
+import csv
+import io
 import os
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 from numbers import Integral
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from fmsjax.errors import FmsjaxError, check_choice, shown
-from fmsjax.formats.benchmarks import libraries, numeric
+from fmsjax.errors import FmsjaxError, check_choice, shown, unknown
+from fmsjax.formats import hints
+from fmsjax.formats.benchmarks import assemblies, libraries, numeric
 from fmsjax.formats.canonical import canonical
-from fmsjax.formats.native import from_native
-from fmsjax.formats.planner import orders, workbook
-from fmsjax.formats.planner.matrices import with_setups, with_travel
-from fmsjax.formats.text.cells import CellError, Habits, to_date
+from fmsjax.formats.native import check_text_size, from_native
+from fmsjax.formats.planner import workbook
+from fmsjax.formats.planner.form import form_of
+from fmsjax.formats.planner.plant import Plant
+from fmsjax.formats.planner.reading import Reading
+from fmsjax.formats.planner.roles import ROLES, claims
+from fmsjax.formats.planner.settings import read_settings
 from fmsjax.formats.text.documents import located, parse_json, parse_yaml
 from fmsjax.formats.text.encoding import decode, read_bytes
-from fmsjax.formats.text.fields import Hints, select_one
-from fmsjax.formats.text.sheets import is_workbook, read_sheets
-from fmsjax.formats.text.table import Table, from_text, labels_in
+from fmsjax.formats.text.fields import select_one
+from fmsjax.formats.text.frames import from_frame, from_parquet, is_frame
+from fmsjax.formats.text.table import Table, from_text
+from fmsjax.formats.text.xlsx import is_workbook, read_sheets
 from fmsjax.shop import bundled, limits
 from fmsjax.shop.checks import ShopError, check_number, check_whole
 from fmsjax.shop.model import Shop
 from fmsjax.shop.ticks import exact
 from fmsjax.shop.validate import validate
 
-FORMATS = ("json", "yaml", "csv", "tsv", "xlsx", "orlib", "taillard", *numeric.READINGS)
-OPTIONS = (
-    *("instance", "format", "select", "layout", "vehicles", "due_step", "setups"),
-    *("start", "day", "decimal", "dates", "codepage"),
-)
-_DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+FORMATS = ("json", "yaml", "csv", "tsv", "xlsx", "orlib", "taillard", "assembly", *numeric.READINGS)
+_WITH_ORDERS = ("routings", "machines", "resources")
+TABLES = ("layout", "setups", "shifts", "holidays", "overtime", "downtime", *_WITH_ORDERS)
+OPTIONS = ("format", "select", "vehicles", "due_step", *TABLES, *hints.NAMES)
 _YAML = re.compile(r"""^[ \t{]*["']?(machines|jobs)["']?[ \t]*:(\s|$)|^---\s""", re.M)
 
-Source = str | os.PathLike[str]
+
+class _Input(NamedTuple):
+    source: str  # what to call it in messages
+    name: str
+    tables: list[Table] | None = None  # of a workbook or a frame
+    text: str = ""  # of any other file
 
 
-def read(
-    instance: Source,
-    *,
-    format: str | None = None,
-    select: str | int | None = None,
-    layout: Source | None = None,
-    vehicles: int | None = None,
-    due_step: float | None = None,
-    setups: Source | None = None,
-    start: str | date | None = None,
-    day: float | None = None,
-    decimal: str | None = None,
-    dates: str | None = None,
-    codepage: str | None = None,
-) -> Shop:
-    """Reads a bundled shop or a file. docs/formats.md describes the formats and the options.
+def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, Any] = {}) -> Shop:
+    """`options` go before a workbook's own settings, and those before `fallback`."""
+    options = {key: value for key, value in options.items() if value is not None}
+    for key in options.keys() - {*OPTIONS}:
+        raise FmsjaxError(unknown("setting", key, OPTIONS))
+    if "format" in options:
+        check_choice(options["format"], "format", FORMATS)
+    if not isinstance(select := options.get("select"), str | Integral | None):
+        raise FmsjaxError(f"select is {shown(select)}; expected text")
+    given = hints.hints_of(options)
+    own = _open(instance, "instance", bundled.SHOPS, given, options.get("format") == "xlsx")
+    sheets = own.tables or []
+    found = [sheet for sheet in sheets if workbook.kind_of(sheet) == "settings"]
+    settings = read_settings(found[0], given) if found and len(sheets) > 1 else {}
+    merged = {**fallback, **settings, **options}
+    merged |= {name: {**settings.get(name, {}), **options.get(name, {})} for name in hints.GROUPS}
+    reading = Reading(hints.hints_of(merged))
+    for role in reading.hints.columns:
+        check_choice(role, "member of columns", ROLES)
 
-    >>> shop = read("ft06-agv", vehicles=3)
-    >>> len(shop.jobs), shop.transport.vehicles
-    (6, 3)
-    """
-    if format is not None:
-        check_choice(format, "format", FORMATS)
-    for name, value in {
-        "select": select,
-        "decimal": decimal,
-        "dates": dates,
-        "codepage": codepage,
-    }.items():
-        if not isinstance(value, str | Integral | None):
-            raise FmsjaxError(f"{name} is {shown(value)}; expected text")
-    hints = _hints(decimal, dates, codepage, start, day)
-    path, source = _find(instance, "instance", bundled.SHOPS)
-    shop = _read_shop(path, source, format, select, hints)
-    if layout is not None:
-        sheets = _matrix_tables(*_find(layout, "layout", bundled.LAYOUTS), hints)
-        shop = with_travel(shop, workbook.travel_sheet(sheets) or _only(sheets, "Travel"), hints)
-    if setups is not None:
-        sheets = _matrix_tables(*_find(setups, "setups", {}), hints)
-        named = [sheet for sheet in sheets if workbook.is_setup_sheet(sheet)]
-        shop = workbook.with_setup_sheets(shop, named, hints)
-        shop = shop if named else with_setups(shop, _only(sheets, "Setups"), hints)
-    if vehicles is not None:
+    files = {kind: options[kind] for kind in TABLES if kind in options}
+    if isinstance(shifts := files.get("shifts"), str) and not os.path.exists(
+        os.path.expanduser(shifts)
+    ):
+        settings["shifts"] = files.pop("shifts")
+    tables = {kind: _tables(file, kind, reading) for kind, file in files.items()}
+    format = options.get("format") or (None if own.tables else _detect(own, reading))
+    if own.tables or format in ("csv", "tsv"):
+        sheets = sheets or [_orders_table(own, reading)]
+        shop = workbook.read_shop(reading, sheets, tables, settings, select)
+        shop = replace(shop, name=settings.get("name", own.name))
+        if sheets[0].sheet is None:
+            select_one([shop.name], select, own.source)
+    else:
+        for kind in tables.keys() & {*_WITH_ORDERS} | {"setters"} & options.keys():
+            raise FmsjaxError(f"{kind}= joins a table of orders, which {own.source} is not")
+        shop = _read_text(own, format, select, reading)
+        start = given.start or shop.start or reading.hints.start
+        reading.hints = replace(reading.hints, start=start, day=reading.hints.day or shop.day)
+        shop = workbook.with_tables(shop, reading, tables, settings, Plant())
+    for role, header in reading.hints.columns.items():
+        if role not in reading.named and header.lower() != "none":
+            raise FmsjaxError(f"columns.{role} is {shown(header)}, but no table has such a column")
+    shop = _with_options(shop, options, own.source)
+    try:
+        shop = replace(shop, day=reading.hints.day or shop.day, start=reading.hints.start)
+        return replace(canonical(validate(shop)), reading=reading.lines)
+    except ShopError as error:
+        raise FmsjaxError(f"{own.source}: {error}") from None
+
+
+def read_tables(given: Any, kind: str, own: hints.Hints) -> _Input:
+    return _open(given, kind, {}, own)
+
+
+def _with_options(shop: Shop, options: Mapping[str, Any], source: str) -> Shop:
+    if (vehicles := options.get("vehicles")) is not None:
         check_whole(vehicles, "vehicles", 1, limits.VEHICLES)
         if shop.transport is None:
             raise FmsjaxError(f"vehicles is set, but {source} has no travel times; set layout= too")
         shop = replace(shop, transport=replace(shop.transport, vehicles=int(vehicles)))
-    if due_step is not None:
+    if (due_step := options.get("due_step")) is not None:
         check_number(due_step, "due_step")
         jobs = (replace(job, due=float(n * exact(due_step))) for n, job in enumerate(shop.jobs, 1))
         shop = replace(shop, jobs=tuple(jobs))
-    try:
-        return canonical(validate(replace(shop, day=day or shop.day)))
-    except ShopError as error:
-        raise FmsjaxError(f"{source}: {error}") from None
+    return shop
 
 
-def _hints(decimal: Any, dates: Any, codepage: Any, start: Any, day: Any) -> Hints:
-    if decimal is not None and decimal not in tuple(_DECIMALS):
-        raise FmsjaxError(f"decimal is {shown(decimal)}; expected point or comma")
-    if dates not in (None, "dmy", "mdy"):
-        raise FmsjaxError(f"dates is {shown(dates)}; expected dmy or mdy")
-    if day is not None:
-        check_number(day, "day", above=True)
-    try:
-        moment = None if start is None else to_date(start, Habits(dates=dates))
-        if start is not None and moment is None:
-            raise CellError("a date, like 2026-03-01 or 2026-03-01T06:00")
-    except CellError as expected:
-        raise FmsjaxError(f"start is {shown(start)}; expected {expected}") from None
-    return Hints(_DECIMALS.get(decimal), dates, codepage and str(codepage), moment, day)
+def _open(
+    given: Any, kind: str, names: Mapping[str, str], own: hints.Hints, is_xlsx: bool = False
+) -> _Input:
+    if is_frame(given):
+        return _Input(f"the {kind} table", "shop", [from_frame(given, f"the {kind} table")])
+    if isinstance(given, Mapping) and given and all(map(is_frame, given.values())):
+        sheets = [from_frame(frame, "the tables", str(title)) for title, frame in given.items()]
+        return _Input("the tables", "shop", [sheet for sheet in sheets if sheet.rows])
+    if hasattr(given, "read"):
+        file, source = given, str(getattr(given, "name", None) or f"the {kind} file")
+    else:
+        file, source = _find(given, kind, names)
+    data, name = read_bytes(file, source), Path(source).stem.encode(errors="replace").decode()
+    name = (name.strip() if hasattr(file, "name") else "") or "shop"
+    if data.startswith(b"PAR1"):
+        return _Input(source, name, [from_parquet(data, source)])
+    if not (is_xlsx or is_workbook(data, source)):
+        return _Input(source, name, None, decode(data, source, own.codepage))
+    if not (sheets := read_sheets(data, source)):
+        raise FmsjaxError(f"{source} is empty")
+    return _Input(source, name, sheets)
 
 
-def _find(given: Source, kind: str, names: dict[str, str]) -> tuple[Path, str]:
+def _find(given: Any, kind: str, names: Mapping[str, str]) -> tuple[Path, str]:
     """The file, and what to call it in messages."""
     if not isinstance(given, str | os.PathLike):
         raise FmsjaxError(f"{kind} is {shown(given)}; expected a file or a bundled name")
@@ -124,44 +154,67 @@ def _find(given: Source, kind: str, names: dict[str, str]) -> tuple[Path, str]:
     raise FmsjaxError(f"{kind} {source}: no such file{hint}")
 
 
-def _read_shop(path: Path, source: str, format: str | None, select: Any, hints: Hints) -> Shop:
-    data = read_bytes(path)
-    name = path.stem.encode(errors="replace").decode().strip() or "shop"
-    if format == "xlsx" or is_workbook(data, source):
-        return workbook.read_workbook(data, source, name, hints, select)
-    text = decode(data, source, hints.codepage)
-    format = format or _detect(text, source)
+def _read_text(own: _Input, format: str | None, select: Any, reading: Reading) -> Shop:
+    source, name, _, text = own
     if format in ("orlib", "taillard"):
         reader = libraries.read_or_library if format == "orlib" else libraries.read_taillard
-        return reader(numeric.split_numbers(text, source), hints, select)
+        return reader(numeric.split_numbers(text, source), reading.hints, select)
     if format in ("json", "yaml"):
+        check_text_size(text, source)
         try:
             shop = from_native((parse_json if format == "json" else parse_yaml)(text, source), name)
         except ShopError as error:
             raise located(error, text, source) from None
-    elif format in ("csv", "tsv"):
-        shop = replace(
-            orders.read_orders(from_text(text, source, orders.COLUMNS), hints), name=name
-        )
-    elif table := numeric.without_title(numeric.split_numbers(text, source)):
-        shop = replace(numeric.read_numbers(table, hints, format), name=name)
     else:
-        raise FmsjaxError(f"{source}: expected a line with the numbers of jobs and machines")
+        numeric.check_text_size(text, source)
+        if not (table := numeric.without_title(numeric.split_numbers(text, source))):
+            raise FmsjaxError(f"{source}: expected a line with the numbers of jobs and machines")
+        if format == "assembly" or (format is None and assemblies.has_arcs(table)):
+            shop = replace(assemblies.read_assemblies(table, reading.hints), name=name)
+        else:
+            shop = replace(
+                numeric.read_numbers(table, reading.hints, format, reading.say), name=name
+            )
     select_one([shop.name], select, source)
     return shop
 
 
-def _detect(text: str, source: str) -> str | None:
+def _split(text: str, source: str, reading: Reading) -> Table:
+    return from_text(text, source, lambda cells: len(claims(cells, ROLES, reading.hints.columns)))
+
+
+def _orders_table(own: _Input, reading: Reading) -> Table:
+    """A file with very many lines has its operations counted first, in one quick pass."""
+    if own.text.count("\n") > limits.OPERATIONS:
+        head = _split(own.text[: own.text.find("\n", 2**16)], own.source, reading)
+        roles = ("job", "part", "operation")
+        if form := form_of(reading, head, roles, lambda found: found & {"job", "part"}):
+            columns, seen = [c for rivals in form.rivals.values() for _, c in rivals[:1]], set()
+            lines = csv.reader(io.StringIO(own.text), delimiter=head.delimiter or ",")
+            limits.check_size(own.source, 0, own.text.count("\n") - form.top.number)
+            with suppress(csv.Error):  # which the full reading names
+                for number, cells in enumerate(lines):
+                    if number >= form.top.number and len(cells) > max(columns) and any(cells):
+                        seen.add(
+                            itemgetter(*columns)(cells) if "operation" in form.rivals else number
+                        )
+                        if len(seen) > limits.OPERATIONS:
+                            limits.check_size(own.source, len(seen))
+    return _split(own.text, own.source, reading)
+
+
+def _detect(own: _Input, reading: Reading) -> str | None:
     """None stands for bare numbers, whose readings are tried in turn."""
-    head, suffix = text[: 2**16], Path(source).suffix.lower()
+    head, source = own.text[: 2**16], own.source
+    suffix = Path(source).suffix.lower()
     is_yaml = suffix in (".yaml", ".yml")
     if re.match(r'\s*(\{\s*["}]|\[[\s\[{"\d])', head) and not is_yaml:
         return "json"
     try:
-        sample = from_text(head, source, orders.COLUMNS)
+        sample = _split(head, source, reading)
     except FmsjaxError:
         sample = Table(source, [])
-    if orders.header_of(sample) is not None:
+    if workbook.looks_like_orders(reading, sample):
         return "csv"
     if libraries.OR_LIBRARY.search(head):
         return "orlib"
@@ -172,23 +225,31 @@ def _detect(text: str, source: str) -> str | None:
     if suffix == ".json":
         return "json"
     numbers = numeric.without_title(numeric.split_numbers(head, source))
-    has_labels = any(len(labels_in(r.cells, orders.COLUMNS)) > 1 for r in sample.rows[:20])
+    has_labels = any(
+        len(claims(r.cells, ROLES, reading.hints.columns)) > 1 for r in sample.rows[:20]
+    )
+    has_labels |= any(
+        r.cells[1:] and claims(r.cells[:1], ("job", "part"), {}) for r in sample.rows[:1]
+    )
     return None if numbers and not has_labels else "csv"
 
 
-def _matrix_tables(path: Path, source: str, hints: Hints) -> list[Table]:
-    data = read_bytes(path)
-    if is_workbook(data, source):
-        return read_sheets(data, source)
-    text = re.sub(r"(?m)^[ \t]*#( .*)?$", "", decode(data, source, hints.codepage))
+def _tables(given: Any, kind: str, reading: Reading) -> list[Table]:
+    """The tables of that kind in a file of their own."""
+    source, _, sheets, text = _open(
+        given, kind, bundled.LAYOUTS if kind == "layout" else {}, reading.hints
+    )
+    if sheets:
+        titled = [sheet for sheet in sheets if workbook.kind_of(sheet) == kind]
+        if not titled and len(sheets) > 1 and kind != "routings":
+            wanted = "Travel" if kind == "layout" else kind.title()
+            raise FmsjaxError(
+                f"{source} has {len(sheets)} sheets; expected one, or one named {wanted}"
+            )
+        return titled or sheets
+    text = re.sub(r"(?m)^[ \t]*#( .*)?$", "", text)
     last = text.rstrip().rpartition("\n")[2]
-    if re.search(r"\d +\d+(?![\d\s]*[;\t|])", last) or not re.search(r"[\t;,|]", text):
+    is_spaced = re.search(r"\d +\d+(?![\d\s]*[;\t|])", last) or not re.search(r"[\t;,|]", text)
+    if is_spaced and kind in ("layout", "setups"):
         return [numeric.split_numbers(text, source)]
-    return [from_text(text, source)]
-
-
-def _only(sheets: list[Table], wanted: str) -> Table:
-    if len(sheets) != 1:
-        place = sheets[0].source if sheets else "the workbook"
-        raise FmsjaxError(f"{place} has {len(sheets)} sheets; expected one, or one named {wanted}")
-    return sheets[0]
+    return [_split(text, source, reading)]

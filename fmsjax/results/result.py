@@ -19,14 +19,30 @@ from fmsjax.shop.checks import ShopError
 from fmsjax.shop.model import Shop
 
 FORMAT = "fmsjax-run/1"
-TIMES = {
-    "operations": ("setup_start", "start", "end", "leave"),
-    "trips": ("depart", "pickup", "drop"),
-}
 _COLUMNS = {
     "front": ("solution",),
-    "operations": ("solution", "job", "operation", "machine", "mode", *TIMES["operations"]),
-    "trips": ("solution", "vehicle", "job", "operation", "origin", "destination", *TIMES["trips"]),
+    "operations": (
+        "solution",
+        "job",
+        "operation",
+        "machine",
+        "mode",
+        "setup_start",
+        "start",
+        "end",
+        "leave",
+    ),
+    "trips": (
+        "solution",
+        "vehicle",
+        "job",
+        "operation",
+        "origin",
+        "destination",
+        "depart",
+        "pickup",
+        "drop",
+    ),
     "history": ("generation", "evaluations", "seconds", "hypervolume"),
     "migrations": ("generation", "source", "destination"),
 }
@@ -84,6 +100,7 @@ def load(folder: Folder) -> Result:
     }
     if "setup_end" not in (operations := tables["operations"]).column_names:
         tables["operations"] = operations.append_column("setup_end", operations["start"])
+    shop = replace(shop, reading=tuple(map(str, info.get("reading") or ())))
     return Result(shop=shop, info=info, **tables)
 
 

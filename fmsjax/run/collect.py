@@ -39,6 +39,7 @@ def info_of(spec: AnySpec) -> dict[str, Any]:
         "compile_seconds": 0.0,
         "resolution": float(problem.shop.scales.resolution),
         "settings": spec.settings.document(),
+        "reading": list(spec.shop.reading),
         "device": device_name(problem.backend) if problem.backend.devices else None,
         "versions": versions | {name: version(name) for name in ("jax", "numpy", "pyarrow")},
     }

@@ -28,6 +28,11 @@ def date_text(moment: datetime) -> str:
     return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 
+def length_text(shop: Shop, length: float) -> str:
+    """In hours if the shop has dates, and so a known unit."""
+    return f"{length * 24 / shop.day:,.1f} h" if shop.start else number_text(length)
+
+
 def time_text(shop: Shop, time: float) -> str:
     """For a message: the number, with its date if the shop has dates."""
     moment = date_at(shop, time)

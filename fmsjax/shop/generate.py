@@ -6,6 +6,7 @@ from dataclasses import replace
 from fmsjax.errors import FmsjaxError, check_choice
 from fmsjax.shop import limits
 from fmsjax.shop.checks import check_whole
+from fmsjax.shop.generate_floor import with_oddities, with_people, with_shifts
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
     Job,
@@ -18,7 +19,7 @@ from fmsjax.shop.model import (
 )
 from fmsjax.shop.validate import validate
 
-KINDS = ("jobshop", "flexible", "flowshop", "parallel", "cell")
+KINDS = ("jobshop", "flexible", "flowshop", "parallel", "cell", "floor")
 _FAMILIES = ("A", "B", "C")
 _OBJECTIVES = {
     "parallel": ("weighted_tardiness", "deterioration_cost"),
@@ -34,17 +35,28 @@ def generate(
     kind: str = "jobshop",
     operations: int | None = None,
     vehicles: int | None = None,
+    shifts: int | None = None,
+    setters: int | None = None,
+    operators: int | None = None,
 ) -> Shop:
     """A random shop with due times. docs/formats.md describes each kind.
 
     `operations` is per job (default: one per machine). A cell has one vehicle by default; the
-    other kinds have transport only if `vehicles` is given.
+    other kinds have transport only if `vehicles` is given. Any kind takes `shifts` of eight hours
+    on weekdays, a setup per lot by one of some `setters`, and one of some `operators` for all work.
     """
     check_choice(kind, "kind", KINDS)
     if vehicles is not None:
         check_whole(vehicles, "vehicles", 1, limits.VEHICLES)
     if operations is not None:
         check_whole(operations, "operations", 1)
+    for name, count, most in (
+        ("shifts", shifts, 3),
+        ("setters", setters, limits.COUNT),
+        ("operators", operators, limits.COUNT),
+    ):
+        if count is not None:
+            check_whole(count, name, 1, most)
     check_whole(jobs, "jobs", 1, limits.OPERATIONS)
     check_whole(machines, "machines", 1, limits.MACHINES)
     check_whole(seed, "seed", -(2**63), 2**63 - 1)
@@ -71,16 +83,17 @@ def generate(
     ]
     if kind == "parallel":
         orders = [replace(job, weight=rng.randint(1, 5)) for job in orders]
-    return validate(
-        Shop(
-            machines=plant,
-            jobs=tuple(orders),
-            transport=None if vehicles is None else _transport(rng, names, vehicles),
-            name=f"generated-{kind}-{jobs}x{machines}-{seed}",
-            objectives=_OBJECTIVES.get(kind, ()),
-            encoding="jobs" if kind == "flowshop" else None,
-        )
+    shop = Shop(
+        machines=plant,
+        jobs=tuple(orders),
+        transport=None if vehicles is None else _transport(rng, names, vehicles),
+        name=f"generated-{kind}-{jobs}x{machines}-{seed}",
+        objectives=_OBJECTIVES.get(kind, ()),
+        encoding="jobs" if kind == "flowshop" else None,
     )
+    if kind == "floor":
+        shop, shifts, setters = with_oddities(shop, rng), shifts or 2, setters or -(-machines // 4)
+    return validate(with_shifts(with_people(shop, rng, setters, operators), shifts))
 
 
 def _route(rng: random.Random, kind: str, names: list[str], length: int) -> tuple[Operation, ...]:
@@ -94,7 +107,7 @@ def _route(rng: random.Random, kind: str, names: list[str], length: int) -> tupl
                 return Operation(
                     tuple(Mode(m, rng.randint(1, 20), rng.randint(1, 9)) for m in names)
                 )
-            case "flexible":
+            case "flexible" | "floor":
                 return Operation(tuple(Mode(m, rng.randint(1, 99)) for m in eligible(3)))
             case "cell":
                 time = rng.randint(4, 20)

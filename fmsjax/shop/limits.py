@@ -1,5 +1,7 @@
 """The largest input that fmsjax accepts. docs/formats.md lists these."""
 
+from fmsjax.errors import FmsjaxError
+
 OPERATIONS = 1_000_000
 MODES = 4_000_000
 MACHINES = 2_000
@@ -18,3 +20,10 @@ WORKBOOK_BYTES = 512 * 2**20  # unpacked
 NESTING = 32
 ALIAS_NODES = 5_000_000  # YAML nodes that aliases may add
 TABLE_CELLS = 20_000_000
+
+
+def check_size(source: str, operations: int, modes: int = 0) -> None:
+    """For a reader to call with a quick count, before it builds anything."""
+    for what, count, most in (("operations", operations, OPERATIONS), ("modes", modes, MODES)):
+        if count > most:
+            raise FmsjaxError(f"{source} has more than the limit of {most:,} {what}")

@@ -34,7 +34,30 @@ def past_of(shop: Shop) -> Past:
     for trip in trips:
         if trip.operation > len(past.done.get(trip.job, ())):
             past.carried.setdefault(trip.job, []).append(trip)
+    home = shop.transport.stations[0] if shop.transport else None
+    for name, own in past.carried.items():  # trips of no length may tie
+        here = past.done[name][-1].machine if name in past.done else home
+        own.sort(key=lambda trip, here=here: (trip.operation, *trip[-2:], trip.origin != here))  # type: ignore[misc]
     return past
+
+
+def stranded_trips(shop: Shop, past: Past) -> set[Trip]:
+    """Trips that set off before now for a part that will not be where and when they expect it."""
+    stranded = set()
+    for job in shop.jobs if shop.transport else ():
+        assert shop.transport is not None
+        here, ready, done = shop.transport.stations[0], 0.0, past.done_count(job)
+        if done:
+            last = past.done[job.name][-1]
+            here, ready = last.machine, last.end + job.operations[done - 1].lag
+        is_wanted = done < len(job.operations) or shop.transport.return_to_station
+        for trip in past.carried.get(job.name, ()):
+            is_next = trip.operation == done + 1 and trip.origin == here
+            if is_wanted and is_next and trip.pickup >= ready - 1e-9 * ready:
+                here, ready = trip.destination, trip.drop
+            else:
+                stranded.add(trip)
+    return stranded
 
 
 def kept_work(shop: Shop, past: Past) -> list[tuple[Operation, Mode]]:

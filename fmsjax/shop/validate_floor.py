@@ -19,7 +19,7 @@ from fmsjax.shop.checks import (
 )
 from fmsjax.shop.dates import time_text
 from fmsjax.shop.model import Calendar, Mode, Plan, Resource, Shop, Span, Trip, Visit, label_of
-from fmsjax.shop.past import past_of
+from fmsjax.shop.past import past_of, stranded_trips
 
 _MEND = "give it its actual start, or one after now if it has not begun"
 
@@ -157,6 +157,9 @@ def _check_kept(shop: Shop) -> None:
                 raise ShopError(
                     f"previous: a trip has an {unknown('station', name, stations)}", path
                 )
+    for trip in sorted(stranded_trips(shop, past))[:1]:
+        fault = f"a trip of job {shown(trip.job)} left before now, but cannot meet its part"
+        raise ShopError(f"previous: {fault}; remove it", path)
 
 
 def _check_spans(spans: Sequence[Span], what: str, path: Path) -> None:

@@ -13,7 +13,13 @@ JOB_COLOURS = (
     *("#7fb3e0", "#f7b267", "#8fd19e", "#c5a3e0", "#f2e06b", "#7fd6d0", "#f2a7c8"),
     *("#c9b18c", "#b5d46a", "#9aa6f0", "#fcd5a8", "#b8e0f7", "#5fbf9f", "#e3c6ee"),
 )
-KIND_COLOURS = {"setup": "#9a9a9a", "blocking": "#e0443e", "empty trip": "#ececec"}
+KIND_COLOURS = {
+    "setup": "#9a9a9a",
+    "blocking": "#e0443e",
+    "empty trip": "#ececec",
+    "pause": "#ffffffb8",
+}
+CLOSED_COLOUR = "#dfe3e8"
 
 
 def render(template: str, **context: Any) -> bytes:

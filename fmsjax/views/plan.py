@@ -1,76 +1,144 @@
 """One schedule as a plan for the floor, with dispatch lists per machine and per vehicle."""
 
 import json
+import zlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from fmsjax.analysis.waits import account_of
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
 from fmsjax.formats.text.sheets import write_sheets
-from fmsjax.results.result import TIMES, Result, rows_of
+from fmsjax.results.result import Result, rows_of
+from fmsjax.shop.dates import date_at, date_text, length_text
+from fmsjax.shop.model import Shop, label_of
 from fmsjax.text import csv_bytes
-from fmsjax.views.timeline import bars_of, check_solution, completions
+from fmsjax.views.timeline import check_solution
 
 FORMAT = "fmsjax-plan/1"
-_MACHINES = ("machine", "position", "job", "operation", *TIMES["operations"])
-_VEHICLES = ("vehicle", "position", "job", "operation", "origin", "destination", *TIMES["trips"])
-_JOBS = ("job", "release", "due", "completion", "tardiness")
+TIMES = {
+    "operations": ("setup_start", "start", "end", "leave", "setup_end"),
+    "trips": ("depart", "pickup", "drop"),
+}
+_COLUMNS = {
+    "operations": ("machine", "position", "job", "operation", *TIMES["operations"][:-1]),
+    "trips": ("vehicle", "position", "job", "operation", "origin", "destination", *TIMES["trips"]),
+}
+_DATED = {"operations": ("setup_start", "setup_end", "start", "end"), "trips": TIMES["trips"]}
+_FOR_REPLANNING = ("mode", "turn", "check")
 
 Rows = list[dict[str, Any]]
 
 
+def plan_of(result: Result, solution: int) -> dict[str, Any]:
+    """As JSON holds it, but with dates as such."""
+    row, shop = check_solution(result, solution), result.shop
+    plan: dict[str, Any] = {"format": FORMAT, "instance": shop.name, "solution": solution}
+    plan |= {"start": shop.start} if shop.start else {}
+    plan["objectives"] = dict(zip(result.objectives, result.values[row].tolist(), strict=True))
+    plan["jobs"] = _jobs(result, solution)
+    lists = {"machines": "operations", "vehicles": "trips"}
+    return plan | {key: _lists(result, name, solution) for key, name in lists.items()}
+
+
 def export_plan(result: Result, solution: int, path: Path) -> list[Path]:
     """Writes CSV, xlsx or JSON, by the suffix. CSV gives the vehicles a second file."""
-    row = check_solution(result, solution)
-    values = dict(zip(result.objectives, result.values[row].tolist(), strict=True))
-    machines = _lists(result, "operations", solution, _MACHINES)
-    vehicles, jobs = _lists(result, "trips", solution, _VEHICLES), _jobs(result, solution)
-    summary = {"format": FORMAT, "instance": result.shop.name, "solution": solution}
-
-    def table(columns: tuple[str, ...], rows: Rows) -> list[Any]:
-        return [columns, *([row[column] for column in columns] for row in rows)]
-
+    plan = plan_of(result, solution)
+    machines, vehicles = (
+        _table([row for rows in plan[key].values() for row in rows])
+        for key in ("machines", "vehicles")
+    )
     match path.suffix.lower():
         case ".csv":
-            files = {path: csv_bytes(_MACHINES, table(_MACHINES, machines)[1:])}
-            if vehicles:
-                trips = csv_bytes(_VEHICLES, table(_VEHICLES, vehicles)[1:])
-                files[path.with_stem(f"{path.stem}-vehicles")] = trips
+            tables = {path: machines, path.with_stem(f"{path.stem}-vehicles"): vehicles}
+            files = {
+                file: csv_bytes(rows[0], rows[1:]) for file, rows in tables.items() if rows[1:]
+            }
         case ".xlsx":
-            sheets = {"Machines": table(_MACHINES, machines)}
-            sheets |= {"Vehicles": table(_VEHICLES, vehicles)} if vehicles else {}
-            sheets["Jobs"] = table(_JOBS, jobs)
-            sheets["Summary"] = [("name", "value"), *summary.items(), *values.items()]
-            files = {path: write_sheets(sheets)}
+            sheets = {"Machines": machines} | ({"Vehicles": vehicles} if vehicles[1:] else {})
+            facts = [pair for pair in plan.items() if not isinstance(pair[1], dict | list)]
+            sheets["Jobs"] = _table(plan["jobs"])
+            sheets["Summary"] = [("name", "value"), *facts, *plan["objectives"].items()]
+            numbers = (
+                *TIMES["operations"],
+                *TIMES["trips"],
+                "release",
+                "due",
+                "completion",
+                "tardiness",
+            )
+            hidden = (*_FOR_REPLANNING, *(numbers if result.shop.start else ()))
+            files = {path: write_sheets(sheets, FORMAT, hidden)}
         case ".json":
-            plan = summary | {"objectives": values, "jobs": jobs}
-            plan |= {"machines": _by("machine", machines), "vehicles": _by("vehicle", vehicles)}
-            files = {path: json.dumps(plan, indent=1, ensure_ascii=False).encode()}
+            files = {
+                path: json.dumps(plan, indent=1, ensure_ascii=False, default=date_text).encode()
+            }
         case _:
             raise FmsjaxError(f"cannot write a plan as {path}; expected .csv, .xlsx or .json")
     write_files(files, overwrite=False)
     return list(files)
 
 
-def _lists(result: Result, name: str, solution: int, columns: tuple[str, ...]) -> Rows:
+def checksum(times: Sequence[Any]) -> str:
+    """Of a row's times. It tells a later reader whether they were edited, or their dates."""
+    return f"c{zlib.crc32(' '.join(f'{time:.3f}' for time in times).encode()):08x}"
+
+
+def waits_text(shop: Shop, waits: Mapping[str, float], most: int = 4) -> str:
+    longest = sorted(waits, key=lambda cause: -waits[cause])[:most]
+    return ", ".join(f"{cause} {length_text(shop, waits[cause])}" for cause in longest)
+
+
+def _table(rows: Rows) -> list[Sequence[Any]]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    header = sorted(names, key=lambda name: name in _FOR_REPLANNING)
+    return [header, *([row.get(name) for name in header] for row in rows)]
+
+
+def _with_notes(row: dict[str, Any], *notes: Mapping[str, str] | None) -> dict[str, Any]:
+    """A planner's column keeps its header, unless the plan has one like it."""
+    taken = {*row, *_FOR_REPLANNING, *TIMES["operations"], "kept"}
+    for header, text in (pair for own in notes for pair in (own or {}).items()):
+        row[f"note: {header}" if header.lower().replace(" ", "_") in taken else header] = text
+    return row
+
+
+def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
+    """The columns of a plain shop come first, and others only where they say something."""
     if (table := getattr(result, name)) is None:
-        return []
-    stored = [column for column in columns if column != "position"]
-    lists = _by(columns[0], rows_of(table, solution).select(stored).to_pylist()).values()
-    return [row | {"position": number} for rows in lists for number, row in enumerate(rows, 1)]
-
-
-def _by(key: str, rows: Rows) -> dict[str, Rows]:
-    groups: dict[str, Rows] = {}
-    for row in rows:
-        groups.setdefault(str(row[key]), []).append(row)
-    return groups
+        return {}
+    shop, lists = result.shop, dict[str, Rows]()
+    jobs, records = {job.name: job for job in shop.jobs}, rows_of(table, solution).to_pylist()
+    is_plain = not shop.start and all(own.get("setup_end") == own.get("start") for own in records)
+    for record in records:
+        job, number = jobs[record["job"]], record["operation"]
+        own = lists.setdefault(str(record[_COLUMNS[name][0]]), [])
+        record |= {"position": len(own) + 1, "operation": label_of(job, number)}
+        row = {column: record[column] for column in _COLUMNS[name]}
+        row |= {} if is_plain else {time: record[time] for time in TIMES[name]}
+        if shop.start:
+            row |= {f"{time}_date": date_at(shop, record[time]) for time in _DATED[name]}
+            row |= {"quantity": job.batch, "check": checksum([row[time] for time in TIMES[name]])}
+        row |= {key: record[key] for key in ("kept", "turn") if key in record}
+        op = job.operations[number - 1] if name == "operations" else None
+        if op and shop.resources:
+            mode = op.modes[record["mode"] - 1]
+            needs = {**(mode.setup_needs or {}), **(mode.needs or {})} if record["mode"] else {}
+            row |= {"needs": ", ".join(needs) or None, "mode": record["mode"]}
+        own.append(_with_notes(row, job.notes, op and op.notes))
+    return lists
 
 
 def _jobs(result: Result, solution: int) -> Rows:
-    ends = completions(result, bars_of(result, solution)).tolist()
-    rows = (
-        (job.name, job.release, job.due, end, 0 if job.due is None else max(end - job.due, 0))
-        for job, end in zip(result.shop.jobs, ends, strict=True)
-    )
-    return [dict(zip(_JOBS, row, strict=True)) for row in rows]
+    shop, account, rows = result.shop, account_of(result, solution), []
+    for job, end, waits in zip(shop.jobs, account.completion, account.waits, strict=True):
+        late = 0 if job.due is None else max(end - job.due, 0)
+        row: dict[str, Any] = {"job": job.name, "release": job.release, "due": job.due}
+        row |= {"completion": end, "tardiness": late}
+        if shop.start:
+            row |= {"promised": date_at(shop, job.due), "planned": date_at(shop, end)}
+            row |= {"hours_late": round(late * 24 / shop.day, 1) or None, "quantity": job.batch}
+            row |= {"waited_for": waits_text(shop, waits) or None}
+        rows.append(_with_notes(row, job.notes))
+    return rows

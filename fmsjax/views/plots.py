@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -18,9 +20,10 @@ from fmsjax.analysis.published import published_for
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import user_path, write_files
 from fmsjax.results.result import Result, check_result
+from fmsjax.shop.model import Shop
 from fmsjax.text import number_text, printable
-from fmsjax.views.pages import JOB_COLOURS, KIND_COLOURS
-from fmsjax.views.timeline import KINDS, bars_of, check_solution, lane_names
+from fmsjax.views.pages import CLOSED_COLOUR, JOB_COLOURS, KIND_COLOURS
+from fmsjax.views.timeline import KINDS, bars_of, check_solution, closed_spans, lanes_of
 
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
 _SUFFIXES = (".png", ".svg", ".pdf")
@@ -56,12 +59,12 @@ def plot_front(result: Result, to: Target = None) -> Figure:
 
 
 def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -> Figure:
-    """A lane per machine and per vehicle, for `solution` or else `pick`'s choice."""
+    """A lane per machine, vehicle and unit of a resource, for `solution` or else `pick`'s choice."""
     check_result(result)
     solution = pick(result) if solution is None else solution
     point = zip(result.objectives, result.values[check_solution(result, solution)], strict=True)
     title = ", ".join(f"{name} {number_text(value)}" for name, value in point)
-    bars, lanes = bars_of(result, solution), lane_names(result)
+    bars, lanes = bars_of(result, solution), [name for name, _ in lanes_of(result.shop)]
     horizon = bars.end.max() or 1
     with rc_context(_STYLE):
         figure = Figure((11, min(1.3 + 0.3 * len(lanes), 30)), layout="constrained")
@@ -69,7 +72,7 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
         axes.set_title(printable(f"{result.shop.name}, solution {solution}: {title}"))
         labelled = range(0, len(lanes), -(-len(lanes) // 150))
         axes.set_yticks(labelled, [printable(lanes[lane])[:30] for lane in labelled])
-        legend = []
+        legend = _backdrop(axes, result.shop, horizon)
         for index in np.unique(bars.kind):
             kind, rows = KINDS[index], bars.kind == index
             half = 0.2 if "trip" in kind else 0.4
@@ -80,7 +83,7 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
             look: dict[str, Any] = {
                 "hatch": _HATCHES.get(kind),
                 "edgecolor": "0.25",
-                "linewidth": 0.4 * (len(x) < 2000),
+                "linewidth": 0.4 * (len(x) < 2000 and kind != "pause"),
             }
             axes.add_collection(
                 PolyCollection(list(np.stack([x, y], 2)), facecolors=colours, **look)
@@ -94,6 +97,26 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
                 axes.text(middle, bars.lane[bar], name, ha="center", va="center", size=6.5)
         figure.legend(handles=legend, loc="outside lower center", ncols=len(legend), frameon=False)
         return _saved(figure, to)
+
+
+def _backdrop(axes: Axes, shop: Shop, horizon: float) -> list[Patch]:
+    """Closed time, the kept past and dates. Returns their entries in the legend."""
+    legend = {}
+    for lane, (_, hours) in enumerate(lanes_of(shop)):
+        if len(spans := closed_spans(shop, hours, horizon)):
+            boxes = [(start, end - start) for start, end in spans.tolist()]
+            axes.broken_barh(boxes, (lane - 0.5, 1), color=CLOSED_COLOUR, linewidth=0, zorder=0)
+            legend["closed"] = Patch(color=CLOSED_COLOUR, label="closed")
+    if now := shop.previous and shop.previous.now:
+        axes.axvline(now, color="black", linewidth=1, zorder=5)
+        legend["kept"] = axes.axvspan(0, now, color="black", alpha=0.15, zorder=4, label="kept")
+    if shop.start:
+        zero = date2num(shop.start)
+        scales: Any = (lambda time: zero + time / shop.day, lambda day: (day - zero) * shop.day)
+        dates, locator = axes.secondary_xaxis("bottom", scales), AutoDateLocator()
+        dates.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        axes.set(xticks=[], xlabel="")
+    return list(legend.values())
 
 
 def check_suffix(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""report.html: a run's front, its convergence, and the schedule of the point that is clicked."""
+"""report.html: a run's front, and for the chosen point its schedule, late jobs and bottleneck."""
 
 from pathlib import Path
 from typing import Any
@@ -7,13 +7,15 @@ import numpy as np
 
 from fmsjax.analysis.pick import pick
 from fmsjax.analysis.published import published_for
+from fmsjax.analysis.waits import account_of
 from fmsjax.files import write_files
 from fmsjax.results.result import Result
+from fmsjax.shop.model import Job, label_of
 from fmsjax.views.gaps import bound_rows
-from fmsjax.views.pages import JOB_COLOURS, KIND_COLOURS, render
-from fmsjax.views.timeline import KINDS, bars_of, lane_names
+from fmsjax.views.pages import CLOSED_COLOUR, JOB_COLOURS, KIND_COLOURS, render
+from fmsjax.views.timeline import KINDS, bars_of, closed_spans, lanes_of
 
-_MOST_ROWS = 300_000  # of schedules in one page, which keeps it quick to open
+_MOST_ROWS = 100_000  # of schedules in one page, which keeps it quick to open
 
 
 def write_report(result: Result, path: Path, solution: int | None = None) -> Path:
@@ -21,6 +23,9 @@ def write_report(result: Result, path: Path, solution: int | None = None) -> Pat
     shop, info, published = result.shop, result.info, published_for(result)
     solutions = result.front["solution"].to_pylist()
     chosen = pick(result) if solution is None else solution
+    schedules = {n: _schedule(result, n) for n in _included(result, solutions, chosen)}
+    lanes, horizon = lanes_of(shop), max(max(own["completion"]) for own in schedules.values())
+    kinds = list(dict.fromkeys(hours for _, hours in lanes))
     data = {
         "objectives": result.objectives,
         "solutions": solutions,
@@ -28,17 +33,21 @@ def write_report(result: Result, path: Path, solution: int | None = None) -> Pat
         "chosen": chosen,
         "published": {source: points.tolist() for source, points in published.points.items()},
         "history": result.history.to_pydict(),
-        "lanes": lane_names(result),
+        "lanes": [name for name, _ in lanes],
+        "hours": [kinds.index(hours) for _, hours in lanes],
+        "closed": [_compact(closed_spans(shop, hours, horizon).ravel()) for hours in kinds],
+        "start": shop.start and shop.start.isoformat() + "Z",  # the page keeps to UTC as wall clock
+        "day": shop.day,
+        "now": shop.previous and shop.previous.now,
+        "notes": [", ".join((job.notes or {}).values()) for job in shop.jobs],
+        "labels": [_labels(job) for job in shop.jobs],
         "jobs": [job.name for job in shop.jobs],
         "due": [None if job.due is None else float(job.due) for job in shop.jobs],
         "stations": list(shop.transport.stations) if shop.transport else [],
         "kinds": KINDS,
         "kindColours": KIND_COLOURS,
         "jobColours": JOB_COLOURS,
-    }
-    schedules = {
-        number: [_compact(field) for field in bars_of(result, number)]
-        for number in _included(result, solutions, chosen)
+        "closedColour": CLOSED_COLOUR,
     }
     facts = {
         "jobs": len(shop.jobs),
@@ -55,11 +64,34 @@ def write_report(result: Result, path: Path, solution: int | None = None) -> Pat
         "facts": facts,
         "data": data,
         "schedules": schedules,
+        "reading": shop.reading,
         "caveat": published.caveat,
     }
     context["bounds"] = [["best", *result.values.min(axis=0).tolist()], *bound_rows(result)]
     write_files({path: render("report.html", title=shop.name, **context)})
     return path
+
+
+def _labels(job: Job) -> list[str]:
+    """Empty if its operations have only their places."""
+    if not any(op.label or op.notes for op in job.operations):
+        return []
+    return [
+        " ".join([str(label_of(job, number)), *(op.notes or {}).values()])
+        for number, op in enumerate(job.operations, 1)
+    ]
+
+
+def _schedule(result: Result, solution: int) -> dict[str, Any]:
+    bars, account = bars_of(result, solution), account_of(result, solution)
+    return {
+        "bars": {name: _compact(field) for name, field in bars._asdict().items()},
+        "completion": account.completion,
+        "waits": [
+            [(cause, round(time, 3)) for cause, time in own.most_common(5)] for own in account.waits
+        ],
+        "uses": account.uses,
+    }
 
 
 def _included(result: Result, solutions: list[int], chosen: int) -> list[int]:

@@ -10,9 +10,11 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from fmsjax.errors import FmsjaxError, shown, unknown
+from fmsjax.formats.hints import GROUPS
+from fmsjax.reading import FILES
 
 TEXT_KEYS = (
-    *("instance", "layout", "setups", "select", "start", "decimal", "ray.address"),
+    *(*FILES, *GROUPS, "select", "start", "now", "decimal", "ray.address"),
     *("output", "to", "front", "gantt", "ranks"),
 )
 
@@ -22,10 +24,16 @@ def for_hydra(word: str, sweeps: bool) -> str:
     key, equals, value = word.partition("=")
     if key == "+experiment":
         return word[1:]
-    if not equals or key.lstrip("+") not in TEXT_KEYS or value == "null":
-        return word
+    if (is_member := key.lstrip("+").partition(".")[0] in GROUPS and "." in key) and equals:
+        key = f"++{key.lstrip('+')}"  # the config does not list every role
+    if (
+        not equals
+        or value == "null"
+        or not (is_member or key.lstrip("+") in {*TEXT_KEYS} - {*GROUPS})
+    ):
+        return key + equals + value
     if _is_quoted(value) or (sweeps and re.fullmatch(r"(range|choice)\(.*\)", value)):
-        return word
+        return f"{key}={value}"
     parts = value.split(",") if sweeps and key != "output" else [value]
     return f"{key}=" + ",".join(part if part == "null" else _quoted(part) for part in parts)
 
@@ -37,7 +45,9 @@ def parse_word(word: str) -> Any:
         raise FmsjaxError(f"cannot read {shown(word)}; expected key=value or key=[a,b]") from None
 
 
-def parse_command(words: Sequence[str], keys: Sequence[str]) -> tuple[list[Path], dict[str, Any]]:
+def parse_command(
+    words: Sequence[str], keys: Sequence[str], texts: Sequence[str]
+) -> tuple[list[Path], dict[str, Any]]:
     """A command's folders and settings. `limits.a=1` gives the same as `limits={a:1}`."""
     folders = []
     settings: dict[str, Any] = {}
@@ -49,7 +59,7 @@ def parse_command(words: Sequence[str], keys: Sequence[str]) -> tuple[list[Path]
             continue
         if group not in keys:
             raise FmsjaxError(unknown("setting", key, keys) if keys else f"{key}= has no use here")
-        if group in TEXT_KEYS and not _is_quoted(text):
+        if group in texts and (member or group not in GROUPS) and not _is_quoted(text):
             value: Any = None if text == "null" else text
         elif (override := parse_word(f"{group}={text}")).is_sweep_override():
             raise FmsjaxError(f"{key} is {shown(text)}; expected one value, or a list like [1,2]")

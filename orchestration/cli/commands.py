@@ -1,20 +1,22 @@
 """The commands that are not a search. Each imports only what it needs, to start fast."""
 
+import shlex
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fmsjax.errors import FmsjaxError, unknown
 from fmsjax.files import write_files
 from fmsjax.formats.canonical import to_json, to_native
-from fmsjax.formats.read import OPTIONS, read
+from fmsjax.reading import OPTIONS, read
 from fmsjax.shop import bundled
 from fmsjax.shop.model import Shop
 from fmsjax.text import printable, text_table
 
-from ..terminal import say
+from ..terminal import said_aloud, say
 from . import results
-from .arguments import parse_command
+from .arguments import TEXT_KEYS, parse_command
 
 
 class _Command(NamedTuple):
@@ -29,7 +31,9 @@ def run_command(name: str, words: Sequence[str]) -> int:
         hint = f"\nto solve that file: fmsjax instance={name}" if Path(name).is_file() else ""
         raise FmsjaxError(unknown("command", name, _COMMANDS) + hint)
     command = _COMMANDS[name]
-    folders, settings = parse_command(words, command.keys)
+    folders, settings = parse_command(
+        words, command.keys, ["to"] if name == "generate" else TEXT_KEYS
+    )
     least, most = command.folders
     if len(folders) < least:
         raise FmsjaxError(f"{name} needs a folder of results: fmsjax {name} FOLDER")
@@ -54,7 +58,7 @@ def _instances() -> None:
 
 
 def _convert(to: str | None = None, **options: Any) -> None:
-    _write_shop(read(**options), to)
+    _write_shop(said_aloud(read(**options)), to)
 
 
 def _generate(to: str | None = None, **options: Any) -> None:
@@ -63,10 +67,19 @@ def _generate(to: str | None = None, **options: Any) -> None:
     _write_shop(generate(**options), to)
 
 
+def _template(to: str = "template.xlsx") -> None:
+    from fmsjax.formats.planner.writing import template
+
+    if (path := Path(to).expanduser()).suffix.lower() != ".xlsx":
+        raise FmsjaxError(f"cannot write the template as {to}; expected .xlsx")
+    write_files({path: template(datetime.now())}, overwrite=False)
+    say(f"wrote {path}; fill it in, and run: fmsjax instance={shlex.quote(str(path))}")
+
+
 def _write_shop(shop: Shop, to: str | None) -> None:
     import yaml
 
-    from fmsjax.formats.planner.workbook import to_workbook
+    from fmsjax.formats.planner.writing import to_workbook
 
     if to is None:
         print(to_json(shop), end="")
@@ -88,7 +101,8 @@ def _write_shop(shop: Shop, to: str | None) -> None:
 def _evaluate(sequence: Any, objectives: Any = None, device: str = "auto", **options: Any) -> None:
     from fmsjax.kernels.sequence import evaluate_sequence
 
-    for name, value in evaluate_sequence(read(**options), sequence, objectives, device).items():
+    shop = said_aloud(read(**options))
+    for name, value in evaluate_sequence(shop, sequence, objectives, device).items():
         print(name, f"{value:.15g}")
 
 
@@ -127,9 +141,21 @@ def _resume(folder: Path, **changes: Any) -> int | None:
 
 
 _ONE = (1, 1)
-_GENERATING = ("jobs", "machines", "seed", "kind", "operations", "vehicles", "to")
+_GENERATING = (
+    "jobs",
+    "machines",
+    "seed",
+    "kind",
+    "operations",
+    "vehicles",
+    "shifts",
+    "setters",
+    "operators",
+    "to",
+)
 _COMMANDS = {
     "instances": _Command(_instances),
+    "template": _Command(_template, ["to"]),
     "convert": _Command(_convert, (*OPTIONS, "to"), ["instance"]),
     "generate": _Command(_generate, _GENERATING, ["jobs", "machines"]),
     "evaluate": _Command(

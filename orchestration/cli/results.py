@@ -1,13 +1,16 @@
 """The commands that lead from fronts to decisions: report, pick and compare."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fmsjax.errors import FmsjaxError, warn
+from fmsjax.errors import FmsjaxError, listing, shown, warn
 from fmsjax.files import user_path, write_files
 from fmsjax.text import printable, text_table
 
 from ..terminal import say
+
+if TYPE_CHECKING:
+    from fmsjax.results.result import Result
 
 
 def report(
@@ -63,8 +66,23 @@ def pick(
         rows.append([name, value, best, numbers[others.argmin()], value - best, share])
     print(f"Chose solution {solution} of {len(numbers)}, by {rule}.\n")
     print(text_table(["objective", "chosen", "best", "in solution", "gives up", ""], rows))
+    _print_outlook(result, solution)
     for path in files:
         print(f"wrote {printable(str(path))}")
+
+
+def _print_outlook(result: "Result", solution: int) -> None:
+    from fmsjax.analysis.waits import account_of
+    from fmsjax.shop.dates import date_at, date_text
+
+    shop, account = result.shop, account_of(result, solution)
+    if (last := date_at(shop, max(account.completion))) is not None:
+        ends = zip(shop.jobs, account.completion, strict=True)
+        late = [job.name for job, end in ends if job.due is not None and end > job.due]
+        print(
+            f"\nThe plan ends on {date_text(last)}, and its bottleneck is {shown(account.uses[0].name)}."
+        )
+        print(f"Late: {listing(late) or 'none'}, of {len(shop.jobs)} jobs.")
 
 
 def compare(*folders: Path, to: str | None = None, ranks: str | None = None) -> None:

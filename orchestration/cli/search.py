@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.formats.read import read
+from fmsjax.reading import read
 from fmsjax.results.result import check_unused, load, read_info
 from fmsjax.run.loop import Stepper
 from fmsjax.run.spec import RunSpec, make_spec
@@ -14,13 +14,13 @@ from ..runs.checkpoint import Checkpoints
 from ..runs.folders import claimed, locked
 from ..runs.lifecycle import Workers, add_missing_report, begin, complete, spec_in
 from ..settings import Document, Settings
-from ..terminal import progress_bar, resume_hint, say
+from ..terminal import progress_bar, resume_hint, said_aloud, say
 from .console import print_result, show_progress
 
 
 def run_single(settings: Settings) -> None:
     settings = replace(settings, report=settings.report is not False)
-    spec = make_spec(read(**settings.reading), settings)
+    spec = make_spec(said_aloud(read(**settings.reading)), settings)
     output = settings.output
     if output is not None and not (Path(str(output)).expanduser() / ".lock").exists():
         check_unused(Path(str(output)).expanduser())  # before Ray takes seconds to start

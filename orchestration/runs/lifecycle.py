@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -65,7 +66,9 @@ def begin(folder: Path, spec: RunSpec[Settings]) -> None:
 
 
 def spec_in(folder: Path, changes: Document) -> RunSpec[Settings]:
-    return make_spec(read_shop(folder), checked(read_info(folder)["settings"], changes))
+    info = read_info(folder)
+    shop = replace(read_shop(folder), reading=tuple(info.get("reading") or ()))
+    return make_spec(shop, checked(info["settings"], changes))
 
 
 def complete(

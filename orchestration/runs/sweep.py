@@ -13,7 +13,7 @@ from tqdm import tqdm
 from fmsjax.analysis.groups import read_columns
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
-from fmsjax.formats.read import read
+from fmsjax.reading import FILES, read
 from fmsjax.results.result import check_unused, json_bytes, read_info, read_json
 from fmsjax.run.loop import Run, share_done
 from fmsjax.run.spec import RunSpec, make_spec
@@ -23,7 +23,7 @@ from fmsjax.text import printable, text_table
 
 from ..settings import Document, Settings, checked
 from ..signals import check_signals, shielded
-from ..terminal import progress_bar, resume_hint, say
+from ..terminal import progress_bar, resume_hint, said_aloud, say
 from .checkpoint import Checkpoints
 from .folders import claimed, locked
 from .lifecycle import Workers, add_missing_report, begin, complete, spec_in, store, suspend
@@ -120,15 +120,16 @@ def _begin(folder: Path, given: Document, directory: str) -> None:
     settings = checked(given)
     options = dict(settings.reading)
     if Path(directory) != Path.cwd():  # resumed from elsewhere
-        for key in {"instance", "layout", "setups"} & options.keys():
-            if options[key] not in (*bundled.SHOPS, *bundled.LAYOUTS):
-                options[key] = str(directory / Path(options[key]).expanduser())
+        for key in options.keys() & FILES:
+            path = directory / Path(options[key]).expanduser()
+            if options[key] not in (*bundled.SHOPS, *bundled.LAYOUTS) and path.exists():
+                options[key] = str(path)
     begin(folder, make_spec(_read(json.dumps(options)), settings))
 
 
 @lru_cache(maxsize=16)
 def _read(options: str) -> Shop:
-    return read(**json.loads(options))
+    return said_aloud(read(**json.loads(options)))
 
 
 def _run_here(sweep: _Sweep, entries: Sequence[Entry], done: int) -> None:

@@ -13,8 +13,9 @@ from fmsjax.formats.benchmarks.numeric import (
     read_numbers,
     shop_of,
 )
+from fmsjax.formats.hints import Hints
 from fmsjax.formats.text.cells import is_number
-from fmsjax.formats.text.fields import Hints, reader_for, select_one
+from fmsjax.formats.text.fields import reader_for, select_one
 from fmsjax.formats.text.table import Row, Table, key_of
 from fmsjax.shop.model import Shop
 
@@ -59,7 +60,7 @@ def read_taillard(table: Table, hints: Hints, select: str | int | None) -> Shop:
     top, *block = rows[heads[chosen] : [*heads, len(rows)][chosen + 1]]
     if len(block) < 3 or not _label(block[1]).endswith("times"):
         raise FmsjaxError(f"{table.place(top)}: expected a line of counts, `Times`, and the times")
-    reader = reader_for(Table(table.source, block), hints)
+    reader = reader_for(Table(table.source, block), hints.decimal)
     jobs, machines = read_counts(reader, block[0])
     middle = next((i for i, row in enumerate(block) if _label(row) == "machines"), None)
     if middle is None and "machineseed" in _label(top):

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import islice, pairwise
 from typing import NamedTuple
 
-from fmsjax.errors import FmsjaxError, shown
-from fmsjax.formats.text.cells import is_number
-from fmsjax.formats.text.fields import Hints, Reader, reader_for
+from fmsjax.errors import FmsjaxError, shown, warn
+from fmsjax.formats.hints import Hints
+from fmsjax.formats.text.cells import Habits, is_number
+from fmsjax.formats.text.fields import Reader, reader_for
 from fmsjax.formats.text.table import Row, Table
 from fmsjax.shop import limits
 from fmsjax.shop.model import (
@@ -27,6 +30,29 @@ Route = list[list[tuple[int, float]]]  # per operation, its (machine number, tim
 class _Misfit(NamedTuple):
     rows_read: int
     error: FmsjaxError
+
+
+def check_text_size(text: str, source: str) -> None:
+    """Counts words, which refuses a shop that is too large long before it is parsed."""
+    top = re.search(r"(?m)^[ \t]*(\d{1,9})[ \t]+(\d{1,9})\b.*\n", text[: 2**16])
+    if not top or len(text) < 2 * limits.OPERATIONS:
+        return
+    lines = text[top.end() :].lstrip().split("\n", int(top[1]))[: int(top[1])]
+    words = sum(len(line.split()) for line in lines)
+    first = Table(source, [Row(0, lines[0].split())])
+    try:
+        _alternatives(Reader(first, Habits()), first.rows[0], lambda *_: 0)
+        operations = sum(int(line.split(None, 1)[0]) for line in lines if line.strip())
+        limits.check_size(source, operations, (words - len(lines) - operations) // 2)
+    except FmsjaxError as error:
+        if "limit" in str(error):
+            raise
+        is_matrix = len(first.rows[0].cells) == int(top[1]) and len(lines) <= int(top[2]) + 1
+        limits.check_size(
+            source, words if is_matrix else words // 2 - len(lines) * ("-1" in lines[0])
+        )
+    except ValueError:  # which the full reading names
+        pass
 
 
 def split_numbers(text: str, source: str) -> Table:
@@ -49,9 +75,31 @@ def without_title(table: Table) -> Table | None:
     return None
 
 
-def read_numbers(table: Table, hints: Hints, format: str | None = None) -> Shop:
+def read_numbers(
+    table: Table, hints: Hints, format: str | None = None, say: Callable[[str], object] = str
+) -> Shop:
     """Tries every reading, unless `format` names one."""
-    reader = reader_for(table, hints)
+    blocks = [index for index, row in enumerate(table.rows) if row.cells[0].lower() in _BLOCKS]
+    reader = reader_for(
+        replace(table, rows=table.rows[: blocks[0]]) if blocks else table, hints.decimal
+    )
+    name, shop = _best_reading(reader, format)
+    for first, stop in pairwise([*blocks, len(table.rows)]):
+        title, *rows = table.rows[first:stop]
+        shop = _BLOCKS[title.cells[0].lower()](reader, rows, shop)
+    routes = {tuple(op.modes[0].machine for op in job.operations) for job in shop.jobs}
+    if name == "flowshop" and not format and len(shop.jobs) == len(shop.machines) > 1:
+        warn(
+            f"{table.source} is square, and was read as a flow shop with a row per machine "
+            "(format=flowshop confirms that; an open shop cannot be modelled)"
+        )
+    if name.startswith("jobshop") and len(routes) == 1 < min(len(shop.jobs), len(min(routes))):
+        say("all jobs take one route, and may overtake (encoding=jobs keeps one order throughout)")
+    return shop
+
+
+def _best_reading(reader: Reader, format: str | None) -> tuple[str, Shop]:
+    table = reader.table
     fits: dict[str, Shop] = {}
     misfits = {}
     for name in [format] if format else _TRIED:
@@ -63,7 +111,7 @@ def read_numbers(table: Table, hints: Hints, format: str | None = None) -> Shop:
         else:
             fits |= {} if shop in fits.values() else {name: shop}
     if len(fits) == 1:
-        return next(iter(fits.values()))
+        return next(iter(fits.items()))
     if fits:
         choices = " or ".join(f"format={name} ({_MEANINGS[name]})" for name in fits)
         raise FmsjaxError(f"{table.source} can be read in {len(fits)} ways; add {choices}")
@@ -158,6 +206,8 @@ def _by_jobs(
     if len(top.cells) > (most := 2 if read_route is _pairs else 3):  # .fjs adds its flexibility
         raise table.fault(top, most, "a further value", "only the numbers of jobs and machines")
     open_firsts = list(firsts)
+    if read_route is _alternatives and len(rows) > jobs:
+        rows = _unwrapped(rows, jobs)
 
     def machine(row: Row, column: int) -> int:
         first = min(open_firsts)
@@ -182,7 +232,8 @@ def _by_jobs(
     has_setups = bool(rest) and len(rest[0].cells) == operations and len(rest) != machines + 1
     shop = shop_of(routes, machines, open_firsts[0], has_setups)
     if has_setups:
-        return Shop(_with_setups(reader, rest, shop.machines, operations), shop.jobs)
+        families = [f"O{number}" for number in range(1, operations + 1)]
+        return Shop(_with_setups(reader, rest, shop.machines, families), shop.jobs)
     if not rest:
         return shop
     if len(rest[0].cells) != machines + 1:
@@ -195,11 +246,57 @@ def _by_jobs(
     return Shop(shop.machines, shop.jobs, Transport(stations, tuple(travel)))
 
 
+def _unwrapped(rows: list[Row], jobs: int) -> list[Row]:
+    """Joins the lines of a job that runs over several, if each job then ends with a line."""
+    joined, lines = [], iter(rows)
+    try:
+        for row in islice(lines, jobs):
+            cells, at = list(row.cells), 1
+            for step in range(int(cells[0]), -1, -1):
+                while len(cells) < at + bool(step):
+                    cells += next(lines).cells
+                at += 2 * int(cells[at]) + 1 if step else 0
+            if at != len(cells):
+                return rows
+            joined.append(Row(row.number, cells))
+    except (StopIteration, ValueError, IndexError):
+        return rows
+    return [*joined, *lines]
+
+
+def _job_setups(reader: Reader, rows: Sequence[Row], shop: Shop) -> Shop:
+    """Ruiz's block `SSD`: per machine, a title and a matrix from job to job."""
+    names = [job.name for job in shop.jobs]
+    numbers = [row for row in rows if is_number(row.cells[0])]
+    jobs = (
+        replace(job, operations=tuple(replace(op, family=job.name) for op in job.operations))
+        for job in shop.jobs
+    )
+    return replace(
+        shop, machines=_with_setups(reader, numbers, shop.machines, names), jobs=tuple(jobs)
+    )
+
+
+def _job_dates(reader: Reader, rows: Sequence[Row], shop: Shop) -> Shop:
+    """Ruiz's block `Reldue`: release, due, and the weights of earliness and tardiness, or -1."""
+    blanked = [
+        Row(row.number, ["0" if cell == "-1" else cell for cell in row.cells]) for row in rows
+    ]
+    values, jobs = read_matrix(reader, blanked, len(shop.jobs), 4, "value"), []
+    for job, row, (release, due, _, weight) in zip(shop.jobs, rows, values, strict=True):
+        given = {"release": release, "due": due, "weight": weight}
+        cells = dict(zip(("release", "due", "early", "weight"), row.cells, strict=True))
+        jobs.append(replace(job, **{k: v for k, v in given.items() if cells[k] != "-1"}))  # type: ignore[arg-type]
+    if any(own[2] for own in values):
+        warn(f"{reader.table.source}: the weights of earliness are not used")
+    return replace(shop, jobs=tuple(jobs))
+
+
 def _with_setups(
-    reader: Reader, rows: Sequence[Row], machines: Sequence[Machine], size: int
+    reader: Reader, rows: Sequence[Row], machines: Sequence[Machine], families: list[str]
 ) -> tuple[Machine, ...]:
+    size = len(families)
     times = iter(read_matrix(reader, rows, len(machines) * size, size, "setup time"))
-    families = [f"O{number}" for number in range(1, size + 1)]
     return tuple(
         Machine(m.name, setup={f: dict(zip(families, next(times), strict=True)) for f in families})
         for m in machines
@@ -231,3 +328,4 @@ _MEANINGS = {
     "flowshop": "a row of times per machine",
 }
 _TRIED = tuple(_MEANINGS)
+_BLOCKS = {"ssd": _job_setups, "reldue": _job_dates}

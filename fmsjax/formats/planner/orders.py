@@ -1,229 +1,316 @@
-"""A planner's table of orders: a row per operation and machine, or a row per job with a route."""
+"""Jobs from a planner's orders and their routings, in one table or in two."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
-from fractions import Fraction
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-from fmsjax.errors import FmsjaxError, shown, warn
-from fmsjax.formats.text.cells import CellError, to_date, to_name, to_number
-from fmsjax.formats.text.fields import Hints, Reader, reader_for
-from fmsjax.formats.text.table import (
-    Row,
-    Table,
-    body,
-    find_header,
-    labels_in,
-    read_header,
-    synonyms,
+from fmsjax.errors import FmsjaxError, listing, shown, unknown, warn
+from fmsjax.formats.planner.form import DASHES, Form, listed, note_text
+from fmsjax.formats.planner.plant import Plant
+from fmsjax.formats.planner.reading import Names
+from fmsjax.formats.planner.steps import Step, lot_times, steps_of, to_breaks
+from fmsjax.formats.text.cells import CellError, is_number, to_number
+from fmsjax.formats.text.table import key_of
+from fmsjax.formats.text.units import DAY, unit_in
+from fmsjax.shop.limits import check_size
+from fmsjax.shop.model import Job, Operation
+from fmsjax.shop.ticks import exact, plain
+
+ROLES = (
+    *("job", "part", "due", "due_days", "release", "batch"),
+    *("weight", "priority", "penalty", "after", "family"),
 )
-from fmsjax.shop import limits
-from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop
-from fmsjax.shop.ticks import exact
-
-COLUMNS = synonyms(
-    job="job_id job_no job_nr job_name job_number order order_id order_no order_nr order_number "
-    "work_order part part_id part_no part_number part_name auftrag",
-    operation="op op_no op_nr op_id operation_no operation_id operation_number step step_no seq "
-    "sequence arbeitsgang",
-    machine="machine_id machine_no machine_name machine_number resource workcenter workcentre "
-    "workstation station equipment maschine",
-    time="processing_time process_time proc_time duration run_time cycle_time time_per_unit "
-    "unit_time operation_time minutes time_min time_minutes dauer zeit",
-    route="routing processing_sequence machining_sequence operations",
-    due="due_date due_time deadline due_by delivery_date termin",
-    due_days="due_in_days deadline_days days_due",
-    release="release_date release_time ready ready_time arrival arrival_time earliest_start",
-    batch="batch_size lot_size quantity qty units menge",
-    weight="job_weight priority importance",
-    penalty="penalty_cost late_penalty penalty_per_day",
-    cost="deterioration_cost mode_cost machine_cost",
-    family="setup_family setup_group product_family part_family",
-) | {"processingsequencemachinenoprocessingtime": "route"}
-_JOB_VALUES = ("due", "due_days", "release", "batch", "weight", "penalty")
-_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600}
-_SECONDS |= {"hour": 3600, "d": 86400, "day": 86400}
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
-_STEP = re.compile(r"[{(\[]([^{}()\[\],;]+)[,;]([^{}()\[\]]+)[})\]][\s,;>\-\u2013\u2192]*")
+_URGENCY = {
+    8: "urgent rush critical hot highest veryhigh asap eilig",
+    4: "high a hoch",
+    2: "normal medium standard b mittel",
+    1: "low lowest verylow c niedrig",
+}
+_WEIGHTS = {word: weight for weight, words in _URGENCY.items() for word in words.split()}
 
 
-@dataclass
-class _Draft:
-    values: dict[str, tuple[float, Row]] = field(default_factory=dict)  # with where each stood
-    modes: dict[float, list[Mode]] = field(default_factory=dict)  # by operation number
-    families: dict[float, tuple[str, Row]] = field(default_factory=dict)
+class _Columns(NamedTuple):
+    """A table's values by role, each a list with an entry per row."""
 
+    form: Form
+    values: dict[str, list[Any]]
+    notes: list[dict[str, str]]
 
-def header_of(table: Table) -> int | None:
-    def is_complete(names: set[str]) -> bool:
-        return "job" in names and ("route" in names or {"machine", "time"} <= names)
-
-    return find_header(table, COLUMNS, is_complete)
-
-
-def read_orders(table: Table, hints: Hints) -> Shop:
-    if (index := header_of(table)) is None:
-        raise _no_header(table)
-    header = read_header(table, index, COLUMNS)
-    columns, top = header.columns, table.rows[index]
-    if "route" in columns and (clash := {"machine", "time", "cost", "operation"} & columns.keys()):
-        raise FmsjaxError(f"{table.place(top)}: has `route` and `{min(clash)}`; expected one form")
-    rows = list(body(table, header))
-    if not rows:
-        raise FmsjaxError(f"{table.place(top)}: no row follows the header; expected the orders")
-    numeric = [columns[name] for name in ("time", "cost", *_JOB_VALUES) if name in columns]
-    reader = reader_for(table, hints, (row.at(column) for row in rows for column in numeric))
-    units = {name: _unit(top.at(columns.get(name))) for name in ("time", "route", "due", "release")}
-    time_unit = units["time"] or units["route"]
-    day = hints.day or 86400 // (time_unit or 60)
-
-    def job_value(name: str, cell: Any) -> float:
-        if name not in ("due", "due_days", "release"):
-            return to_number(cell, reader.habits, above=name == "batch")
-        unit = 86400 if name == "due_days" else units[name]
-        factor = (
-            exact(day) if unit == 86400 else Fraction(unit or 1, (unit and time_unit) or unit or 1)
-        )
-        return _moment(name, cell, reader, hints, factor, day)
-
-    drafts: dict[str, _Draft] = {}
-    for row, job in zip(rows, _job_names(reader, rows, columns["job"]), strict=True):
-        if "route" in columns and job in drafts:
-            raise table.fault(row, columns["job"], "job", "each job on one row, with its route")
-        draft = drafts.setdefault(job, _Draft())
-        for name in _JOB_VALUES:
-            if row.at(columns.get(name)) is not None:
-                value = reader.read(row, columns[name], name, lambda c, n=name: job_value(n, c))  # type: ignore[misc]
-                what = f"{name} of job {shown(job)}"
-                _agree(
-                    table, draft.values, name.removesuffix("_days"), value, row, columns[name], what
+    def agreed(self, role: str, rows: Sequence[int], job: str) -> Any:
+        """The one value that `rows` give, if any."""
+        column, first = self.values.get(role), None
+        for row in rows if column else ():
+            assert column
+            if column[row] is None:
+                continue
+            first = row if first is None else first
+            if column[row] != column[first]:
+                expected = f"{shown(column[first])}, as {self.form.line(first)} gives"
+                own = (
+                    role
+                    if role in self.form.columns
+                    else {"weight": "priority"}.get(role, "due_days")
                 )
-        _add_steps(reader, row, columns, draft, job)
-    jobs = tuple(_job(name, draft) for name, draft in drafts.items())
-    used = (mode.machine for job in jobs for op in job.operations for mode in op.modes)
-    return Shop(tuple(map(Machine, in_natural_order(used))), jobs, day=day)
+                raise self.form.fault(row, own, expected, f"{role} of job {shown(job)}")
+        return None if first is None or not column else column[first]
 
 
-def in_natural_order(names: Iterable[str]) -> list[str]:
-    """By number if the names differ only in a number, else as they first appear."""
-    distinct = list(dict.fromkeys(names))
-    if are_numbered(distinct):
-        return sorted(distinct, key=lambda name: int(re.sub(r"\D", "", name)))
-    return distinct
+def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
+    """Without `orders`, the routings are the jobs."""
+    for form in filter(None, (routings, orders)):
+        if not form.rows:
+            place = form.table.place(form.top)
+            raise FmsjaxError(f"{place}: no row follows the header; expected the orders")
+    key = "part" if orders and "part" in orders.columns.keys() & routings.columns else "job"
+    key = "job" if orders and "job" in orders.columns.keys() & routings.columns else key
+    owners = _filled(routings, "part") if key == "part" else _job_names(routings)
+    if "operation" not in routings.columns and "time" in routings.columns:
+        check_size(routings.table.name, len(owners))
+    steps, rows = steps_of(routings, plant, owners), dict[str, list[int]]()
+    for index, owner in enumerate(owners):
+        rows.setdefault(owner, []).append(index)
+    if "route" in routings.columns and (twice := [own for own in rows.values() if len(own) > 1]):
+        raise routings.fault(
+            twice[0][1], routings.first("job", "part") or "", "each job on one row, with its route"
+        )
 
-
-def are_numbered(names: Sequence[str]) -> bool:
-    found = [re.fullmatch(r"(\D*)\d{1,9}", name) for name in names]
-    return all(found) and len({match[1] for match in found if match}) == 1
-
-
-def _no_header(table: Table) -> FmsjaxError:
-    if not table.rows:
-        return FmsjaxError(f"{table.name} is empty")
-    row = max(table.rows[:60], key=lambda row: len(labels_in(row.cells, COLUMNS)))
-    names = labels_in(row.cells, COLUMNS)
-    found = shown(" | ".join(str(row.cells[column]) for column in row.filled()[:12]))
-    missing = " or ".join(f"`{name}`" for name in ("job", "machine", "time") if name not in names)
-    return FmsjaxError(
-        f"{table.place(row)}: {found} has no {missing} column; expected a header with job, machine "
-        "and time, or with job and route" + ("" if names else ", or another known format")
+    listed_jobs = _join(orders, key, list(steps)) if orders else {name: (name, 0) for name in steps}
+    sizes = {
+        owner: (len(own), sum(len(step.modes) for step in own)) for owner, own in steps.items()
+    }
+    check_size(
+        routings.table.source,
+        *map(sum, zip(*(sizes[o] for o, _ in listed_jobs.values()), strict=True)),
     )
+    head, body = orders and _columns(orders), _columns(routings)
+    jobs = [
+        _job(name, steps[owner], (body, rows[owner]), (head, [row]) if head else None)
+        for name, (owner, row) in listed_jobs.items()
+    ]
+    _say_times(routings, jobs, body)
+    return _with_predecessors(jobs, (orders if orders and "after" in orders.columns else routings))
 
 
-def _unit(label: Any) -> int | None:
-    """The seconds in the unit that a header gives in brackets."""
-    found = re.search(r"[(\[]\s*(?:in )?([a-z]+?)s?\.?\s*[)\]]", str(label).lower())
-    return _SECONDS.get(found[1]) if found else None
-
-
-def _moment(
-    name: str, cell: Any, reader: Reader, hints: Hints, factor: Fraction, day: float
-) -> float:
-    if (moment := to_date(cell, reader.habits)) is None:
-        value = exact(to_number(cell, reader.habits, 0 if name == "release" else -limits.NUMBER))
-        if hints.start and -366 < value - (hints.start - _SPREADSHEET_EPOCH).days < 3660:
-            warn(
-                f"{reader.table.name}: some values of {name} look like dates that a spreadsheet "
-                "saved as numbers; they count as plain times, unless you format them as dates"
+def _filled(form: Form, role: str) -> list[str]:
+    """A table that names each once, as merged cells do, may leave the later rows blank."""
+    names = form.names(role)
+    named = [name for name in names if name is not None]
+    continued = sum(a is not None and b is None for a, b in pairwise(names))
+    is_outline = names[0] is not None and len(set(named)) == len(named) and continued > 1
+    for index, name in enumerate(names):
+        if name is None and not is_outline:
+            raise form.fault(
+                index, role, "a name", "job" if role == form.first("job", "part") else role
             )
-        value *= factor
-    elif hints.start is None:
-        raise CellError("a number, or start= to count dates from, like start=2026-03-01")
-    else:
-        value = Fraction(round((moment - hints.start).total_seconds()), 86400) * exact(day)
-        if value < 0 and name == "release":
-            warn(f"{reader.table.name}: releases before start= count as released at the start")
-            return 0
-    return int(value) if value.denominator == 1 else float(value)
+        names[index] = name or names[index - 1]
+    return names
 
 
-def _job_names(reader: Reader, rows: Sequence[Row], column: int) -> Iterator[str]:
-    """A table that names every job once, as merged cells do, may leave the later rows blank."""
-    cells = [row.at(column) for row in rows]
-    named = [cell for cell in cells if cell is not None]
-    continued = sum(a is not None and b is None for a, b in pairwise(cells))
-    is_outline = cells[0] is not None and len(set(named)) == len(named) and continued > 1
-    for row, cell in zip(rows, cells, strict=True):
-        if cell is not None or not is_outline:
-            name = reader.name(row, column, "job")
-        yield name
+def _job_names(form: Form) -> list[str]:
+    """An order with several parts is a job for each."""
+    jobs = _filled(form, form.first("job", "part") or "")
+    if not {"job", "part"} <= form.columns.keys():
+        return jobs
+    parts = form.names("part")
+    for index in range(1, len(parts)):
+        if parts[index] is None and jobs[index] == jobs[index - 1]:
+            parts[index] = parts[index - 1]
+    counts = Counter(job for job, part in set(zip(jobs, parts, strict=True)) if part)
+    if max(counts.values(), default=0) > 1:
+        form.say("an order with several parts is a job for each (columns.part=none keeps it whole)")
+    return [f"{j}/{p}" if counts[j] > 1 and p else j for j, p in zip(jobs, parts, strict=True)]
 
 
-def _agree(
-    table: Table, seen: dict[Any, Any], key: Any, value: Any, row: Row, column: int, what: str
-) -> None:
-    earlier, earlier_row = seen.setdefault(key, (value, row))
-    if earlier != value:
-        kind = "line" if table.sheet is None else "row"
-        raise table.fault(
-            row, column, what, f"{shown(earlier)}, as {kind} {earlier_row.number} gives"
-        )
+def _join(orders: Form, key: str, owners: list[str]) -> dict[str, tuple[str, int]]:
+    """Per job, whose routing it takes, and its row."""
+    names, known, lots = _job_names(orders), Names(owners), Counter[str]()
+    keys, jobs = orders.names("part", needed=True) if key == "part" else names, {}
+    for index, (name, label) in enumerate(zip(names, keys, strict=True)):
+        owner = known.find(label) or (known.find(name.rpartition("/")[0]) if key == "job" else None)
+        if owner is None:
+            place = orders.table.place(orders.rows[index])
+            raise FmsjaxError(f"{place}: there is no routing for the {unknown(key, label, owners)}")
+        lots[name] += 1
+        if lots[name] > 1:
+            orders.say("an order that stands twice is two lots, and the later one is marked #2")
+        jobs[name if lots[name] == 1 else f"{name} #{lots[name]}"] = owner, index
+    if idle := sorted({*owners} - {owner for owner, _ in jobs.values()}):
+        line = f"routings without an order are left out: {listing(idle)}"
+        orders.say(line) if key == "part" else warn(f"{orders.table.name}: {line}")
+    return jobs
 
 
-def _add_steps(reader: Reader, row: Row, columns: dict[str, int], draft: _Draft, job: str) -> None:
-    if "route" in columns:
-        route = reader.read(row, columns["route"], "route", lambda cell: _route(cell, reader))
-        steps: list[tuple[float, Mode]] = list(enumerate(route))
-    else:
-        has_cost = row.at(columns.get("cost")) is not None
-        mode = Mode(
-            reader.name(row, columns["machine"], "machine"),
-            reader.number(row, columns["time"], "time"),
-            reader.number(row, columns["cost"], "cost") if has_cost else 0,
-        )
-        number: float = len(draft.modes)
-        if "operation" in columns:
-            number = reader.read(row, columns["operation"], "operation", lambda c: _step(c, reader))
-        steps = [(number, mode)]
-    for number, mode in steps:
-        draft.modes.setdefault(number, []).append(mode)
-        if row.at(column := columns.get("family")) is not None:
-            family, what = reader.name(row, column, "family"), f"family of job {shown(job)}"
-            _agree(reader.table, draft.families, number, family, row, columns["family"], what)
-
-
-def _step(cell: Any, reader: Reader) -> float:
-    if isinstance(cell, str):
-        cell = re.sub(r"(?i)^(o|op|operation|step)[ .\-_]*(?=\d)", "", cell)
-    return to_number(cell, reader.habits)
-
-
-def _route(cell: Any, reader: Reader) -> list[Mode]:
-    if not isinstance(cell, str) or _STEP.sub("", cell):
-        raise CellError("pairs of machine and time, like {6, 1}, {7, 2}")
-    pairs = [(machine.strip(), time.strip()) for machine, time in _STEP.findall(cell)]
-    try:
-        return [Mode(to_name(m or None), to_number(time, reader.habits)) for m, time in pairs]
-    except CellError as expected:
-        raise CellError(f"in each pair a machine, and as its time {expected}") from None
-
-
-def _job(name: str, draft: _Draft) -> Job:
-    operations = tuple(
-        Operation(tuple(draft.modes[number]), draft.families.get(number, (None,))[0])
-        for number in sorted(draft.modes)
+def _columns(form: Form) -> _Columns:
+    reading = form.reading
+    dues = form.moments("due", ends_day=reading.choice("due_at") == "end")
+    values = {
+        "due": [a if b is None else b for a, b in zip(form.moments("due_days"), dues, strict=True)],
+        "release": _releases(form, "release"),
+        "operation_release": _releases(form, "operation_release"),
+        "batch": form.numbers("batch", above=True),
+        "weight": form.numbers("weight") if "weight" in form.columns else _priorities(form),
+        "penalty": form.numbers("penalty"),
+        "after": form.values("after", lambda cell: () if cell in DASHES else tuple(listed(cell))),
+        "family": form.names("family"),
+        "lag": form.durations("lag"),
+        "breaks": form.values("breaks", to_breaks),
+        "label": form.names("label"),
+        "is_lot": [own or None for own in lot_times(form)],
+    }
+    if (unit := unit_in(form.label("penalty") or "")) not in (None, DAY):
+        rate = exact(reading.day) / reading.factor(unit)
+        values["penalty"] = [own and plain(exact(own) * rate) for own in values["penalty"]]
+    notes = form.notes()
+    for role in ("part", "step_name", "priority"):  # they have a role, and a planner wants them too
+        if role in form.columns and (role != "part" or "job" in form.columns):
+            for own, cell in zip(notes, form.cells(form.columns[role]), strict=True):
+                own.update({} if cell is None else {str(form.label(role)): note_text(cell)})
+    return _Columns(
+        form, {role: own for role, own in values.items() if own.count(None) < len(own)}, notes
     )
-    return Job(name, operations, **{key: value for key, (value, _) in draft.values.items()})
+
+
+def _releases(form: Form, role: str) -> list[Any]:
+    times = form.moments(role)
+    if any(time is not None and time < 0 for time in times):
+        warn(f"{form.table.name}: releases before start= count as released at the start")
+    return [time and max(time, 0) for time in times]
+
+
+def _priorities(form: Form) -> list[Any]:
+    """Weights, from words or from ranks."""
+
+    def priority(cell: Any) -> tuple[float, bool]:
+        if key_of(cell) in _WEIGHTS:
+            return _WEIGHTS[key_of(cell)], False
+        if not is_number(
+            cell := str(cell).lstrip("Pp").partition(" ")[0] if isinstance(cell, str) else cell
+        ):
+            raise CellError("a rank, or urgent, high, normal or low")
+        return to_number(cell, form.habits), form.reading.choice("priority") != "weight"
+
+    given = form.values("priority", priority)
+    if ranks := [own[0] for own in given if own and own[1]]:
+        form.say("a lower priority number is more urgent (priority=weight makes a higher one so)")
+    last = max(ranks, default=0)
+    return [own and (last + 1 - own[0] if own[1] else own[0]) for own in given]
+
+
+_Source = tuple[_Columns, Sequence[int]]  # a table, and a job's rows in it
+
+
+def _job(name: str, steps: Sequence[Step], routing: _Source, order: _Source | None) -> Job:
+    body, rows = routing
+
+    def of_order(role: str) -> Any:
+        return order[0].agreed(role, order[1], name) if order else None
+
+    def of_step(role: str, step: Step) -> Any:
+        return body.agreed(role, step.rows or [step.index], name) if role in body.values else None
+
+    fields = {
+        role: body.agreed(role, rows, name) if (own := of_order(role)) is None else own
+        for role in ("due", "weight", "penalty")
+    }
+    # A quantity may fall along the route, as parts are scrapped.
+    quantities = [None if of_order("batch") else of_step("batch", step) for step in steps]
+    given = list(filter(None, quantities))
+    if given != sorted(given, reverse=True) and "operation" not in body.form.columns:
+        body.agreed("batch", rows, name)
+    batch = quantity = of_order("batch") or next(iter(given), 1)
+    release = max(of_order("release") or 0, of_step("release", steps[0]) or 0)
+    shared = [body.notes[row] for row in rows]
+    notes = {k: v for k, v in shared[0].items() if all(own.get(k, v) == v for own in shared)}
+    notes = {} if order else {k: v for k, v in notes.items() if k != body.form.label("step_name")}
+    is_counted = all(step.label in (None, str(n)) for n, step in enumerate(steps, 1))
+
+    operations: list[Operation] = []
+    for step, own in zip(steps, quantities, strict=True):
+        quantity, lag = own or quantity, of_step("lag", step) or 0
+        remarks = {k: v for k, v in body.notes[step.index].items() if k not in notes}
+        if not step.modes and operations:
+            before, then = operations[-1], " ".join([step.label or "", *remarks.values()]).strip()
+            remarks = {**(before.notes or {}), "then outside": then or "yes"}
+            operations[-1] = replace(before, lag=before.lag + step.outside + lag, notes=remarks)
+        elif not step.modes:
+            if of_order("after") or (
+                "after" in body.values and any(body.values["after"][r] for r in rows)
+            ):
+                raise body.form.fault(
+                    step.index, "machine", "a machine, as the job waits for others"
+                )
+            release += step.outside + lag
+        else:
+            modes = step.modes
+            if quantity != batch or "is_lot" in body.values:
+                lots = body.values.get("is_lot")
+                shares = (
+                    exact(1 if lots and lots[r] else quantity) / exact(batch) for r in step.rows
+                )
+                modes = [
+                    replace(m, time=plain(exact(m.time) * s))
+                    for m, s in zip(modes, shares, strict=True)
+                ]
+            earliest = of_step("release", step) or 0
+            operation = Operation(
+                modes=tuple(modes),
+                family=of_step("family", step) or of_order("family"),
+                lag=lag,
+                release=of_step("operation_release", step)
+                or (earliest if earliest > release else 0),
+                breaks=of_step("breaks", step) or "pause",
+                label=of_step("label", step) or (None if is_counted else step.label),
+                notes=remarks or None,
+            )
+            operations.append(operation)
+    if not operations:
+        raise body.form.fault(rows[0], "machine", "one operation of the job on a machine")
+    links = [*(of_order("after") or ())]
+    for step, before in zip(steps, [None, *steps], strict=False) if "after" in body.values else ():
+        own = body.values["after"][step.index] or ()
+        links += [other for other in own if not (before and other == before.label)]
+    notes |= order[0].notes[order[1][0]] if order else {}
+    values = {role: value for role, value in fields.items() if value is not None}
+    return Job(
+        name,
+        tuple(operations),
+        release,
+        batch=batch,
+        after=tuple(links),
+        notes=notes or None,
+        **values,
+    )
+
+
+def _with_predecessors(jobs: list[Job], form: Form) -> list[Job]:
+    """An order's name stands for all of its jobs."""
+    if not any(job.after for job in jobs):
+        return jobs
+    groups: dict[str, list[str]] = {}
+    for job in jobs:
+        groups.setdefault(job.name.partition(" #")[0].partition("/")[0], []).append(job.name)
+    groups |= {job.name: [job.name] for job in jobs}
+    known = Names(groups)
+
+    def awaited(job: Job, label: str) -> list[str]:
+        if (name := known.find(label)) is None:
+            fault = unknown("job", label, groups)
+            raise FmsjaxError(f"{form.table.name}: job {shown(job.name)} comes after an {fault}")
+        return groups[name]
+
+    return [
+        replace(job, after=tuple(dict.fromkeys(n for own in job.after for n in awaited(job, own))))
+        for job in jobs
+    ]
+
+
+def _say_times(form: Form, jobs: Sequence[Job], body: _Columns) -> None:
+    if any(job.batch != 1 for job in jobs) and "time_per" not in form.columns:
+        if "is_lot" in body.values:
+            form.say("a time is for the whole lot (time_per=unit multiplies it by the quantity)")
+        elif not form.table.verbatim:
+            form.say("a time is per unit, and multiplied by the quantity (time_per=lot stops that)")
+    if any("then outside" in (op.notes or ()) for job in jobs for op in job.operations):
+        form.say("an outside process takes its time once per lot, day and night, and no machine")

@@ -1,187 +1,285 @@
-"""A whole shop in one workbook: orders, and sheets for machines, travel, setups and settings."""
+"""A whole shop from a planner's tables: which table is which, and how they join."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fmsjax.errors import FmsjaxError, shown, unknown, warn
-from fmsjax.formats.planner.matrices import matching, with_setups, with_travel
-from fmsjax.formats.planner.orders import header_of, read_orders
-from fmsjax.formats.text.cells import CellError, to_date
-from fmsjax.formats.text.fields import Hints, Reader, reader_for, select_one
-from fmsjax.formats.text.sheets import read_sheets, write_sheets
-from fmsjax.formats.text.table import Row, Table, body, find_header, key_of, read_header, synonyms
-from fmsjax.shop.model import Machine, Shop
+from fmsjax.errors import FmsjaxError, listing, shown, warn
+from fmsjax.formats.planner import orders, steps
+from fmsjax.formats.planner.form import Form, form_of
+from fmsjax.formats.planner.layouts import machine_columns, transposed
+from fmsjax.formats.planner.plant import HELPERS, NEEDS, Plant, read_plant, setter_of
+from fmsjax.formats.planner.reading import Names, Reading, in_natural_order
+from fmsjax.formats.planner.roles import claims
+from fmsjax.formats.planner.settings import FLEET
+from fmsjax.formats.planner.setups import with_setups
+from fmsjax.formats.planner.shifts import with_calendars
+from fmsjax.formats.planner.travel import with_travel
+from fmsjax.formats.text.fields import select_one
+from fmsjax.formats.text.table import HEAD, Table, key_of
+from fmsjax.formats.text.units import DAY
+from fmsjax.shop.model import Machine, Mode, Shop
 
-FORMAT = "fmsjax-workbook/1"
-_TRAVEL = re.compile(r"(travel|layout|transport)(times?|matrix)?")
+_TITLES = {
+    "settings": "settings",
+    "machines": "machines?|workcent(er|re)s?|equipment|maschinen",
+    "resources": "resources?|people|staff|operators|tools|personal",
+    "shifts": "shifts?|shiftcalendar|workinghours|schichten",
+    "calendars": "calendars?",
+    "holidays": "holidays?|feiertage",
+    "overtime": "overtime",
+    "downtime": "downtimes?|breakdowns?|maintenance|absences?",
+    "layout": "(travel|layout|transport|distances?)(times?|matrix)?",
+}
 _SETUP = re.compile(
-    r"(?i)\s*(?:set-?ups?|changeovers?)(?:[ _]?(?:times?|matrix))?(?:[ _:\-]+(.+))?"
+    r"(?i)\s*(?:set-?ups?|changeovers?)(?:[ _]?(?:times?|matrix))?(?:\s*\(.*\)|[ _:\-]+(.+))?"
 )
-_MACHINES = synonyms(machine="name", speed="", input_buffer="", output_buffer="")
-_TRANSPORT_SETTINGS = ("vehicles", "return_to_station", "central_buffer")
-_SETTINGS = ("format", "name", "day", "start", "objectives", "encoding", "load_unload")
+_ORDERS = re.compile(r".*(orders?|jobs?|demand|auftrage)")
+_ROLES = (*orders.ROLES, *steps.ROLES, *NEEDS)
 
 
-def read_workbook(data: bytes, source: str, name: str, hints: Hints, select: Any) -> Shop:
-    sheets = read_sheets(data, source, FORMAT)
-    if not sheets:
-        raise FmsjaxError(f"{source} is empty")
-    own = _named(sheets, "settings")
-    settings = _read_settings(own, hints) if own else {}
-    hints = replace(
-        hints, day=hints.day or settings.get("day"), start=hints.start or settings.get("start")
+def kind_of(table: Table) -> str | None:
+    """By its title, unless it holds orders."""
+    title = key_of(table.sheet)
+    kind = next((kind for kind, words in _TITLES.items() if re.fullmatch(words, title)), None)
+    kind = kind or ("setups" if _SETUP.fullmatch(str(table.sheet)) else None)
+    found = (claims(row.cells, _ROLES, {}).keys() for row in table.rows[:HEAD])
+    return None if kind and any("job" in own and _has_steps({*own}) for own in found) else kind
+
+
+def looks_like_orders(reading: Reading, table: Table) -> bool:
+    return form_of(reading, table, _ROLES, _has_steps) is not None
+
+
+def read_shop(
+    reading: Reading,
+    sheets: Sequence[Table],
+    files: Mapping[str, Sequence[Table]],
+    settings: Mapping[str, Any],
+    select: Any,
+) -> Shop:
+    """`files` holds tables by their kind, which go before the sheets of that kind."""
+    kinds = {id(sheet): kind_of(sheet) if len(sheets) > 1 else None for sheet in sheets}
+    tables: dict[str, list[Table]] = {}
+    for sheet in sheets:
+        tables.setdefault(kinds[id(sheet)] or "", []).append(sheet)
+    untitled = tables.pop("", []) or list(sheets[:1])
+    tables |= {
+        kind: [*tables.get(kind, []) * (kind == "setups"), *own] for kind, own in files.items()
+    }
+    roles = (*_ROLES, *HELPERS) if "resources" in tables else _ROLES
+    routings, listed, unused = _orders_and_routings(
+        reading, untitled, tables.pop("routings", []), roles, select
     )
-    candidates = [sheet for sheet in sheets if header_of(sheet) is not None] or sheets[:1]
-    orders = candidates[select_one([str(sheet.sheet) for sheet in candidates], select, source)]
-    shop = read_orders(orders, hints)
-    if machines := _named(sheets, "machines"):
-        shop = _with_machines(shop, machines, hints)
-    if travel := travel_sheet([sheet for sheet in sheets if sheet is not orders]):
-        shop = with_travel(shop, travel, hints, settings.get("load_unload"))
-    setups = [sheet for sheet in sheets if is_setup_sheet(sheet) and sheet is not orders]
-    shop = with_setup_sheets(shop, setups, hints)
-    used = [own, machines, travel, *setups, *candidates]
-    if unused := [sheet.sheet for sheet in sheets if not any(sheet is other for other in used)]:
-        warn(f"{source}: sheets not used: {', '.join(map(shown, unused))}")
+    _settle_plant(reading, routings, tables, unused)
+    if unused:
+        warn(f"{sheets[0].source}: sheets not used: {listing(sheet.sheet for sheet in unused)}")
 
-    fleet = {key: settings[key] for key in _TRANSPORT_SETTINGS if key in settings}
+    headers = [routings.unit(role) for role in ("time", "route")]
+    headers += [
+        u
+        for f in (routings, listed)
+        if f
+        for r in ("setup", "due", "release")
+        if (u := f.unit(r)) != DAY
+    ]
+    reading.unit = reading.hints.units.get("time") or next(filter(None, headers), None)
+    plant = read_plant(reading, _one(tables, "machines"), _one(tables, "resources"))
+    jobs = orders.jobs_of(routings, listed, plant)
+    used = (mode.machine for job in jobs for op in job.operations for mode in op.modes)
+    machines = tuple(plant.machines.values() or map(Machine, in_natural_order(used)))
+    shop = Shop(machines, tuple(jobs), day=reading.day, resources=tuple(plant.resources.values()))
+    shop = with_tables(shop, reading, tables, settings, plant)
+    has_priorities = any(form and "priority" in form.columns for form in (routings, listed))
+    if (
+        has_priorities
+        and len({job.weight for job in jobs}) > 1
+        and any(j.due is not None for j in jobs)
+    ):
+        shop = replace(shop, objectives=("makespan", "mean_flow_time", "weighted_tardiness"))
+
+    fleet = {key: settings[key] for key in FLEET if key in settings}
+    if shop.transport and "layout" not in files:
+        fleet = {"central_buffer": None, **fleet} if routings.table.verbatim else fleet
     if shop.transport:
-        fleet = {"central_buffer": None, **fleet} if orders.verbatim else fleet
+        if fleet.get("central_buffer") not in shop.transport.stations and "layout" in files:
+            fleet.pop("central_buffer", None)
         shop = replace(shop, transport=replace(shop.transport, **fleet))
     elif fleet:
         raise FmsjaxError(
-            f"{source}: the settings give {min(fleet)}; expected a sheet `Travel` too"
+            f"{sheets[0].source}: the settings give {min(fleet)}; expected a sheet `Travel` too"
         )
-    defaults = {key: settings[key] for key in ("objectives", "encoding") if key in settings}
-    return replace(shop, name=settings.get("name", name), **defaults)
+    return replace(shop, **{k: settings[k] for k in ("objectives", "encoding") if k in settings})
 
 
-def travel_sheet(sheets: Sequence[Table]) -> Table | None:
-    found = [sheet for sheet in sheets if _TRAVEL.fullmatch(key_of(sheet.sheet))]
+def with_tables(
+    shop: Shop,
+    reading: Reading,
+    tables: Mapping[str, Sequence[Table]],
+    settings: Mapping[str, Any],
+    plant: Plant,
+) -> Shop:
+    """With the tables that any shop can take, wherever its jobs came from."""
+    if travel := _one(tables, "layout"):
+        shop = with_travel(shop, reading, travel, settings.get("load_unload"))
+    # `Setups` holds for every machine, and `Setup M1` overrides it for one.
+    titled = [(own, _SETUP.fullmatch(str(own.sheet))) for own in tables.get("setups", ())]
+    owners = [(own, found and found[1] and found[1].strip()) for own, found in titled]
+    for table, owner in sorted(
+        owners, key=lambda pair: (pair[0].source != owners[0][0].source, bool(pair[1]))
+    ):
+        shop = with_setups(shop, reading, table, owner or None)
+    kinds = ("shifts", "calendars", "holidays", "overtime", "downtime")
+    calendars = {kind: own for kind in kinds if (own := _one(tables, kind))}
+    if "calendars" in calendars and not calendars["calendars"].verbatim:
+        is_listed = form_of(
+            reading, calendars["calendars"], ["kind"], lambda found: "kind" in found
+        )
+        calendars |= {} if is_listed else {"shifts": calendars.pop("calendars")}
+    if calendars or plant.shifts or "shifts" in settings:
+        shop = with_calendars(shop, reading, plant, calendars, settings.get("shifts"))
+    is_verbatim = any(form.table.verbatim for form, _ in plant.shifts.values())
+    return (
+        shop if is_verbatim and not reading.hints.setters else _with_setters(shop, reading, plant)
+    )
+
+
+def _has_steps(found: set[str]) -> bool:
+    is_timed = bool(found & {"machine", "center"} and found & {"time", "rate"})
+    return bool(found & {"job", "part"}) and (is_timed or "route" in found)
+
+
+def _one(tables: Mapping[str, Sequence[Table]], kind: str) -> Table | None:
+    found = tables.get(kind, ())
     if len(found) > 1:
+        what = "travel" if kind == "layout" else kind
         raise FmsjaxError(
-            f"{found[0].name} and {shown(found[1].sheet)} both give travel; expected one"
+            f"{found[0].name} and {shown(found[1].sheet)} both give {what}; expected one"
         )
     return found[0] if found else None
 
 
-def is_setup_sheet(sheet: Table) -> bool:
-    return bool(_SETUP.fullmatch(str(sheet.sheet)))
+def _orders_and_routings(
+    reading: Reading, sheets: list[Table], given: list[Table], roles: Sequence[str], select: Any
+) -> tuple[Form, Form | None, list[Table]]:
+    """The table with the operations, the table of orders that joins it, and the sheets left over."""
 
+    def chosen(forms: list[Form], select: Any) -> Form:
+        return forms[
+            select_one([f.table.sheet or "" for f in forms], select, forms[0].table.source)
+        ]
 
-def with_setup_sheets(shop: Shop, sheets: Sequence[Table], hints: Hints) -> Shop:
-    """`Setups` holds for every machine, and `Setup M1` overrides it for one."""
-    names = [machine.name for machine in shop.machines]
-    owners = [found[1] if (found := _SETUP.fullmatch(str(s.sheet))) else None for s in sheets]
-    for sheet, owner in sorted(zip(sheets, owners, strict=True), key=lambda pair: bool(pair[1])):
-        shop = with_setups(shop, sheet, hints, owner and matching(owner.strip(), names))
-    return shop
+    pool = given or sheets
+    found = [form for table in pool if (form := form_of(reading, table, roles, _has_steps))]
+    found = found or [form for table in pool if (form := _without_list(reading, table, roles))][-1:]
+    if not found:
+        raise _no_header(reading, pool[0])
+    routings = chosen(found, select if len(found) > 1 else None)
+    steps.settle_columns(routings)
 
+    def joins(form: Form) -> bool:
+        if not (keys := form.rivals.keys() & routings.rivals.keys() & {"job", "part"}):
+            return False
+        is_titled = bool(given or _ORDERS.fullmatch(key_of(form.table.sheet)))
+        has_values = bool(form.rivals.keys() & {"job", "batch", "due"}) and len(form.rivals) > 1
+        if "job" not in routings.rivals or "job" not in keys:
+            return "job" not in routings.rivals and (is_titled or has_values)
+        return is_titled or (has_values and {*form.names("job")} == {*routings.names("job")})
 
-def to_workbook(shop: Shop) -> bytes:
-    sheets: dict[str, Any] = {"Orders": _order_rows(shop)}
-    sheets["Machines"] = [("machine", "speed", "input_buffer", "output_buffer")] + [
-        (m.name, m.speed, m.input_buffer, m.output_buffer) for m in shop.machines
-    ]
-    settings: dict[str, Any] = {"format": FORMAT, "name": shop.name, "day": shop.day}
-    settings |= {"objectives": ", ".join(shop.objectives) or None, "encoding": shop.encoding}
-    if transport := shop.transport:
-        rows = zip(transport.stations, transport.travel, strict=True)
-        sheets["Travel"] = [("from \\ to", *transport.stations), *((s, *row) for s, row in rows)]
-        settings["load_unload"] = transport.stations[0]
-        settings |= {key: getattr(transport, key) for key in _TRANSPORT_SETTINGS}
-    setups = [
-        (machine.name, previous, family, time)
-        for machine in shop.machines
-        for previous, times in [(None, machine.first_setup), *machine.setup.items()]
-        for family, time in times.items()
-    ]
-    if setups:
-        sheets["Setups"] = [("machine", "from", "to", "time"), *setups]
-    return write_sheets(sheets | {"Settings": [("setting", "value"), *settings.items()]}, FORMAT)
-
-
-def _order_rows(shop: Shop) -> Iterator[Sequence[Any]]:
-    values = ("release", "due", "weight", "batch", "penalty")
-    yield ("job", "operation", "machine", "time", "cost", "family", *values)
-    for job in shop.jobs:
-        own = [getattr(job, key) for key in values]
-        for number, op in enumerate(job.operations, 1):
-            for mode in op.modes:
-                yield (job.name, number, mode.machine, mode.time, mode.cost, op.family, *own)
-                own = []
-
-
-def _named(sheets: Sequence[Table], key: str) -> Table | None:
-    return next((s for s in sheets if key_of(s.sheet) == key and header_of(s) is None), None)
-
-
-def _with_machines(shop: Shop, table: Table, hints: Hints) -> Shop:
-    if (index := find_header(table, _MACHINES, lambda found: "machine" in found)) is None:
-        raise FmsjaxError(f"{table.name} has no `machine` column; expected one")
-    header, reader = read_header(table, index, _MACHINES), reader_for(table, hints)
-    machines: dict[str, Machine] = {}
-    for row in body(table, header):
-        name = reader.name(row, header.columns["machine"], "machine")
-        if name in machines:
-            raise table.fault(row, header.columns["machine"], "machine", "each machine once")
-        values: dict[str, Any] = {
-            key: reader.number(row, c, key, above=True)
-            if key == "speed"
-            else reader.whole(row, c, key)
-            for key, c in header.columns.items()
-            if key != "machine" and row.at(c) is not None
-        }
-        machines[name] = Machine(name, **values)
-    for machine in shop.machines:
-        if machine.name not in machines:
+    others = [sheet for sheet in sheets if all(sheet is not form.table for form in found)]
+    heads = (
+        form_of(reading, own, orders.ROLES, lambda own: own & {"job", "part"} and len(own) > 1)
+        for own in others
+    )
+    lists = [form for form in heads if form and joins(form)]
+    if given and not lists:
+        raise FmsjaxError(
+            f"{sheets[0].name} and {pool[0].name} share no key; expected `part` or `job` in both"
+        )
+    for sheet in others if not lists else ():
+        if _ORDERS.fullmatch(key_of(sheet.sheet)) and "job" not in routings.rivals:
             raise FmsjaxError(
-                f"{table.name}: the orders use an {unknown('machine', machine.name, machines)}"
+                f"{sheet.name} has no column that joins it to {shown(routings.table.sheet)}; expected "
+                "`part` in both, or set columns.part= and columns.job="
             )
-    return replace(shop, machines=tuple(machines.values()))
+    listed = chosen(lists, None if len(found) > 1 else select) if lists else None
+    if select is not None and not lists and len(found) == 1 and routings.table.sheet:
+        chosen(found, select)
+    return routings, listed, [own for own in others if all(own is not form.table for form in lists)]
 
 
-def _read_settings(table: Table, hints: Hints) -> dict[str, Any]:
-    reader, settings = reader_for(table, hints), {}
-    known = synonyms(**dict.fromkeys((*_SETTINGS, *_TRANSPORT_SETTINGS), ""))
-    for row in table.rows:
-        first, *rest = row.filled()
-        label = key_of(row.cells[first])
-        if label in ("setting", "key") or not rest:
-            continue
-        if label not in known:
-            raise FmsjaxError(
-                f"{table.place(row)}: {unknown('setting', row.cells[first], known.values())}"
+def _without_list(reading: Reading, table: Table, roles: Sequence[str]) -> Form | None:
+    """A table with a column per machine or per job, or that of a single machine."""
+    form = form_of(reading, table, roles, lambda found: found & {"job", "part"})
+    if form is None:
+        form = form_of(reading, table, roles, lambda found: found & {"machine", "center"})
+        turned = form and not form.first("time") and transposed(table, form.position)
+        return _without_list(reading, turned, roles) if turned else None
+    if form.first("machine", "center"):
+        return None
+    if not form.first("time"):
+        return form if len(machine_columns(form)) > 1 else None
+    known = {column for rivals in form.rivals.values() for _, column in rivals}
+    is_plain = known.issuperset(form.top.filled()) and not form.first("operation")
+    return form if is_plain or reading.hints.columns.get("machine", "").lower() == "none" else None
+
+
+def _settle_plant(
+    reading: Reading, routings: Form, tables: dict[str, list[Table]], unused: list[Table]
+) -> None:
+    """The machines' table may have any title, even `Resources`."""
+    if "machines" in tables or not (role := routings.first("machine", "center")):
+        return
+    used = Names(filter(None, routings.values(role, str)))
+    for group in (tables.get("resources", []), unused):
+        for table in group:
+            form = form_of(
+                reading,
+                table,
+                ("machine", "center", "shifts"),
+                lambda own: own & {"machine", "center"},
             )
-        settings[known[label]] = _setting(reader, row, rest[0], known[label])
-    return settings
+            if form and (group is not unused or len(form.rivals.keys() - {"note"}) > 1):
+                cells = (
+                    row.at(c) for own in form.rivals.values() for _, c in own for row in table.rows
+                )
+                if any(used.find(str(cell)) for cell in cells):
+                    tables["machines"] = [group.pop(group.index(table))]
+                    return
 
 
-def _setting(reader: Reader, row: Row, column: int, key: str) -> Any:
-    def truth(cell: Any) -> bool:
-        if key_of(cell) not in ("true", "yes", "1", "false", "no", "0"):
-            raise CellError("true or false")
-        return key_of(cell) in ("true", "yes", "1")
+def _with_setters(shop: Shop, reading: Reading, plant: Plant) -> Shop:
+    """Setters whom no cell asks for make every setup."""
+    modes = (mode for job in shop.jobs for op in job.operations for mode in op.modes)
+    if not (name := setter_of(plant)) or any(mode.setup_needs for mode in modes):
+        return shop
+    reading.say(f"every setup needs one {shown(name)} (a column `setter` says which do)")
 
-    def moment(cell: Any) -> Any:
-        if (found := to_date(cell, reader.habits)) is None:
-            raise CellError("a date, like 2026-03-01")
-        return found
+    def with_setter(modes: Sequence[Mode]) -> tuple[Mode, ...]:
+        return tuple(replace(mode, setup_needs={name: 1}) for mode in modes)
 
-    match key:
-        case "format" if row.cells[column] != FORMAT:
-            raise reader.table.fault(
-                row, column, key, f"{FORMAT}; a later one needs a later fmsjax"
-            )
-        case "day":
-            return reader.number(row, column, key, above=True)
-        case "vehicles":
-            return reader.whole(row, column, key, 1)
-        case "start" | "return_to_station":
-            return reader.read(row, column, key, moment if key == "start" else truth)
-        case "objectives":
-            return tuple(re.findall(r"[^\s,;\[\]]+", reader.name(row, column, key)))
-        case _:
-            return reader.name(row, column, key)
+    jobs = (
+        replace(
+            job, operations=tuple(replace(op, modes=with_setter(op.modes)) for op in job.operations)
+        )
+        for job in shop.jobs
+    )
+    return replace(shop, jobs=tuple(jobs))
+
+
+def _no_header(reading: Reading, table: Table) -> FmsjaxError:
+    if not table.rows:
+        return FmsjaxError(f"{table.name} is empty")
+    named = reading.hints.columns
+    row = max(table.rows[:HEAD], key=lambda row: len(claims(row.cells, _ROLES, named)))
+    names = {
+        {"part": "job", "center": "machine"}.get(n, n) for n in claims(row.cells, _ROLES, named)
+    }
+    found = shown(" | ".join(str(row.cells[column]) for column in row.filled()[:12]))
+    missing = [name for name in ("job", "machine", "time") if name not in names] or ["machine"]
+    return FmsjaxError(
+        f"{table.place(row)}: {found} has no {' or '.join(f'`{name}`' for name in missing)} column; "
+        f"expected a header with job, machine and time{'' if names else ', or another known format'}. "
+        f"columns.{missing[0]}=HEADER names one, and routings= adds a table of operations"
+    )

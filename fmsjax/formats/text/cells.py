@@ -12,7 +12,8 @@ from fmsjax.shop.checks import number_fault
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a decimal mark, or thousands
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
-_CLOCK = r"(?:[ T]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?)?"
+_CLOCK = r"(?:[ T]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?)?"
+ZONE = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
 _DATE = re.compile(r"(\w{1,9})([-/. ]) ?(\w{1,9})[-/., ]+(\d{1,4})" + _CLOCK, re.I | re.ASCII)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CURRENCY = "$€£¥₹ "
@@ -20,6 +21,10 @@ _CURRENCY = "$€£¥₹ "
 
 class CellError(Exception):
     """Holds what was expected. The reader that catches it knows the place."""
+
+
+class Uncalculated(str):
+    """A formula whose value the workbook does not hold."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ def habits_of(
 ) -> Habits:
     """`european` files, those with semicolons, may well write a thousand as 1.000."""
     marks, groups, orders = set(), set(), set()
-    for text in {_normal(c) for c in cells if isinstance(c, str) and not c.isdecimal()}:
+    for text in map(_normal, {c for c in cells if isinstance(c, str) and not c.isdecimal()}):
         if found := _DATE.fullmatch(text):
             one, other = found[1], found[3]
             if one.isdecimal() and other.isdecimal() and len(one) < 3:
@@ -87,13 +92,13 @@ def is_number(cell: Any) -> bool:
 
 
 def to_date(cell: Any, habits: Habits) -> datetime | None:
-    """None if the cell does not look like a date."""
+    """None if the cell does not look like a date. A zone is dropped: the wall clock counts."""
     if isinstance(cell, date):
         moment = cell if isinstance(cell, datetime) else datetime(cell.year, cell.month, cell.day)
         return moment.replace(tzinfo=None)
     if not isinstance(cell, str) or cell.isdecimal() or is_number(cell):
         return None
-    if not (found := _DATE.fullmatch(_normal(cell))):
+    if not (found := _DATE.fullmatch(ZONE.sub("", _normal(cell)))):
         return None
     one, separator, other, last, hour, minute, second, half = found.groups()
     try:
@@ -118,7 +123,7 @@ def to_name(cell: Any, verbatim: bool = False) -> str:
     >>> to_name(7.0), to_name("7.0"), to_name("007"), to_name("7.10")
     ('7', '7', '007', '7.10')
     """
-    if isinstance(cell, str):
+    if isinstance(cell, str) and not isinstance(cell, Uncalculated):
         if verbatim:
             return cell
         if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell):

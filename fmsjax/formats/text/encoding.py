@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from contextlib import nullcontext
 from pathlib import Path
+from typing import IO, Any
 
 from fmsjax.errors import FmsjaxError, shown, warn
 from fmsjax.shop import limits
@@ -19,15 +21,18 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)]
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\s]{3}|[A-Za-z][£¥³¹¿¼¾ƒ†‡‰]+[A-Za-z]|[£¥³¹][a-z]{2}")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(given: Path | IO[Any], source: str) -> bytes:
     try:
-        with path.open("rb") as file:
+        with given.open("rb") if isinstance(given, Path) else nullcontext(given) as file:
             data = file.read(limits.FILE_BYTES + 1)
+        data = codecs.BOM_UTF8 + data.encode() if isinstance(data, str) else data
     except (OSError, ValueError) as error:
-        raise FmsjaxError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+        raise FmsjaxError(
+            f"{source}: cannot be read: {getattr(error, 'strerror', error)}"
+        ) from None
     if len(data) > limits.FILE_BYTES:
-        raise FmsjaxError(f"{path} is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
-    return data
+        raise FmsjaxError(f"{source} is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
+    return bytes(data)
 
 
 def decode(data: bytes, source: str, codepage: str | None = None) -> str:
@@ -75,6 +80,19 @@ def _unmarked(data: bytes, source: str) -> str:
     return "utf-8"
 
 
+def _east_asian(sample: bytes) -> str | None:
+    """Chinese and Korean share the byte pairs of their common letters, but Korean's stop at 0xC8,
+    where half of the Chinese ones are still to come. Past that, Korean has only rare Hanja."""
+    pairs = re.findall(rb"[\x80-\xff].?", sample, re.S)
+    if not all(re.fullmatch(rb"[\xa1-\xa3\xb0-\xf7][\xa1-\xfe]", pair) for pair in pairs):
+        return None
+    leads = [pair[0] for pair in pairs if pair[0] >= 0xB0]
+    is_common = sum(lead <= 0xD7 for lead in leads) >= 0.75 * len(leads)  # Cyrillic lies above
+    if not leads or not is_common or all(min(pair) >= 0xC0 for pair in pairs):
+        return None
+    return "gb18030" if max(leads) > 0xC8 else "cp949"
+
+
 def _code_page(data: bytes, source: str) -> str:
     from charset_normalizer import from_bytes
 
@@ -82,6 +100,8 @@ def _code_page(data: bytes, source: str) -> str:
     western = sample.decode("cp1252", errors="replace")
     if "\ufffd" not in western and not _NOT_WESTERN.search(western):
         return "cp1252"
+    if page := _east_asian(sample):
+        return page
     if best := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
         return best.encoding
     raise FmsjaxError(

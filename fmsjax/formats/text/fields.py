@@ -1,8 +1,7 @@
-"""The user's word on what a file leaves open, and cells read with their place at hand."""
+"""Cells read with their place at hand, and the choice among a file's instances."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any, TypeVar
 
 from fmsjax.errors import FmsjaxError, shown
@@ -10,15 +9,6 @@ from fmsjax.formats.text.cells import CellError, Habits, habits_of, to_name, to_
 from fmsjax.formats.text.table import Row, Table
 
 Value = TypeVar("Value")
-
-
-@dataclass(frozen=True)
-class Hints:
-    decimal: str | None = None  # "." or ","
-    dates: str | None = None
-    codepage: str | None = None
-    start: datetime | None = None
-    day: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,11 +32,13 @@ class Reader:
         return self.read(row, column, what, lambda cell: to_whole(cell, self.habits, least))
 
 
-def reader_for(table: Table, hints: Hints, cells: Iterable[Any] | None = None) -> Reader:
+def reader_for(
+    table: Table, decimal: str | None, dates: str | None = None, cells: Iterable[Any] | None = None
+) -> Reader:
     """`cells` are those that show the file's habits: by default, all."""
     if cells is None:
         cells = (cell for row in table.rows for cell in row.cells)
-    return Reader(table, habits_of(cells, hints.decimal, hints.dates, table.delimiter == ";"))
+    return Reader(table, habits_of(cells, decimal, dates, table.delimiter == ";"))
 
 
 def select_one(names: Sequence[str], select: str | int | None, source: str) -> int:

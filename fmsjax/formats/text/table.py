@@ -5,17 +5,20 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from fmsjax.errors import FmsjaxError, shown, warn
+from fmsjax.errors import FmsjaxError, shown
+from fmsjax.formats.text.cells import Uncalculated
 from fmsjax.shop import limits
 
 _DELIMITERS = "\t;,|"
-_HEAD = 60  # rows in which a header is looked for
+HEAD = 60  # rows in which a header is looked for
 _INVISIBLE = " \t\n\u00a0\u202f\u200b\ufeff\u3000"
+
+Known = Callable[[Sequence[Any]], int]  # how many labels of a row are known
 
 
 class Row(NamedTuple):
@@ -36,6 +39,7 @@ class Table:
     sheet: str | None = None
     delimiter: str | None = None
     verbatim: bool = False  # written by fmsjax, so that names need no tidying
+    hidden: frozenset[int] = frozenset()  # rows, by number
 
     @property
     def name(self) -> str:
@@ -54,13 +58,10 @@ class Table:
 
     def fault(self, row: Row, column: int | None, what: str, expected: str) -> FmsjaxError:
         cell = row.at(column)
+        if isinstance(cell, Uncalculated):
+            expected = "its value; open the workbook and save it first, so that it is calculated"
         value = "empty" if cell is None else shown(cell)
         return FmsjaxError(f"{self.place(row, column)}: {what} is {value}; expected {expected}")
-
-
-class Header(NamedTuple):
-    position: int  # in the table's rows
-    columns: dict[str, int]
 
 
 def tidy(cell: Any) -> Any:
@@ -77,12 +78,7 @@ def key_of(cell: Any) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
 
 
-def synonyms(**words: str) -> dict[str, str]:
-    """From each accepted label to its column. A column's own name is accepted too."""
-    return {key_of(word): name for name, text in words.items() for word in (name, *text.split())}
-
-
-def from_text(text: str, source: str, known: Mapping[str, str] = {}) -> Table:
+def from_text(text: str, source: str, known: Known = lambda _: 0) -> Table:
     """The delimiter is the one that shows the most `known` labels, or else the most even rows."""
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text)
     if declared:
@@ -91,7 +87,7 @@ def from_text(text: str, source: str, known: Mapping[str, str] = {}) -> Table:
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _merit(head, d, known))
     if text.count(delimiter) + text.count("\n") > limits.TABLE_CELLS:
         raise FmsjaxError(f"{source} has more than the limit of {limits.TABLE_CELLS:,} cells")
-    if text.count("\n") > limits.MODES:
+    if text.count("\n") > limits.MODES + 1:
         raise FmsjaxError(f"{source} has more than the limit of {limits.MODES:,} rows")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
@@ -108,68 +104,14 @@ def from_text(text: str, source: str, known: Mapping[str, str] = {}) -> Table:
     return Table(source, rows, delimiter=delimiter)
 
 
-def find_header(
-    table: Table, known: Mapping[str, str], is_complete: Callable[[set[str]], bool]
-) -> int | None:
-    """The first row that names the columns needed. Rows above it are a title."""
-    for index, row in enumerate(table.rows[:_HEAD]):
-        if is_complete(labels_in(row.cells, known)):
-            return index
-    return None
-
-
-def labels_in(cells: Sequence[Any], known: Mapping[str, str]) -> set[str]:
-    return {known[key] for key in map(key_of, cells[:1000]) if key in known}
-
-
-def read_header(table: Table, index: int, known: Mapping[str, str]) -> Header:
-    """Finds each known column, and warns of the others."""
-    row = table.rows[index]
-    claims: dict[str, list[int]] = {}
-    for column in row.filled():
-        if name := known.get(key_of(row.cells[column])):
-            claims.setdefault(name, []).append(column)
-    columns = {}
-    for name, rivals in claims.items():
-        rivals = [c for c in rivals if key_of(row.cells[c]) == key_of(name)] or rivals
-        if len(rivals) > 1:
-            first, second = (shown(row.cells[column]) for column in rivals[:2])
-            raise FmsjaxError(
-                f"{table.place(row)}: columns {first} and {second} could both be `{name}`; "
-                f"expected one, so rename the other"
-            )
-        columns[name] = rivals[0]
-    if unused := [row.cells[c] for c in row.filled() if c not in columns.values()]:
-        warn(f"{table.name}: columns not used: {', '.join(map(shown, unused[:30]))}")
-    return Header(index, columns)
-
-
-def body(table: Table, header: Header) -> Iterator[Row]:
-    """The rows below the header, but for repeats of it."""
-    top = table.rows[header.position]
-    width, nameless = top.filled()[-1] + 1, [c for c, cell in enumerate(top.cells) if cell is None]
-    warned = set()
-    for row in table.rows[header.position + 1 :]:
-        if row.cells == top.cells:
-            continue
-        for column in (*nameless, *range(len(top.cells), len(row.cells))):
-            if row.at(column) is None or column in warned:
-                continue
-            if column >= width and table.sheet is None:  # a stray delimiter has shifted the row
-                raise table.fault(row, column, "a cell past the last header", "none")
-            warned.add(column)
-            warn(f"{table.place(row, column)}: this column has no header and is not used")
-        yield row
-
-
-def _merit(head: str, delimiter: str, known: Mapping[str, str]) -> tuple[int, int]:
+def _merit(head: str, delimiter: str, known: Known) -> tuple[int, int]:
     try:
         lines = csv.reader(io.StringIO(head), delimiter=delimiter, skipinitialspace=True)
-        rows = list(islice(filter(any, lines), _HEAD))
+        rows = list(islice(filter(any, lines), HEAD))
     except csv.Error:
         return 0, 0
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    labels = max((len(labels_in(row, known)) for row in rows), default=0)
+    labels = max(map(known, rows), default=0)
     return labels * (labels > 1), max(widths.values(), default=0)
 
 

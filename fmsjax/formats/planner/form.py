@@ -1,0 +1,340 @@
+"""The one way to read a planner's table: find its header, and take each column by its role."""
+
+import json
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from fractions import Fraction
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any, TypeVar
+
+from fmsjax.errors import FmsjaxError, listing, shown, warn
+from fmsjax.formats.planner.reading import Reading
+from fmsjax.formats.planner.roles import ROLES, claims
+from fmsjax.formats.text.cells import (
+    ZONE,
+    CellError,
+    Habits,
+    is_number,
+    to_date,
+    to_name,
+    to_number,
+)
+from fmsjax.formats.text.fields import reader_for
+from fmsjax.formats.text.table import HEAD, Row, Table, key_of
+from fmsjax.formats.text.units import (
+    DAY,
+    HOUR,
+    MINUTE,
+    SECONDS,
+    UNIT_NAMES,
+    to_amounts,
+    unit_in,
+    words_of,
+)
+from fmsjax.shop import limits
+from fmsjax.shop.dates import date_text
+from fmsjax.shop.ticks import exact, plain
+
+Value = TypeVar("Value")
+DASHES = ("-", "--", "\u2013", "\u2014")
+_TOTALS = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt)")
+_TIMES = ("time", "route", "setup", "lag", "due", "release")
+_NUMBERS = (*_TIMES, "rate", "cost", "due_days", "batch", "weight", "penalty", "from", "to", "date")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+
+
+@dataclass
+class Form:
+    reading: Reading
+    table: Table
+    position: int  # of the header, in the table's rows
+    rivals: dict[str, list[tuple[int, int]]]  # see `claims`
+
+    @cached_property
+    def top(self) -> Row:
+        """The header, with the row of units below it, if there is one."""
+        top, *below = self.table.rows[self.position : self.position + 2]
+        times = [column for role in _TIMES for _, column in self.rivals.get(role, ())]
+        if not below or not any(_is_unit(below[0].at(column)) for column in times):
+            return top
+        pairs = ((cell, below[0].at(column)) for column, cell in enumerate(top.cells))
+        return Row(below[0].number, [f"{a} ({b})" if a and b else a for a, b in pairs])
+
+    @cached_property
+    def columns(self) -> dict[str, int]:
+        columns = {}
+        for role, ((rank, column), *others) in self.rivals.items():
+            if others and others[0][0] == rank and role != "note":
+                first, second = (shown(self.top.cells[c]) for c in (column, others[0][1]))
+                raise FmsjaxError(
+                    f"{self.table.place(self.top)}: columns {first} and {second} could both be "
+                    f"`{role}`; expected one, so set columns.{role}= to its header"
+                )
+            columns[role] = column
+            self.reading.named |= {role} if rank < 0 else set()
+        columns.pop("note", None)
+        return columns
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Those below the header, but for repeats of it and for totals."""
+        table, top = self.table, self.top
+        header = table.rows[self.position].cells
+        rows = [
+            r for r in table.rows[self.position :] if r.number > top.number and r.cells != header
+        ]
+        self._check_headless(rows)
+        if totals := {row.number for row in rows if self._is_total(row, row is rows[-1])}:
+            self.say(f"row {listing(sorted(totals))} holds totals, and is left out")
+            rows = [row for row in rows if row.number not in totals]
+        if hidden := [row for row in rows if row.number in table.hidden]:
+            names = listing(dict.fromkeys(str(row.cells[row.filled()[0]]) for row in hidden))
+            if (choice := self.reading.choice("hidden")) is None:
+                warn(
+                    f"{table.name}: hidden rows are read too: {names} (hidden=skip leaves them out)"
+                )
+            elif choice == "skip":
+                self.say(f"hidden rows are left out: {names}")
+                rows = [row for row in rows if row.number not in table.hidden]
+        return rows
+
+    @cached_property
+    def habits(self) -> Habits:
+        columns = [self.columns[role] for role in _NUMBERS if role in self.columns]
+        cells = (row.at(column) for row in self.rows for column in columns)
+        hints = self.reading.hints
+        is_wide = not self.columns.keys() & {"time", "route", "due", "from"}
+        return reader_for(self.table, hints.decimal, hints.dates, None if is_wide else cells).habits
+
+    def say(self, line: str, is_about_columns: bool = False) -> None:
+        name = self.table.sheet or PurePath(self.table.source).name
+        self.reading.say(f"{name}: {line}", is_about_columns)
+
+    def label(self, role: str) -> Any:
+        return self.top.at(self.columns.get(role))
+
+    def first(self, *roles: str) -> str | None:
+        return next((role for role in roles if role in self.rivals), None)
+
+    def cells(self, column: int | None) -> list[Any]:
+        if column is None:
+            return [None] * len(self.rows)
+        return [cells[column] if column < len(cells) else None for _, cells in self.rows]
+
+    def fault(self, index: int, role: str, expected: str, what: str | None = None) -> FmsjaxError:
+        return self.table.fault(self.rows[index], self.columns.get(role), what or role, expected)
+
+    def line(self, index: int) -> str:
+        return f"{'line' if self.table.sheet is None else 'row'} {self.rows[index].number}"
+
+    def values(
+        self,
+        role: str,
+        parse: Callable[[Any], Value],
+        needed: bool = False,
+        column: int | None = None,
+    ) -> list[Any]:
+        """A value per row. An empty cell gives None, unless a value is `needed`."""
+        column = self.columns.get(role) if column is None else column
+        cells = self.cells(column)
+        if column is None:
+            return cells
+        known: dict[Any, Value | None] = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                known[cell] = None if cell is None and not needed else parse(cell)
+            except CellError as expected:
+                row = self.rows[cells.index(cell)]
+                raise self.table.fault(row, column, role, str(expected)) from None
+        return [known[cell] for cell in cells]
+
+    def name(self, cell: Any, kind: str) -> str:
+        name = to_name(cell, self.table.verbatim)
+        return name if self.table.verbatim else self.reading.spelled(kind, name)
+
+    def names(self, role: str, kind: str | None = None, needed: bool = False) -> list[Any]:
+        return self.values(role, lambda cell: self.name(cell, kind or role), needed)
+
+    def numbers(self, role: str, above: bool = False) -> list[Any]:
+        return self.values(role, lambda cell: to_number(cell, self.habits, above=above))
+
+    def unit(self, role: str) -> int | None:
+        given = self.reading.hints.units.get(role)
+        return given or (DAY if role == "due_days" else unit_in(self.label(role) or ""))
+
+    def duration(self, cell: Any, unit: int | None, label: Any = "", least: float = 0) -> float:
+        """In the shop's unit. The cell's own unit goes before `unit`."""
+        is_short = "ss" in (words := words_of(label) if label else ()) and "hh" not in words
+        clock = MINUTE if is_short else 0 if unit in (1, MINUTE) and label else HOUR
+        amounts = to_amounts(cell, self.habits, clock)
+        if amounts is None:
+            number = to_number(cell, self.habits, least)
+            if unit is None or unit == self.reading.unit:
+                return number
+            amounts = [(exact(number), unit)]
+        return plain(sum((n * self.reading.factor(own) for n, own in amounts), Fraction()))
+
+    def durations(self, role: str) -> list[Any]:
+        unit, label = self.unit(role), self.label(role)
+        return self.values(role, lambda c: None if c in DASHES else self.duration(c, unit, label))
+
+    def moments(self, role: str, ends_day: bool = False) -> list[Any]:
+        """Times since the start, from times or from dates. With `ends_day`, a date without a time
+        of day means its end."""
+        unit, cells = self.unit(role), self.cells(self.columns.get(role))
+        as_date = self._dates_as_numbers(role, {*cells} - {None}) if unit is None else None
+
+        def moment(cell: Any) -> float | None:
+            found = as_date(cell) if as_date and is_number(cell) else to_date(cell, self.habits)
+            if found is None or found.year < 1901:
+                least = 0 if "release" in role else -limits.NUMBER
+                return None if cell in DASHES else self.duration(cell, unit, least=least)
+            if getattr(cell, "tzinfo", None) or (isinstance(cell, str) and ZONE.search(cell)):
+                self.say(f"the zones in `{role}` are dropped; the clock times count as written")
+            if found.time() == datetime.min.time() and not (isinstance(cell, str) and ":" in cell):
+                found += timedelta(days=ends_day)
+                if role == "due" and not self.reading.choice("due_at"):
+                    self.say("a due date without a time means 00:00 (due_at=end makes it 24:00)")
+            return self.reading.time_of(found)
+
+        return self.values(role, moment)
+
+    def notes(self) -> list[dict[str, str]]:
+        """Per row, its text in the columns that have no role. It says which column became what."""
+        used, texts = set(self.columns.values()), [dict[str, str]() for _ in self.rows]
+        for column in (column for column in self.top.filled() if column not in used):
+            header = str(self.top.cells[column]).removeprefix("note: ")
+            for own, cell in zip(texts, self.cells(column), strict=True):
+                if cell is not None:
+                    own[header] = note_text(cell)
+        self.announce(copies=True)
+        return texts
+
+    def announce(self, copies: bool = False) -> None:
+        def told(role: str) -> str:
+            unit = self.unit(role) if role in _TIMES else None
+            return f"{role} = {shown(self.label(role))}" + (
+                f" in {UNIT_NAMES[unit]}" if unit else ""
+            )
+
+        line = ", ".join(
+            map(told, sorted(self.columns.keys() & ROLES, key=self.columns.__getitem__))
+        )
+        others = [column for column in self.top.filled() if column not in self.columns.values()]
+        if others and copies:
+            line += f"; only copied to the plan: {listing(self.top.cells[c] for c in others)}"
+        if line and not self.table.verbatim:
+            self.say(line, is_about_columns=True)
+        notes = {column for _, column in self.rivals.get("note", ())}
+        unused = [self.top.cells[column] for column in others if column not in notes]
+        if unused := [label for label in unused if not str(label).startswith("note: ")]:
+            advice = "columns.ROLE= gives one a role"
+            warn(f"{self.table.name}: columns not used: {listing(unused, 30)} ({advice})")
+
+    def _is_total(self, row: Row, is_last: bool) -> bool:
+        first = next(cell for cell in row.cells if cell is not None)
+        if not isinstance(first, str) or first[0] not in "GSTgst" or self.table.verbatim:
+            return False
+        machine = self.columns.get(self.first("machine", "center", "route") or "")
+        is_bare = is_last if machine is None else row.at(machine) in (None, first)
+        return is_bare and bool(_TOTALS.fullmatch(key_of(first)))
+
+    def _check_headless(self, rows: Sequence[Row]) -> None:
+        table, top, warned = self.table, self.top, set()
+        width, nameless = top.filled()[-1] + 1, [c for c, v in enumerate(top.cells) if v is None]
+        for row in rows:
+            for column in (*nameless, *range(len(top.cells), len(row.cells))):
+                if row.at(column) is None or column in warned:
+                    continue
+                if column >= width and table.sheet is None:  # a stray delimiter has shifted the row
+                    raise table.fault(row, column, "a cell past the last header", "none")
+                warned.add(column)
+                warn(f"{table.place(row, column)}: this column has no header and is not used")
+
+    def _dates_as_numbers(self, role: str, cells: set[Any]) -> Callable[[Any], datetime] | None:
+        """A column whose numbers all read as dates, as 20260303 or a spreadsheet's 46084 do."""
+
+        def number(cell: Any) -> float:
+            return to_number(cell, self.habits, -limits.NUMBER)
+
+        def by_digits(cell: Any) -> datetime:
+            return datetime.strptime(str(number(cell)), "%Y%m%d")
+
+        def by_days(cell: Any) -> datetime:
+            return _SPREADSHEET_EPOCH + timedelta(seconds=round(number(cell) * DAY))
+
+        start, numeric = self.reading.hints.start, list(filter(is_number, cells))
+        for convert, least, most in ((by_digits, 19900101, 21000101), (by_days, 30000, 80000)):
+            try:
+                fits = [c for c in numeric if least < number(c) < most and convert(c)]
+            except (CellError, ValueError):
+                continue
+            if convert is by_days:
+                fits = [c for c in fits if start and -366 < (by_days(c) - start).days < 3660]
+            advice = f"units.{role}=min makes them times"
+            if fits and len(fits) == len(numeric) and not self.table.verbatim:
+                example = f"{fits[0]} is {convert(fits[0]):%Y-%m-%d}"
+                self.say(f"the numbers in `{role}` are dates: {example} ({advice})")
+                return convert
+            if fits and start and not self.table.verbatim:
+                warn(
+                    f"{self.table.name}: some values of {role} look like dates, but count as times"
+                )
+        return None
+
+
+def form_of(
+    reading: Reading,
+    table: Table,
+    roles: Collection[str],
+    is_complete: Callable[[set[str]], object],
+) -> Form | None:
+    """From the first row that names the columns needed. Rows above it are a title."""
+    for position, row in enumerate(table.rows[:HEAD]):
+        if is_complete(set(rivals := claims(row.cells, {*roles, "note"}, reading.hints.columns))):
+            return Form(reading, table, position, rivals)
+    return None
+
+
+def note_text(cell: Any) -> str:
+    if isinstance(cell, date):
+        return date_text(to_date(cell, Habits()) or datetime.min).removesuffix(" 00:00")
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
+def listed(cell: Any, separators: str = r"[,;|\n]") -> list[str]:
+    """The names in one cell. Names that hold a separator can be given as a JSON list."""
+    text = to_name(cell, verbatim=True)
+    if re.fullmatch(r'\[".*"\]', text, re.S):
+        try:
+            return [str(name) for name in json.loads(text)]
+        except (ValueError, RecursionError):
+            raise CellError("names between commas") from None
+    return [name.strip() for name in re.split(separators, text) if name.strip()]
+
+
+def to_truth(cell: Any) -> bool:
+    if key_of(cell) not in (
+        "true",
+        "yes",
+        "y",
+        "ja",
+        "x",
+        "1",
+        "false",
+        "no",
+        "n",
+        "nein",
+        "0",
+        "",
+    ):
+        raise CellError("true or false")
+    return key_of(cell) in ("true", "yes", "y", "ja", "x", "1")
+
+
+def _is_unit(cell: Any) -> bool:
+    words = words_of(cell) if isinstance(cell, str) and not re.search(r"\d", cell) else []
+    return 0 < len(words) < 5 and bool({*words} & {*SECONDS, "mm"})

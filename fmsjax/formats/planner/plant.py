@@ -1,0 +1,149 @@
+"""The tables of machines and of people and tools, and the cells that ask for those."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from fmsjax.errors import FmsjaxError, listing, shown
+from fmsjax.formats.planner.form import DASHES, Form, form_of, listed, to_truth
+from fmsjax.formats.planner.reading import Names, Reading
+from fmsjax.formats.text.cells import CellError, is_number, to_whole
+from fmsjax.formats.text.table import Table, key_of
+from fmsjax.shop import limits
+from fmsjax.shop.model import Machine, Resource
+
+NEEDS = ("needs", "setup_needs")
+HELPERS = ("operator", "tool", "fixture")  # columns that count only beside a table of resources
+_MACHINES = ("machine", "name", "center", "count", "shifts", "speed", "power", "idle_power")
+_BUFFERS = ("input_buffer", "output_buffer")
+_RESOURCES = ("name", "machine", *HELPERS, *NEEDS)
+_AMOUNT = re.compile(
+    r"(?:(\d{1,6}) ?[x\u00d7*] +)?(.+?)(?:(?: ?[:*] ?| [x\u00d7] ?)(\d{1,6}))?", re.S
+)
+
+Needs = dict[str, int] | None
+
+
+@dataclass
+class Plant:
+    machines: dict[str, Machine] = field(default_factory=dict)  # empty without a table of them
+    resources: dict[str, Resource] = field(default_factory=dict)
+    has_resources: bool = False  # a table of them
+    needs: dict[str, tuple[Needs, Needs]] = field(default_factory=dict)  # of all work on a machine
+    shifts: dict[tuple[str, str], tuple[Form, int]] = field(default_factory=dict)  # their rows
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return (*NEEDS, *HELPERS) if self.has_resources else NEEDS
+
+
+def read_plant(reading: Reading, machines: Table | None, resources: Table | None) -> Plant:
+    plant = Plant(has_resources=resources is not None)
+    if resources:
+        _read_resources(
+            plant, _form(reading, resources, _RESOURCES, ("count", "shifts"), "resource")
+        )
+    if (count := reading.hints.setters) is not None:
+        name = setter_of(plant) or "setter"
+        plant.resources[name] = Resource(name, count)
+    if machines:
+        others = (*_MACHINES, *_BUFFERS, *plant.roles)
+        _read_machines(plant, _form(reading, machines, _MACHINES[:3], others, "machine"))
+    return plant
+
+
+def setter_of(plant: Plant) -> str | None:
+    return next(
+        (n for n in plant.resources if key_of(n) in ("setter", "setters", "einrichter")), None
+    )
+
+
+def needs_of(form: Form, plant: Plant) -> tuple[list[Needs], list[Needs]]:
+    """Per row, what its processing needs, and its setup. A cell names resources, as `jig, crew: 2`
+    does. A bare count or a yes asks for the resource that the header names."""
+
+    def resource(label: str) -> str:
+        known = Names(plant.resources)
+        if (
+            name := known.find(label)
+            or known.find(label.removesuffix("s"))
+            or known.find(f"{label}s")
+        ):
+            return name
+        if plant.has_resources:
+            raise CellError(f"some of {listing(plant.resources, 24)}")
+        form.say(f"there is one {shown(label)} (a table of resources gives another count)")
+        plant.resources[label] = Resource(label)
+        return label
+
+    def parse(cell: Any, header: str) -> dict[str, int]:
+        if is_number(cell) and not Names(plant.resources).find(str(cell)):
+            count = to_whole(cell, form.habits)
+            return {resource(header): count} if count else {}
+        if key_of(cell) in ("yes", "no", "true", "false", "x") or cell in DASHES:
+            return {resource(header): 1} if to_truth(cell) else {}
+        found = (_AMOUNT.fullmatch(part) for part in listed(cell, r"[,;+&\n]"))
+        return {resource(own[2]): int(own[1] or own[3] or 1) for own in found if own}
+
+    def column(*roles: str) -> list[Needs]:
+        needs: list[Needs] = [None] * len(form.rows)
+        for role in form.columns.keys() & {*roles}:
+            header = str(form.label(role))
+            for index, own in enumerate(form.values(role, lambda c, h=header: parse(c, h))):  # type: ignore[misc]
+                needs[index] = (needs[index] or {}) | (own or {}) or None
+        return needs
+
+    return column("needs", *HELPERS), column("setup_needs")
+
+
+def _form(
+    reading: Reading, table: Table, names: tuple[str, ...], others: tuple[str, ...], kind: str
+) -> Form:
+    form = form_of(reading, table, {*names, *others}, lambda found: found & {*names})
+    if form is None:
+        raise FmsjaxError(f"{table.name} has no `{kind}` column; expected one")
+    return form
+
+
+def _distinct(form: Form, role: str, kind: str) -> list[str]:
+    names, seen = form.names(role, kind, needed=True), dict[str, int]()
+    for index, name in enumerate(names):
+        if seen.setdefault(name, index) != index:
+            raise form.fault(index, role, f"each {kind} once", kind)
+    return names
+
+
+def _read_resources(plant: Plant, form: Form) -> None:
+    names = _distinct(form, form.first(*_RESOURCES) or "", "resource")
+    counts = form.values("count", lambda cell: to_whole(cell, form.habits))
+    for index, (name, count) in enumerate(zip(names, counts, strict=True)):
+        plant.resources[name] = Resource(name, 1 if count is None else count)
+        plant.shifts["resource", name] = form, index
+    form.announce()
+
+
+def _read_machines(plant: Plant, form: Form) -> None:
+    role, centers = form.first(*_MACHINES[:3]) or "", form.reading.centers
+    if role == "machine":
+        form.rivals.pop("name", None)  # beside a machine's number, that only describes it
+    names = _distinct(form, role, "machine")
+    values = {key: form.numbers(key, above=key == "speed") for key in _MACHINES[-3:]}
+    values |= {key: form.values(key, lambda cell: to_whole(cell, form.habits)) for key in _BUFFERS}
+    counts = form.values("count", lambda cell: to_whole(cell, form.habits, 1))
+    groups = form.values(
+        "center", lambda cell: [form.name(own, "work centre") for own in listed(cell)]
+    )
+    if sum(count or 1 for count in counts) > limits.MACHINES:
+        raise FmsjaxError(
+            f"{form.table.name} has more than the limit of {limits.MACHINES:,} machines"
+        )
+    for index, needs in enumerate(zip(*needs_of(form, plant), strict=True)):
+        name, count = names[index], counts[index] or 1
+        members = [name] if count == 1 else [f"{name} {n}" for n in range(1, count + 1)]
+        fields = {key: own[index] for key, own in values.items() if own[index] is not None}
+        for member in members:
+            plant.machines[member] = Machine(member, **fields)
+            plant.needs[member], plant.shifts["machine", member] = needs, (form, index)
+        for center in {*(groups[index] or ()), *[name] * (count > 1)}:
+            centers.setdefault(center, []).extend(members)
+    form.announce()

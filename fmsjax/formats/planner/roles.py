@@ -1,0 +1,123 @@
+"""What a column may be to a planner's table, and the headers that say so."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from fmsjax.formats.text.table import key_of
+from fmsjax.formats.text.units import SECONDS, words_of
+
+# A role's own name comes first, and then each group between bars. `No`, `ID` and the like may
+# follow any of them, and so may units.
+_HEADERS = {
+    "job": "job_name | manufacturing_order production_order mo fertigungsauftrag "
+    "| work_order wo shop_order | order auftrag auftragsnummer lot | sales_order",
+    "part": "item product article sku artikel teil | part_name item_name product_name material",
+    "operation": "op arbeitsgang vorgang ag | step seq sequence op_seq operation_sequence | task",
+    "step_name": "operation_name op_name task_name activity process "
+    "| op_description operation_description task_description",
+    "label": "",
+    "machine": "machine_name maschine machines eligible_machines alternative_machines "
+    "| resource workstation station equipment",
+    "center": "work_center work_centre centre wc machine_group machine_type arbeitsplatz",
+    "time": "processing_time process_time proc_time run_time run cycle_time unit_time piece_time "
+    "operation_time machine_time travel_time bearbeitungszeit stuckzeit "
+    "| duration expected_duration planned_duration dauer zeit | minutes hours seconds",
+    "rate": "run_rate output_rate pieces pcs parts",
+    "route": "routing processing_sequence machining_sequence operations "
+    "processing_sequence_machine_no_processing_time",
+    "setup": "setup_time changeover changeover_time rustzeit",
+    "lag": "lag_time wait_after waiting_after cooling cooling_time cure_time drying_time",
+    "outside": "external subcontracted outsourced outside_process",
+    "unit": "time_unit uom einheit",
+    "time_per": "per time_basis",
+    "due": "due_date due_time due_by termin liefertermin | promised promised_date promise_date "
+    "delivery_date required_date need_date ship_date | deadline",
+    "due_days": "due_in_days deadline_days days_due",
+    "release": "release_date release_time ready ready_time ready_date arrival arrival_time "
+    "earliest_start available_from material_date",
+    "operation_release": "",
+    "batch": "batch_size lot_size quantity qty order_qty order_quantity units menge",
+    "weight": "job_weight importance",
+    "priority": "prio rank urgency prioritat",
+    "penalty": "penalty_cost late_penalty",
+    "cost": "deterioration_cost mode_cost machine_cost",
+    "family": "setup_family setup_group product_family part_family",
+    "after": "predecessor predecessors predecessor_job depends_on preceded_by vorganger",
+    "breaks": "",
+    "needs": "",
+    "setup_needs": "setter setters einrichter",
+    "operator": "operators worker workers bediener",
+    "tool": "tools tooling werkzeug",
+    "fixture": "fixtures jig pallet",
+    "name": "",
+    "count": "number_of_machines headcount anzahl | quantity qty number units",
+    "speed": "",
+    "input_buffer": "",
+    "output_buffer": "",
+    "power": "kw",
+    "idle_power": "",
+    "shifts": "shift calendar shift_pattern schicht schichten | working_hours opening_hours",
+    "days": "weekdays weekday day tage",
+    "period": "",
+    "kind": "",
+    "from": "start begin start_time start_date previous origin source von",
+    "to": "end until end_time end_date next destination target bis",
+    "date": "datum holiday",
+    "distance": "metres meters length",
+    "note": "description customer customer_name client comment comments remark remarks notes "
+    "reason drawing kunde bezeichnung part_description",
+}
+ROLES = tuple(_HEADERS)
+_NUMBERING = {"no", "nr", "num", "number", "id", "code"}
+PER_LOT = {"total", "lot", "batch", "order", "job", "fixed", "gesamt"}
+PER_UNIT = {"pc", "pcs", "piece", "pieces", "unit", "units", "part", "parts", "each", "ea", "stk"}
+_MASS = {"kg", "g", "t", "lb", "lbs", "oz", "tons", "tonnes", "kilos", "grams", "net", "gross"}
+_QUALIFIERS = {*SECONDS, *PER_LOT, *PER_UNIT, "per", "in", "kw", "km", "ft"}
+
+
+@lru_cache(maxsize=4096)
+def _meanings(label: str) -> dict[str, int]:
+    """Each role that the label may name, with a rank: the lower, the better."""
+    words, keys = words_of(label.partition("(")[0].partition("[")[0]), [key_of(label)]
+    while len(words) > 1 and (words[-1] in _QUALIFIERS | _NUMBERING or words[0] == "total"):
+        words = words[:-1] if words[-1] in _QUALIFIERS | _NUMBERING else words[1:]
+        keys.append("".join(words))
+    found = next((_RANKS[key] for key in keys if key in _RANKS), {})
+    every = set(words_of(label))
+    if words[:1] in (["from"], ["to"], ["previous"], ["next"]):  # "From Family"
+        found = found or _RANKS[words[0]]
+    is_rate = "per" in every and bool(every & SECONDS.keys()) and words_of(label)[-1] in SECONDS
+    if is_rate and found.keys() & {"time", "batch", "rate", "part"}:
+        return {"rate": 0}
+    # "Weight (kg)" is a mass, and the time of a whole lot gives way to that of a unit.
+    return {
+        role: 2 * rank + (keys[0] != key_of(role)) + 20 * (role == "time" and "total" in every)
+        for role, rank in found.items()
+        if role != "rate" and not (role == "weight" and every & _MASS)
+    }
+
+
+def claims(
+    cells: Sequence[Any], roles: Collection[str], named: Mapping[str, str]
+) -> dict[str, list[tuple[int, int]]]:
+    """Per role, the ranks and the columns that may have it, the best first. The user has `named`
+    some, and switched some off as `none`."""
+    wanted = {key_of(header) or header: role for role, header in named.items() if role in roles}
+    found: dict[str, list[tuple[int, int]]] = {}
+    for column, cell in enumerate(cells[:3000]):
+        if cell is None:
+            continue
+        is_exact = str(cell) in named.values()
+        own = wanted.get(key_of(cell) or cell) if wanted else None
+        for role, rank in ({own: -1 - is_exact} if own else _meanings(str(cell)[:200])).items():
+            if role in roles and (own or named.get(role, "").lower() != "none"):
+                found.setdefault(role, []).append((rank, column))
+    return {role: sorted(rivals) for role, rivals in found.items()}
+
+
+_RANKS: dict[str, dict[str, int]] = {}
+for _role, _text in _HEADERS.items():
+    for _rank, _group in enumerate(f"{_role} {_text}".split("|")):
+        for _header in _group.split():
+            _RANKS.setdefault(key_of(_header), {})[_role] = _rank

@@ -1,0 +1,1 @@
+"""An earlier plan: reading it, and matching it to today's shop."""
