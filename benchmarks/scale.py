@@ -14,7 +14,7 @@ from common import THREE, command, row, run_parts, side_by_side, solved
 
 import fmsjax
 from fmsjax.formats.canonical import to_json
-from fmsjax.formats.planner.workbook import to_workbook
+from fmsjax.formats.planner.writing import to_workbook
 
 
 def _evaluate_many() -> None:

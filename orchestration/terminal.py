@@ -44,7 +44,8 @@ def say(message: str) -> None:
 def said_aloud(shop: Shop) -> Shop:
     """Says how the shop was read."""
     if shop.reading:
-        counts = f"{len(shop.jobs):,} jobs, {shop.operation_count:,} operations, {len(shop.machines):,} machines"
+        counts = f"{len(shop.jobs):,} jobs, {shop.operation_count:,} operations"
+        counts += f", {len(shop.machines):,} machines"
         hint = ["columns.ROLE=HEADER names another column"] * any(
             " = " in own for own in shop.reading
         )

@@ -1,6 +1,6 @@
 """What each job of a schedule waited for, and how busy each machine, fleet and resource was."""
 
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
 
 from fmsjax.results.result import Result
@@ -21,9 +21,7 @@ class Use(NamedTuple):
 
 class Account(NamedTuple):
     completion: list[float]  # per job
-    waits: list[
-        Counter[str]
-    ]  # per job, by cause. With its own work, trips and lags they fill its time
+    waits: list[dict[str, float]]  # per job, by cause, the longest first
     uses: list[Use]  # the busiest first, which is the bottleneck
 
 
@@ -45,7 +43,7 @@ def account_of(result: Result, solution: int) -> Account:
         ready[visit.job, visit.operation + 1] = visit.end + op.lag
         free.append(last.get(visit.machine, 0))
         last[visit.machine] = visit.leave
-    waits, completion = [Counter[str]() for _ in jobs], []
+    waits, completion = [defaultdict[str, float](float) for _ in jobs], []
 
     def carried(job: str, number: int, time: float) -> float:
         for trip in legs.get((job, number), ()):
@@ -60,6 +58,7 @@ def account_of(result: Result, solution: int) -> Account:
     for visit, mode, machine_free in zip(visits, modes, free, strict=True):
         job, time = shop.jobs[jobs[visit.job]], ready[visit.job, visit.operation]
         own = waits[jobs[job.name]]
+        own["outside or cooling"] += job.operations[visit.operation - 1].lag
         if visit.operation == 1 and job.after:
             other = max(job.after, key=lambda name: completion[jobs[name]])
             awaited = min(max(completion[jobs[other]], time), visit.start)
@@ -88,9 +87,13 @@ def account_of(result: Result, solution: int) -> Account:
     for (own, cause), span, length in zip(
         causes, spans, open_times(shop, spans).tolist(), strict=True
     ):
-        own.update({CLOSED: span[3] - span[2] - length} | ({cause: length} if cause else {}))
-    waits = [Counter({cause: time for cause, time in own.items() if time > 1e-9}) for own in waits]
-    return Account(completion, waits, _uses(result, visits, trips, modes, max(completion), waits))
+        own[CLOSED] += span[3] - span[2] - length
+        own[cause or ""] += length
+    ranked = [sorted(own.items(), key=lambda pair: -pair[1]) for own in waits]
+    longest = [{cause: time for cause, time in own if cause and time > 1e-9} for own in ranked]
+    return Account(
+        completion, longest, _uses(result, visits, trips, modes, max(completion), longest)
+    )
 
 
 def _uses(
@@ -99,11 +102,11 @@ def _uses(
     trips: list[Trip],
     modes: list[Mode],
     makespan: float,
-    waits: list[Counter[str]],
+    waits: list[dict[str, float]],
 ) -> list[Use]:
-    shop, busy, waited = result.shop, Counter[str](), Counter[str]()
-    for own in waits:
-        waited.update(own)
+    shop, busy, waited = result.shop, defaultdict[str, float](float), defaultdict[str, float](float)
+    for cause, time in (pair for own in waits for pair in own.items()):
+        waited[cause] += time
     work = [
         (visit.machine, needs, *span)
         for visit, mode in zip(visits, modes, strict=True)
@@ -111,10 +114,11 @@ def _uses(
         if span[1] > span[0]
     ]
     lengths = open_times(shop, [(name, needed(needs), a, b) for name, needs, a, b in work])
-    held = Counter[str]()
+    held = defaultdict[str, float](float)
     for (machine, needs, _, _), length in zip(work, lengths.tolist(), strict=True):
         busy[machine] += length
-        held.update({name: units * length for name, units in (needs or {}).items()})
+        for name, units in (needs or {}).items():
+            held[name] += units * length
     hours = open_times(shop, [(machine.name, (), 0, makespan) for machine in shop.machines])
     uses = [
         (own.name, busy[own.name], time) for own, time in zip(shop.machines, hours, strict=True)

@@ -16,7 +16,7 @@ _TRANSPORT = ("vehicles", "stations", "travel", "return_to_station", "central_bu
 
 def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
     """Without `labels`, only what bears on a schedule."""
-    added = []  # the keys of version 2 that are used
+    added: list[str] = []  # the keys of version 2 that are used
 
     def given(**fields: Any) -> dict[str, Any]:
         return {key: _plain(value) for key, value in fields.items() if value not in (None, {}, [])}

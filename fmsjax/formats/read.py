@@ -7,7 +7,6 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from numbers import Integral
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -56,7 +55,8 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
         raise FmsjaxError(unknown("setting", key, OPTIONS))
     if "format" in options:
         check_choice(options["format"], "format", FORMATS)
-    if not isinstance(select := options.get("select"), str | Integral | None):
+    select: Any = options.get("select")
+    if select is not None and not (isinstance(select, str) or hasattr(select, "__index__")):
         raise FmsjaxError(f"select is {shown(select)}; expected text")
     given = hints.hints_of(options)
     own = _open(instance, "instance", bundled.SHOPS, given, options.get("format") == "xlsx")
@@ -70,9 +70,7 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
         check_choice(role, "member of columns", ROLES)
 
     files = {kind: options[kind] for kind in TABLES if kind in options}
-    if isinstance(shifts := files.get("shifts"), str) and not os.path.exists(
-        os.path.expanduser(shifts)
-    ):
+    if isinstance(shifts := files.get("shifts"), str) and not _existing(shifts):  # but hours
         settings["shifts"] = files.pop("shifts")
     tables = {kind: _tables(file, kind, reading) for kind, file in files.items()}
     format = options.get("format") or (None if own.tables else _detect(own, reading))
@@ -140,6 +138,12 @@ def _open(
     return _Input(source, name, sheets)
 
 
+def _existing(name: str) -> Path | None:
+    """Path's own methods can raise here."""
+    found = filter(os.path.exists, (name, os.path.expanduser(name)))  # noqa: PTH111
+    return next(map(Path, found), None)
+
+
 def _find(given: Any, kind: str, names: Mapping[str, str]) -> tuple[Path, str]:
     """The file, and what to call it in messages."""
     if not isinstance(given, str | os.PathLike):
@@ -147,9 +151,8 @@ def _find(given: Any, kind: str, names: Mapping[str, str]) -> tuple[Path, str]:
     if isinstance(given, str) and given in names:
         return bundled.path_of(given), given
     source = os.fspath(given)
-    for candidate in (source, os.path.expanduser(source)):  # noqa: PTH111 (Path's can raise)
-        if os.path.exists(candidate):  # noqa: PTH110
-            return Path(candidate), source
+    if path := _existing(source):
+        return path, source
     hint = f", and not one of the bundled {', '.join(names)}" if names else ""
     raise FmsjaxError(f"{kind} {source}: no such file{hint}")
 

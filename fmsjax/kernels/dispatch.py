@@ -26,6 +26,9 @@ from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array
 
 RULES = ("mwkr", "edd", "spt", "slack", "chain", "wspt", "fifo", "lwkr")
+# Further rules follow an earlier plan. Each has a weight on the planned start, against the start
+# that is possible now, and the durations that another machine must save.
+_FOLLOWING = np.array([(0, 0), (0, 2), (0.02, 8), (0.1, 1), (0.1, 8), (0.3, 2), (0.6, 2), (0.9, 2)])
 _NEVER = 2**60
 _QUEUE = 4  # the waiting jobs that are counted, at most
 _WORK = 4_000_000  # candidates weighed per schedule, about
@@ -43,8 +46,12 @@ class _Candidates(NamedTuple):
     waiting: Array  # jobs at the machine when the part arrives
 
 
+def rule_count(shop: ShopArrays) -> int:
+    return len(RULES) + len(_FOLLOWING) * (shop.previous is not None)
+
+
 def dispatch(shop: ShopArrays, backend: Backend, encoding: str, rules: Array) -> Array:
-    """(lanes, tasks) genes: a non-delay schedule for each of (lanes,) `rules`, indices into RULES.
+    """(lanes, tasks) genes: a non-delay schedule for each of (lanes,) `rules`, up to `rule_count`.
 
     On large shops a rule sees a limited number of open jobs, admitted in its own order.
     """
@@ -222,13 +229,24 @@ def _by_priority(shop: ShopArrays, encoding: str, rules: Array, candidates: _Can
     """Each job offers its mode that ends first; of those that start first, the rule picks one."""
     placed, row = candidates.placed, row_of(shop, candidates.gene)
     modes, lanes = shop.shape.modes, len(rules)
-    ends = jnp.where(candidates.open, placed.end.astype(np.int64), _NEVER).reshape(-1, modes, lanes)
+    end, start, follows = placed.end.astype(np.int64), placed.start, rules >= len(RULES)
+    if shop.previous:
+        weight, loyalty = jnp.asarray(_FOLLOWING)[jnp.maximum(rules - len(RULES), 0)].T
+        moves = take(shop.previous.moves, row)
+        planned = jnp.where(moves < 0, start, take(shop.previous.start, row))
+        end += follows * (moves > 0) * (1 + loyalty * placed.duration).astype(np.int64)
+        possible = jnp.where(weight > 0, jnp.maximum(start, planned), start)
+        start = jnp.where(
+            follows, possible + (weight * (planned - possible)).astype(start.dtype), start
+        )
+    ends = jnp.where(candidates.open, end, _NEVER).reshape(-1, modes, lanes)
     offered = candidates.open & (ends == ends.min(axis=1, keepdims=True)).reshape(-1, lanes)
     duration = placed.duration.astype(np.int64)
     work = duration + take(shop.rows.remaining, row)
     priority = _priority(shop, rules, placed.job, duration, work, placed.arrival)
+    priority = jnp.where(follows, planned, priority) if shop.previous else priority
     # A whole job is placed at once in the jobs encoding, so there the rule outranks the start.
-    keys = [priority, placed.start] if encoding == "jobs" else [placed.start, priority]
+    keys = [priority, start] if encoding == "jobs" else [start, priority]
     return _least(offered, [*keys, placed.end])
 
 
@@ -256,7 +274,7 @@ def _priority(
 
 
 def _admission_order(shop: ShopArrays, rules: Array) -> Array:
-    """(lanes, jobs): each after those that it waits for, then by release, then by the rule's priority."""
+    """(lanes, jobs): after those that each waits for, by release, and by the rule's priority."""
     row = take(shop.first_row, shop.first_task[: shop.shape.jobs])[:, None]
     work = (take(shop.rows.duration, row) + take(shop.rows.remaining, row)).astype(np.int64)
     release = shop.jobs.release[:, None]

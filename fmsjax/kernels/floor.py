@@ -47,7 +47,7 @@ class Links(NamedTuple):
     leading: Array  # () how many of those go before all others
     earlier: Array  # (links,) tasks, in the order of `later` in `ranked`
     later: Array
-    count: Array  # () of the links
+    link_count: Array  # ()
     first: Array  # (rows,) the row's job waits for `awaited[first:stop]`
     stop: Array
     awaited: Array  # jobs
@@ -74,6 +74,7 @@ class Floor(NamedTuple):
     release: Array | None = None
     calendars: Calendars | None = None
     units: Array | None = None  # when each is first free; an endless one follows each resource's
+    unit_count: Array | None = None  # () up to the last of those
     setup: Demand = Demand()
     work: Demand = Demand()
     links: Links | None = None
@@ -94,5 +95,5 @@ class Previous(NamedTuple):
 
     start: Array
     moves: Array  # 1 if the row's machine is another than the plan's, else 0
-    count: Array  # () float64: the tasks of both plans, and at least 1
+    shared: Array  # () float64: the tasks of both plans, and at least 1
     genes: Array  # (few, tasks) chromosomes that come close to it

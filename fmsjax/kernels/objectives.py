@@ -137,7 +137,7 @@ def _energy_scale(shop: ShopArrays) -> Array:
 
 def _per_planned(shop: ShopArrays) -> Array:
     assert shop.previous is not None
-    return shop.scales.time * shop.previous.count
+    return shop.scales.time * shop.previous.shared
 
 
 FORMULAS = {

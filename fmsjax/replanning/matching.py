@@ -25,7 +25,7 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
     clock, jobs = _Clock(shop, old.start), _jobs_of(shop, old.operations)
     stations = shop.transport.stations if shop.transport else ()
     places = Names([*(machine.name for machine in shop.machines), *stations])
-    visits, trips, lost = [], [], {}
+    visits, trips, lost = [], [], dict[str, None]()
     for record in sorted(old.operations, key=lambda record: record.get("turn") or 0):
         job, numbers = jobs.get(record["job"], (None, {}))
         if job and (number := numbers.get(record["operation"], 0)) in range(
@@ -37,7 +37,7 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
             lost[record["job"] + (f" {record['operation']}" if job else "")] = None
     for record in old.trips if shop.transport else ():
         job, numbers = jobs.get(record["job"], (None, {}))
-        if job and (number := numbers.get(record["operation"])):
+        if job and (number := numbers.get(record["operation"], 0)):
             ends = (_find(places, record[key]) for key in ("origin", "destination"))
             times = (clock.time(record, key) for key in ("depart", "pickup", "drop"))
             trips.append(Trip._make([record["vehicle"], job.name, number, *ends, *times]))
@@ -49,9 +49,9 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
     shop = with_plan(shop, Plan(tuple(visits), tuple(trips), _now(shop, now, dates)))
     _check_running(shop)
     past, new = past_of(shop), shop.operation_count - len(visits)
-    line = f"previous plan: {len(past.visits):,} operations are kept, {len(visits) - len(past.visits):,} "
-    line += f"are planned again, and {new:,} are new" + (
-        f"; no longer in the shop: {listing(lost)}" if lost else ""
+    kept, gone = len(past.visits), f"; no longer in the shop: {listing(lost)}" * bool(lost)
+    line = (
+        f"previous plan: {kept:,} operations kept, {len(visits) - kept:,} open, {new:,} new{gone}"
     )
     return replace(shop, reading=(*shop.reading, line))
 
@@ -164,7 +164,8 @@ def _check_running(shop: Shop) -> None:
             if end > past.now and left < unbroken - 1e-9 and has_no_room:
                 raise FmsjaxError(
                     f"job {shown(job.name)}, operation {label_of(job, visit.operation)} runs on "
-                    f"{shown(machine.name)} until {time_text(shop, visit.end)}, but the machine is down "
-                    f"from {time_text(shop, begin)} to {time_text(shop, end)}. In the previous plan, edit "
-                    "its end to when it will really end, or delete its row to have it planned anew"
+                    f"{shown(machine.name)} until {time_text(shop, visit.end)}, but the machine is "
+                    f"down from {time_text(shop, begin)} to {time_text(shop, end)}. In the "
+                    "previous plan, edit its end to when it will really end, or delete its row to "
+                    "have it planned anew"
                 )

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -113,9 +114,7 @@ def _records(table: Table, kind: str, hints: Hints) -> list[Record]:
 
     records = []
     for row in rows:
-        record = {
-            n: reader.read(row, c, n, lambda cell, n=n: parse(n, cell)) for n, c in columns.items()
-        }  # type: ignore[misc]
+        record = {n: reader.read(row, c, n, partial(parse, n)) for n, c in columns.items()}
         for name in {*times} & {*_NEEDED[kind]}:
             if record.get(name) is None and record.get(f"{name}_date") is None:
                 raise table.fault(row, columns.get(name), name, "a time or a date")
@@ -129,7 +128,7 @@ def _records(table: Table, kind: str, hints: Hints) -> list[Record]:
 
 def _time_zero(operations: list[Record]) -> datetime | None:
     """A CSV file does not name it, but most of its rows agree on it."""
-    pairs = [(own.get("start"), own.get("start_date")) for own in operations]
+    pairs: list[Any] = [(own.get("start"), own.get("start_date")) for own in operations]
     pairs = sorted({(n, d) for n, d in pairs if isinstance(n, int | float) and d})
     votes: Counter[datetime] = Counter()
     for seconds in (60, 3600, 86400, 1):  # in a time unit

@@ -205,7 +205,7 @@ class _Check:
             here, left, ready = visit.machine, visit.leave, max(visit.leave, visit.end + op.lag)
             events = events or [*trips, visit]
         if not transport or not transport.return_to_station:
-            return events[0], visit.end + op.lag
+            return events[0], visits[job.name, number].end + op.lag
         trips = legs.pop((job.name, number + 1), [])
         self.carry(job, number + 1, trips, here, ready, None)
         self.held[here, "output"].append((left, trips[0].pickup, 1, left < self.now))

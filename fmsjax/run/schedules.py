@@ -18,8 +18,9 @@ from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import NOBODY, Decoder
 from fmsjax.kernels.decoder.step import decode_in_full
 from fmsjax.kernels.genes import padded_genes, row_of
-from fmsjax.kernels.tables.routing import station_names
+from fmsjax.kernels.tables.routing import routing_of, station_names
 from fmsjax.kernels.types import Array
+from fmsjax.run.late_setups import with_late_setups
 from fmsjax.shop.model import Shop, Trip, Visit
 from fmsjax.shop.past import past_of
 
@@ -38,6 +39,7 @@ def schedule_tables(
     stations += sorted({*shop.transport.stations} - {*stations}) if shop.transport else []
     names = {"job": jobs, "machine": stations, "origin": stations, "destination": stations}
     past = past_of(shop)
+    routing = routing_of(shop) if any(own is not None for own in arrays.floor.setup) else None
     kept_visits, kept_trips = _kept(past.visits, Visit, names), _kept(past.trips, Trip, names)
     for first in range(0, len(genes), _LANES):
         tile = np.take(genes, range(first, first + _LANES), axis=0, mode="clip")
@@ -45,6 +47,7 @@ def schedule_tables(
         for lane in range(min(_LANES, len(genes) - first)):
             used = placements.job[:, lane] != NOBODY
             placed = jax.tree.map(lambda field, at=(used, lane): field[at], placements)
+            placed = with_late_setups(shop, arrays, routing, placed) if routing else placed
             operations.append(_joined(shop, kept_visits, _operations(arrays, placed), "machine"))
             if shop.transport:
                 trips.append(_joined(shop, kept_trips, _trips(arrays, placed), "vehicle"))

@@ -8,7 +8,7 @@ are, so that a bound that is met is equal.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float |
     late, nth = np.maximum(ends - due, 0), _nth_completions(shop, tasks, ends)
     makespan, start = _longest(shop, tasks, tasks.onward), shop.floor.start
     loads = [tasks.work[own].sum() for own in _by_machine(tasks)]
-    kept = defaultdict(float, start.totals if start else {})
+    kept = defaultdict[str, Any](float, start.totals if start else {})
     most_work = kept["busy"] + _per_task(shop, shop.rows.duration, np.maximum).sum()
     ticks = {
         "makespan": (makespan, 1),
@@ -181,7 +181,7 @@ def _holders(shop: ShopArrays) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
 
 
 def _in_open_time(shop: ShopArrays, tasks: _Tasks, own: np.ndarray) -> float:
-    """When a machine can have done its `own` tasks, but for those that may run while it is closed."""
+    """When a machine can have done its `own` tasks, but for those that may run on."""
     tables, hours, machine = shop.floor.calendars, shop.floor.work.hours, tasks.machine[own[0]]
     assert tables is not None and hours is not None
     first = tables.by_time[hours]

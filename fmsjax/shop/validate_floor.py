@@ -18,7 +18,18 @@ from fmsjax.shop.checks import (
     distinct_names,
 )
 from fmsjax.shop.dates import time_text
-from fmsjax.shop.model import Calendar, Mode, Plan, Resource, Shop, Span, Trip, Visit, label_of
+from fmsjax.shop.model import (
+    Calendar,
+    Machine,
+    Mode,
+    Plan,
+    Resource,
+    Shop,
+    Span,
+    Trip,
+    Visit,
+    label_of,
+)
 from fmsjax.shop.past import past_of, stranded_trips
 
 _MEND = "give it its actual start, or one after now if it has not begun"
@@ -49,7 +60,11 @@ def check_plant(shop: Shop) -> dict[str, int]:
         _check_spans(spans, what, path)
     for name, calendar in shop.calendars.items():
         _check_rhythm(calendar, f"calendar {shown(name)}", ("calendars", name))
-    for kind, owners in (("machine", shop.machines), ("resource", shop.resources)):
+    groups: dict[str, Sequence[Machine | Resource]] = {
+        "machine": shop.machines,
+        "resource": shop.resources,
+    }
+    for kind, owners in groups.items():
         for index, owner in enumerate(owners):
             if owner.calendar is not None and owner.calendar not in tuple(shop.calendars):
                 fault = unknown("calendar", owner.calendar, shop.calendars)

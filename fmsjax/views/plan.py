@@ -86,8 +86,7 @@ def checksum(times: Sequence[Any]) -> str:
 
 
 def waits_text(shop: Shop, waits: Mapping[str, float], most: int = 4) -> str:
-    longest = sorted(waits, key=lambda cause: -waits[cause])[:most]
-    return ", ".join(f"{cause} {length_text(shop, waits[cause])}" for cause in longest)
+    return ", ".join(f"{cause} {length_text(shop, waits[cause])}" for cause in list(waits)[:most])
 
 
 def _table(rows: Rows) -> list[Sequence[Any]]:

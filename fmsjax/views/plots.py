@@ -59,7 +59,7 @@ def plot_front(result: Result, to: Target = None) -> Figure:
 
 
 def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -> Figure:
-    """A lane per machine, vehicle and unit of a resource, for `solution` or else `pick`'s choice."""
+    """A lane per machine, vehicle and unit of a resource, for `solution` or `pick`'s choice."""
     check_result(result)
     solution = pick(result) if solution is None else solution
     point = zip(result.objectives, result.values[check_solution(result, solution)], strict=True)

@@ -88,7 +88,8 @@ def _schedule(result: Result, solution: int) -> dict[str, Any]:
         "bars": {name: _compact(field) for name, field in bars._asdict().items()},
         "completion": account.completion,
         "waits": [
-            [(cause, round(time, 3)) for cause, time in own.most_common(5)] for own in account.waits
+            [(cause, round(time, 3)) for cause, time in list(own.items())[:5]]
+            for own in account.waits
         ],
         "uses": account.uses,
     }

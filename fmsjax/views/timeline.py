@@ -117,11 +117,11 @@ def _bars(shop: Shop, visits: list[Visit], trips: list[Trip]) -> list[tuple[floa
             if len(spans := closed(lane, needed(needs))) and (
                 kind == "setup" or op.breaks == "pause"
             ):
-                first, stop = (
+                low, high = (
                     spans[:, 1].searchsorted(start, "right"),
                     spans[:, 0].searchsorted(end),
                 )
-                for pause in spans[first:stop].clip(start, end).tolist():
+                for pause in spans[low:high].clip(start, end).tolist():
                     add("pause", lane, visit, *pause)
             for name, units in (needs or {}).items():
                 holds[name] += [(start, end, kind, visit)] * min(units, _MOST_UNITS) * (end > start)

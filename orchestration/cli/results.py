@@ -79,10 +79,8 @@ def _print_outlook(result: "Result", solution: int) -> None:
     if (last := date_at(shop, max(account.completion))) is not None:
         ends = zip(shop.jobs, account.completion, strict=True)
         late = [job.name for job, end in ends if job.due is not None and end > job.due]
-        print(
-            f"\nThe plan ends on {date_text(last)}, and its bottleneck is {shown(account.uses[0].name)}."
-        )
-        print(f"Late: {listing(late) or 'none'}, of {len(shop.jobs)} jobs.")
+        print(f"\nThe plan ends on {date_text(last)}. Bottleneck: {shown(account.uses[0].name)}.")
+        print(f"{len(late)} of {len(shop.jobs)} jobs are late{': ' * bool(late)}{listing(late)}.")
 
 
 def compare(*folders: Path, to: str | None = None, ranks: str | None = None) -> None:

@@ -12,7 +12,7 @@ import fmsjax
 from fmsjax import FmsjaxError
 from fmsjax.formats.canonical import canonical, to_json, to_native
 from fmsjax.formats.native import from_native
-from fmsjax.formats.planner.workbook import to_workbook
+from fmsjax.formats.planner.writing import to_workbook
 from fmsjax.shop import limits
 
 WRITERS = {
@@ -60,7 +60,7 @@ def test_yaml_names_stay_as_written_and_anchors_work(tmp_path):
         (TINY.replace("1", "-1"), "line 4: job 'J1', operation 1: time is -1"),
         (TINY.replace("1", "true"), "time is 'true'; expected a number"),
         (TINY + "jobs: []", "line 5: the key 'jobs' stands twice"),
-        (TINY + "format: fmsjax-instance/2", "later fmsjax"),
+        (TINY + "format: fmsjax-instance/3", "later fmsjax"),
         (
             json.dumps(yaml.safe_load(TINY), indent=1).replace(": 1", ": NaN"),
             "line 12: .*time is nan",

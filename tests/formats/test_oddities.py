@@ -17,8 +17,8 @@ def test_utf8_with_a_stray_byte_is_not_taken_for_a_code_page(here):
 
 def test_a_date_that_became_a_number(here):
     (here / "a.csv").write_text("job,machine,time,due\nA,M,1,46084")
-    with pytest.warns(FmsjaxWarning, match="look like dates"):
-        fmsjax.read("a.csv", start="2026-03-02")
+    assert fmsjax.read("a.csv", start="2026-03-02").jobs[0].due == 1440
+    assert fmsjax.read("a.csv", start="2026-03-02", units={"due": "min"}).jobs[0].due == 46084
     assert fmsjax.read("a.csv").jobs[0].due == 46084
 
 

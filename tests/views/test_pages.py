@@ -6,6 +6,8 @@ import pytest
 from playwright.sync_api import Error, sync_playwright
 from support import renamed
 
+import fmsjax
+
 HOSTILE = "</script><img src=x onerror=alert(1)><b>%{x}"
 
 
@@ -42,28 +44,51 @@ def test_clicking_a_point_shows_its_schedule(cli, browse, ft06):
     renamed(ft06, "J1", HOSTILE).save("run")
     cli("report", "run", f"solution={len(ft06.values) - 1}")
     page = browse("run/report.html")
-    makespan = "Math.max(...gantt.data[0].x.map((length, i) => length + gantt.data[0].base[i]))"
+    makespan = "chart.horizon"
     assert page.evaluate(makespan) == ft06.values[-1, 0] != ft06.values[0, 0]
     point_at(page, page.locator("#front .trace .point").first)
     page.mouse.down()
     page.mouse.up()
     page.wait_for_function(f"() => {makespan} === {ft06.values[0, 0]}")
 
-    assert page.locator("#gantt .legendtext").all_text_contents() == [
+    assert page.locator("#legend span").all_text_contents() == [
         "processing",
         "loaded trip",
         "empty trip",
     ]
-    assert page.locator("#gantt .ytick").all_text_contents()[-3:] == [
-        "M6",
-        "vehicle 1",
-        "vehicle 2",
-    ]
     assert "Reddy and Rao" in page.text_content("#front")
-    point_at(page, page.locator("#gantt .point").first)
-    page.wait_for_selector("#gantt .hovertext >> text=on M1")
     assert page.text_content("h1") == HOSTILE
-    assert HOSTILE in page.locator("#lateness .xtick").all_text_contents()
+    assert HOSTILE in page.locator("#orders td").all_text_contents()
+    assert "a vehicle" in page.text_content("#orders")
+
+
+def test_a_planner_finds_a_late_order_and_what_it_waited_for(cli, browse, here):
+    (here / "a.csv").write_text(
+        "Order,Op,Machine,Time (h),Setup,Due,Customer\n"
+        "Late,10,Mill,9,1,2026-06-02 06:00,Birch\nEarly,10,Saw,1,2,2026-06-09,Oak"
+    )
+    shop = fmsjax.read("a.csv", start="2026-06-01", shifts="06:00-14:00 Mon-Fri", setters=1)
+    fmsjax.decode(shop, fmsjax.encode(shop, [2, 1])).save("run")
+    cli("report", "run", "gantt=chart.png")
+    page = browse("run/report.html")
+    assert "1 of 2 orders are late" in page.text_content("#summary")
+    assert "The bottleneck is Mill" in page.text_content("#summary")
+    assert page.locator("#orders tr").nth(1).locator("td").all_text_contents() == [
+        *("Late", "Birch", "Tue 2026-06-02 06:00", "Tue 2026-06-02 10:00", "4.0 h"),
+        "closed time 22.0 h, setter 2.0 h",
+    ]
+    assert "job = 'Order'" in page.text_content("#reading") and "pause" in page.text_content(
+        "#legend"
+    )
+
+    page.fill("#find", "oak")
+    assert page.locator("#orders tr").count() == 2 and page.evaluate("chart.to - chart.from") < 4
+    page.click("#zoom-in")
+    assert page.evaluate("chart.to - chart.from") < 2
+    page.click("#zoom-all")
+    box = page.locator("#gantt").bounding_box()
+    page.mouse.move(box["x"] + box["width"] - 20, box["y"] + 38)
+    assert "operation 10 on Mill" in page.text_content("#tip")
 
 
 def test_the_comparison_draws_a_heat_map_for_two_settings(cli, browse, ft06):

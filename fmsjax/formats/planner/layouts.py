@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from fmsjax.errors import FmsjaxError, listing
@@ -22,7 +23,7 @@ _ARROW = re.compile(r"\s*(?:[-=]*>|\u2192|;|,(?![^\[(]*[\])])(?!\d)|(?<=[\])])\s
 
 
 class Entry(NamedTuple):
-    index: int  # of its row
+    row: int  # its index
     step: int | None  # its place among the row's operations, if the row has several
     machine: str
     time: float
@@ -116,9 +117,7 @@ def _times(form: Form) -> list[Any]:
     if "unit" not in form.columns:
         return form.values("time", lambda cell: time(cell, usual), needed=True)
     units = form.values("unit", unit_of)
-    times = {
-        own: form.values("time", lambda c, u=own: time(c, u or usual), True) for own in {*units}
-    }  # type: ignore[misc]
+    times = {own: form.values("time", partial(time, unit=own or usual), True) for own in {*units}}
     return [times[unit][index] for index, unit in enumerate(units)]
 
 
@@ -126,7 +125,7 @@ def _route(form: Form, cell: Any) -> list[tuple[int, str, float]]:
     if not isinstance(cell, str):
         raise CellError("machines with their times, like Saw[4] -> Mill[6]")
     if not _PAIR.sub("", cell):
-        steps = [(step, *pair) for step, pair in enumerate(_PAIR.findall(cell))]
+        steps = [(step, name, time) for step, (name, time) in enumerate(_PAIR.findall(cell))]
     else:
         parts = _ARROW.split(cell)
         if any(len(part) > 2000 or not part or _NAMED.sub("", part) for part in parts):
@@ -150,6 +149,10 @@ def _by_columns(form: Form) -> list[Entry]:
     modes -= len(form.rows) * (len(form.top.cells) - len(pairs))
     check_size(form.table.name, 0 if are_alternatives else modes, modes)
     labels, entries = [form.top.cells[column] for _, column in pairs], []
+
+    def time_of(cell: Any, unit: int | None) -> float | None:
+        return None if cell in _NOT_HERE else form.duration(cell, unit)
+
     for step, (named, column) in enumerate(pairs):
         name, _, remark = to_name(labels[step]).partition(" (")
         unit = unit_in(remark)
@@ -157,11 +160,7 @@ def _by_columns(form: Form) -> list[Entry]:
         if named is not None:
             names = form.values("machine", lambda cell: form.name(cell, "machine"), column=named)
         unit = unit or form.reading.hints.units.get("time")
-        times = form.values(
-            "time",
-            lambda c, u=unit: None if c in _NOT_HERE else form.duration(c, u),
-            column=column,  # type: ignore[misc]
-        )
+        times = form.values("time", partial(time_of, unit=unit), column=column)
         for index, (machine, time) in enumerate(zip(names, times, strict=True)):
             if named is not None and (machine is None) != (time is None):
                 empty = named if machine is None else column
@@ -175,4 +174,4 @@ def _by_columns(form: Form) -> list[Entry]:
     if not are_alternatives:
         reading = "a route, from left to right (wide=alternatives lets any one of them do the job)"
     form.say(f"the columns {listing(labels)} are machines, read as {reading}")
-    return sorted(entries, key=lambda entry: entry.index)
+    return sorted(entries, key=lambda entry: entry.row)

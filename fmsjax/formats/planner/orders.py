@@ -268,9 +268,9 @@ def _job(name: str, steps: Sequence[Step], routing: _Source, order: _Source | No
     if not operations:
         raise body.form.fault(rows[0], "machine", "one operation of the job on a machine")
     links = [*(of_order("after") or ())]
-    for step, before in zip(steps, [None, *steps], strict=False) if "after" in body.values else ():
+    for step, earlier in zip(steps, [None, *steps], strict=False) if "after" in body.values else ():
         own = body.values["after"][step.index] or ()
-        links += [other for other in own if not (before and other == before.label)]
+        links += [other for other in own if not (earlier and other == earlier.label)]
     notes |= order[0].notes[order[1][0]] if order else {}
     values = {role: value for role, value in fields.items() if value is not None}
     return Job(

@@ -48,8 +48,8 @@ class Pairs(NamedTuple):
             unit = unit_in(re.sub(r"(?i)\b[dhms]\b(?![)\]])", "", self.caption))
             if unit not in (None, MINUTE) and not (reading.unit or reading.hints.start):
                 warn(
-                    f"{self.form.table.name} is in {UNIT_NAMES[unit or 1]}, and the other times, which "
-                    "name no unit, are taken so too (units.time=min makes them minutes)"
+                    f"{self.form.table.name} is in {UNIT_NAMES[unit or 1]}, and the other times, "
+                    "which name no unit, are taken so too (units.time=min makes them minutes)"
                 )
                 return None
         told = f"in {UNIT_NAMES[unit]}" if unit else "in the unit of the operations' times"
@@ -63,7 +63,7 @@ class Pairs(NamedTuple):
 def read_pairs(
     reading: Reading, table: Table, names: Sequence[str], owners: Sequence[str], what: str
 ) -> Pairs:
-    """Bare numbers stand for `names` in their order, in one matrix or in one for each of `owners`."""
+    """Bare numbers stand for `names` in their order, in one matrix or in one per owner."""
     form = form_of(reading, table, _LISTED, lambda found: {"from", "to"} <= found)
     if form is not None:
         return _listed(form)
@@ -154,7 +154,8 @@ def _without_title(table: Table) -> Sequence[Row]:
     table = _without_remarks(table)
     for index, row in enumerate(table.rows):
         cells = [row.cells[column] for column in row.filled()]
-        if is_time(cells[-1]) or (len(cells) > 1 and all(map(is_number, cells[1:2]))):
+        is_value = is_time(cells[-1]) or (len(cells) > 1 and cells[-1] in _BLANKS)
+        if is_value or (len(cells) > 1 and all(map(is_number, cells[1:2]))):
             above = table.rows[index - 1] if index else None
             has_labels = above and len(above.filled()) >= len(cells) - 1 and not is_number(cells[0])
             numbers_below = above and len(above.filled()) >= max(2, len(cells) - 1)

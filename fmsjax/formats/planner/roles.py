@@ -81,7 +81,7 @@ def _meanings(label: str) -> dict[str, int]:
     """Each role that the label may name, with a rank: the lower, the better."""
     words, keys = words_of(label.partition("(")[0].partition("[")[0]), [key_of(label)]
     while len(words) > 1 and (words[-1] in _QUALIFIERS | _NUMBERING or words[0] == "total"):
-        words = words[:-1] if words[-1] in _QUALIFIERS | _NUMBERING else words[1:]
+        words = words[1:] if words[0] == "total" else words[:-1]
         keys.append("".join(words))
     found = next((_RANKS[key] for key in keys if key in _RANKS), {})
     every = set(words_of(label))

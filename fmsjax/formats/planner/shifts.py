@@ -153,7 +153,7 @@ def _named_shifts(reading: Reading, table: Table, owners: Sequence[Owner]) -> di
             weekdays[column] = days_of(key_of(form.top.cells[column]))
     shifts: dict[Any, Spans] = {}
     role = form.first("name", "shifts") or ""
-    for index, (row, own) in enumerate(zip(form.rows, _owners_of(form, owners), strict=True)):
+    for row, own in zip(form.rows, _owners_of(form, owners), strict=True):
         begin, end, hours, days, name = (
             row.at(form.columns.get(r)) for r in ("from", "to", "time", "days", role)
         )
@@ -177,7 +177,7 @@ def _named_shifts(reading: Reading, table: Table, owners: Sequence[Owner]) -> di
             ) from None
         if not (weekdays or days) and len({begin // 1440 for begin, _ in spans}) == 7:
             form.say("a shift without days runs every day (a column `days` limits it)")
-        for key in own or [note_text(name or "shifts")]:
+        for key in list[Any](own or ()) or [note_text(name or "shifts")]:
             shifts.setdefault(key, []).extend(spans)
     form.columns |= {f"day {column}": column for column in weekdays}
     form.announce()

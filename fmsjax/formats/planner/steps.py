@@ -89,7 +89,7 @@ def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[
             own = (needs[index] or usual, setup_needs[index] or for_setup)
             step.modes.append(Mode(name, time, costs[index] or 0, setups[index] or 0, *own))
             step.rows.append(index)
-    for index in {*range(len(owners))} - {entry.index for entry in entries}:
+    for index in {*range(len(owners))} - {entry.row for entry in entries}:
         if keys[index] is None or keys[index][0] not in routes[owners[index]]:
             raise form.fault(index, "time", "a time on some machine")
     steps = {owner: _in_order(route) for owner, route in routes.items()}
@@ -135,7 +135,7 @@ def _key(form: Form, cell: Any) -> tuple[float | str, str]:
 
 
 def _in_order(route: dict[Any, Step]) -> list[Step]:
-    """By number, also within ids such as A-O1. Steps that have only names keep their rows' order."""
+    """By number, also within ids such as A-O1. Steps with only names keep their order."""
     if all(isinstance(key, str) for key in route) and are_numbered(list(route), r".*\D"):
         return [route[key] for key in sorted(route, key=lambda k: int(re.findall(r"\d+", k)[-1]))]
     if any(isinstance(key, str | tuple) for key in route):
@@ -145,7 +145,7 @@ def _in_order(route: dict[Any, Step]) -> list[Step]:
 
 def _places(form: Form, plant: Plant, entries: Sequence[Entry]) -> dict[str, list[str]]:
     """The machines that each machine cell stands for. An outside process has none."""
-    first = {entry.machine: entry.index for entry in reversed(entries)}
+    first = {entry.machine: entry.row for entry in reversed(entries)}
     centers, choice = form.reading.centers, form.reading.choice("machine_lists")
     known = Names([*plant.machines, *centers] if plant.machines else first)
 
@@ -160,9 +160,7 @@ def _places(form: Form, plant: Plant, entries: Sequence[Entry]) -> dict[str, lis
             )
             return [known.find(part) or form.name(part, "machine") for part in parts]
         if "/" not in text and not plant.machines:
-            warn(
-                f"{form.table.name}: {shown(text)} is one machine (machine_lists=split makes it several)"
-            )
+            warn(f"{form.table.name}: {shown(text)} is one machine (machine_lists=split parts it)")
         return [text]
 
     def machines_of(name: str, index: int) -> list[str]:
@@ -193,7 +191,7 @@ def _settle_alternatives(form: Form, steps: Sequence[Step]) -> None:
             if len({names[row], names[step.index]} - {None}) > 1:
                 first = shown(form.rows[step.index].at(form.columns["step_name"]))
                 expected = (
-                    f"{first}, which has the same number in {form.line(step.index)}. Number the two "
+                    f"{first}, which has the same number in {form.line(step.index)}. Number them "
                     "apart if both run, or set columns.step_name=none if either will do"
                 )
                 raise form.fault(row, "step_name", expected, "the operation")

@@ -84,11 +84,11 @@ def _places(given: Pairs, machines: list[str], reading: Reading) -> dict[str, li
     )
     known, others = Names([*machines, *reading.centers]), dict[str, str]()
     counted = [*map(str, range(len(labels)))]
-    if sorted(labels) == sorted(counted) and len(labels) == len(machines) + 1:
-        if not all(map(known.find, counted[1:])):  # as pandas numbers rows and columns
-            order = ", ".join([LOAD_UNLOAD, *machines[:11]]) + ", ..." * (len(machines) > 11)
-            warn(f"{given.form.table.name} has numbers for labels, which are taken as: {order}")
-            return {label: [[LOAD_UNLOAD, *machines][int(label)]] for label in labels}
+    is_counted = sorted(labels) == sorted(counted) and len(labels) == len(machines) + 1
+    if is_counted and not all(map(known.find, counted[1:])):  # as pandas numbers its labels
+        order = ", ".join([LOAD_UNLOAD, *machines[:11]]) + ", ..." * (len(machines) > 11)
+        warn(f"{given.form.table.name} has numbers for labels, which are taken as: {order}")
+        return {label: [[LOAD_UNLOAD, *machines][int(label)]] for label in labels}
 
     def stations(label: str) -> list[str]:
         if name := known.find(label):

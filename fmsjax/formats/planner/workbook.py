@@ -163,7 +163,7 @@ def _one(tables: Mapping[str, Sequence[Table]], kind: str) -> Table | None:
 def _orders_and_routings(
     reading: Reading, sheets: list[Table], given: list[Table], roles: Sequence[str], select: Any
 ) -> tuple[Form, Form | None, list[Table]]:
-    """The table with the operations, the table of orders that joins it, and the sheets left over."""
+    """The table of operations, the table of orders that joins it, and the sheets left over."""
 
     def chosen(forms: list[Form], select: Any) -> Form:
         return forms[
@@ -187,7 +187,9 @@ def _orders_and_routings(
             return "job" not in routings.rivals and (is_titled or has_values)
         return is_titled or (has_values and {*form.names("job")} == {*routings.names("job")})
 
-    others = [sheet for sheet in sheets if all(sheet is not form.table for form in found)]
+    others = [
+        sheet for sheet in sheets if given or all(sheet.sheet != form.table.sheet for form in found)
+    ]
     heads = (
         form_of(reading, own, orders.ROLES, lambda own: own & {"job", "part"} and len(own) > 1)
         for own in others
@@ -200,8 +202,8 @@ def _orders_and_routings(
     for sheet in others if not lists else ():
         if _ORDERS.fullmatch(key_of(sheet.sheet)) and "job" not in routings.rivals:
             raise FmsjaxError(
-                f"{sheet.name} has no column that joins it to {shown(routings.table.sheet)}; expected "
-                "`part` in both, or set columns.part= and columns.job="
+                f"{sheet.name} has no column that joins it to {shown(routings.table.sheet)}; "
+                "expected `part` in both, or set columns.part= and columns.job="
             )
     listed = chosen(lists, None if len(found) > 1 else select) if lists else None
     if select is not None and not lists and len(found) == 1 and routings.table.sheet:
@@ -278,8 +280,9 @@ def _no_header(reading: Reading, table: Table) -> FmsjaxError:
     }
     found = shown(" | ".join(str(row.cells[column]) for column in row.filled()[:12]))
     missing = [name for name in ("job", "machine", "time") if name not in names] or ["machine"]
+    lacking = " or ".join(f"`{name}`" for name in missing)
     return FmsjaxError(
-        f"{table.place(row)}: {found} has no {' or '.join(f'`{name}`' for name in missing)} column; "
-        f"expected a header with job, machine and time{'' if names else ', or another known format'}. "
-        f"columns.{missing[0]}=HEADER names one, and routings= adds a table of operations"
+        f"{table.place(row)}: {found} has no {lacking} column; expected a header with job, machine "
+        f"and time{'' if names else ', or another known format'}. columns.{missing[0]}=HEADER "
+        "names one, and routings= adds a table of operations"
     )

@@ -22,7 +22,7 @@ def to_workbook(shop: Shop) -> bytes:
             "a workbook cannot hold a previous plan; write JSON, or leave out previous="
         )
     format = FORMATS[not to_native(shop)["format"].endswith("/1")]
-    always = ("job", "operation", "machine", "time", "cost", "family", *_OF_JOBS)
+    always: tuple[str, ...] = ("job", "operation", "machine", "time", "cost", "family", *_OF_JOBS)
     sheets = {"Orders": _table(list(_orders(shop)), always)}
     always = ("speed", "input_buffer", "output_buffer")
     machines = [

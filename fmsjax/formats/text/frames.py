@@ -18,7 +18,7 @@ def from_frame(frame: Any, source: str, sheet: str | None = None) -> Table:
     if hasattr(frame, "itertuples"):  # a column of pandas may mix types, which Arrow refuses
         has_labels = any(frame.index.names) or frame.index.dtype.kind not in "iu"
         frame = frame.reset_index(allow_duplicates=True) if has_labels else frame
-        _check_size(*frame.shape, source)
+        _check_size(len(frame), len(frame.columns), source)
         frame = frame.astype(object).where(frame.notna(), None)
         header = [None if name == "index" else name for name in frame.columns]
         return _table(header, frame.itertuples(index=False, name=None), source, sheet)

@@ -51,7 +51,7 @@ def in_linked_order(shop: ShopArrays, genes: Array) -> Array:
     # Genes that are no chromosome lose or repeat a task here too, so `checks` still sees it.
     own_tasks = task_of(shop, genes)
     positions = repeat(0, tasks, note, jnp.zeros(size, np.int32))
-    keys = repeat(0, links.count, put_off, repeat(0, links.leading, lead, positions))
+    keys = repeat(0, links.link_count, put_off, repeat(0, links.leading, lead, positions))
     places = repeat(1, tasks, add_up, repeat(0, tasks, count, jnp.zeros(2 * size + 1, np.int32)))
     return repeat(0, tasks, deal, places)[size + 1 :]
 
@@ -59,7 +59,7 @@ def in_linked_order(shop: ShopArrays, genes: Array) -> Array:
 def awaited_until(
     decoder: Decoder, memory: Array, gene: Array, job: Array, ready: Array
 ) -> tuple[Array, Array]:
-    """When the gene's job is ready and all that it waits for is complete, and whose time that is."""
+    """When the gene's job is ready and all that it awaits is complete, and which job was last."""
 
     def later(other: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         done = time_of(decoder.shop.shape, load(memory, other))
@@ -75,7 +75,8 @@ def is_unblocked(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Ar
         upcoming = load(memory, decoder.blocks.next_task + other)
         return so_far & ((other == job) | (upcoming == take(decoder.shop.first_task, other + 1)))
 
-    return _over_awaited(decoder.shop, gene, job, placed, jnp.ones(gene.shape, bool))
+    every: Array = jnp.ones(gene.shape, bool)
+    return _over_awaited(decoder.shop, gene, job, placed, every)
 
 
 def _over_awaited(

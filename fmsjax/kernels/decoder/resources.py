@@ -5,11 +5,12 @@ that came free last before it starts, which leaves the early ones to genes that 
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import jax.numpy as jnp
 
-from fmsjax.kernels.backends.access import load, take
-from fmsjax.kernels.backends.loops import iota
+from fmsjax.kernels.backends.access import load, put, take
+from fmsjax.kernels.backends.loops import repeat
 from fmsjax.kernels.backends.native import computed_once
 from fmsjax.kernels.decoder.state import Decoder
 from fmsjax.kernels.floor import UNIT_BITS, Demand
@@ -28,14 +29,21 @@ def hold(
     decoder: Decoder, units: Array, demand: Demand, row: Array, start: Array, end: Array
 ) -> Array:
     """`units` with the row's needs held from `start` to `end`, and in order again."""
-    unit = iota(len(units))[:, None]
-    for first, stop, amount in _needs(decoder, demand, row):
-        if demand.amounts is None:
-            above = jnp.concatenate([units[1:], units[-1:]])
-        else:
+
+    def after(units: Array, unit: Array, first: Array, stop: Array, amount: Int) -> Array:
+        own, above = take(units, unit), take(units, unit + 1)
+        if demand.amounts is not None:
             above = load(units.ravel(), jnp.minimum(unit + amount, stop))
-        changes = (unit >= first) & (unit < stop) & (above > start) & (end > start)
-        units = jnp.where(changes, jnp.minimum(jnp.maximum(end, units), above), units)
+        changes = (unit >= first) & (unit < stop) & (above > start)
+        return jnp.where(changes, jnp.minimum(jnp.maximum(end, own), above), own)
+
+    def shift(need: tuple[Int, ...], unit: Array, units: Array) -> Array:
+        return put(units, unit, computed_once(decoder.backend, after)(units, unit, *need))
+
+    assert decoder.shop.floor.unit_count is not None
+    for first, stop, amount in _needs(decoder, demand, row):
+        need = (first, jnp.where(end > start, stop, first), amount)  # no length holds nothing
+        units = repeat(1, decoder.shop.floor.unit_count, partial(shift, need), units)
     return units
 
 

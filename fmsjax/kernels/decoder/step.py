@@ -58,8 +58,10 @@ def preview(
     shape, floor, row = shop.shape, shop.floor, row_of(shop, gene)
     job, machine = route_of(shop, gene)
     setup, duration = setup_time(decoder, memory, gene, machine), duration_of(shop, gene)
+    # A load that is fused with the floor's choices would keep a CPU from vectorising them.
+    read = computed_once(decoder.backend, load) if shape.has_floor else load
     if clear is None:
-        clear = load(memory, decoder.blocks.machine_end + machine)
+        clear = read(memory, decoder.blocks.machine_end + machine)
     if floor.start:
         clear = jnp.maximum(clear, floor.start.now)
     setup_start, set_up = _fit(decoder, state, floor.setup, row, clear, setup)
@@ -70,7 +72,7 @@ def preview(
             jnp.where(is_trip_only(gene), 0, time) for time in (setup, set_up, duration)
         )
 
-    part, trip = load(memory, job), None
+    part, trip = read(memory, job), None
     arrival, source = awaited_until(decoder, memory, gene, job, time_of(shape, part))
     if shape.vehicles:
         origin = station_of(shape, part)

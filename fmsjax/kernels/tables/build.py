@@ -74,7 +74,7 @@ def to_arrays(shop: Shop) -> ShopArrays:
         output_capacity=padded(outputs, shape.stations),
         floor=floor,
         power=power,
-        previous=shop.previous and previous_of(shop, routing, times, shape, rows),
+        previous=previous_of(shop, routing, times, shape, rows) if shop.previous else None,
     )
 
 
@@ -139,7 +139,9 @@ def _floor(
     columns = (times.lot_setup, times.lag, times.earliest)
     lot_setup, lag, release = (padded(c, rows, shape.clock) if c.any() else None for c in columns)
     units, calendars, steps, setup, work = None, None, 0, Demand(), Demand()
+    count = None
     if scarce := scarce_units(shop):
+        count = np.array(max(own.stop for own in scarce.values()), np.int32)
         units = first_free(shop, routing, scarce, times.scale, shape.clock)
         setup = demand_of([mode.setup_needs for mode in routing.modes], scarce, rows)
         work = demand_of([mode.needs for mode in routing.modes], scarce, rows)
@@ -151,7 +153,7 @@ def _floor(
         work = work._replace(hours=padded(names[rhythm.work], rows))
     setup = setup if shape.setups or lot_setup is not None else Demand()
     links = links_of(shop, routing, shape, rows)
-    return Floor(lot_setup, lag, release, calendars, units, setup, work, links), steps
+    return Floor(lot_setup, lag, release, calendars, units, count, setup, work, links), steps
 
 
 def _power(shop: Shop, shape: Shape) -> Power | None:

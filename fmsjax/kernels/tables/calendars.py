@@ -87,7 +87,7 @@ def rhythm_of(
     length = np.array(durations, np.float64)[which] * unit
     stages = (("processing", work, length), ("setup", setup, longest_setup * unit))
     for what, kind, lengths in stages:
-        for row in np.flatnonzero((lengths > 0) & (shares[kind] == 0))[:1]:
+        for row in np.flatnonzero((lengths > 0) & (shares[kind] == 0))[:1].tolist():
             names = " and ".join(map(shown, list(kinds)[kind[row]].hours.calendars))
             fault = f"its {what} needs the calendars {names}, which are never open together again"
             raise _refusal(shop, routing, row, fault)

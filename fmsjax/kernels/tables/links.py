@@ -20,7 +20,7 @@ def links_of(shop: Shop, routing: Routing, shape: Shape, rows: int) -> Links | N
         [] if job.name in past.done or job.name in past.carried else [numbers[n] for n in job.after]
         for job in shop.jobs
     ]
-    level, links, ranked = list(levels(shop).values()), [], []
+    level, links, ranked = list(levels(shop).values()), [], list[int]()
     for job in np.argsort(level, kind="stable").tolist():
         first, stop = first_task[job : job + 2]
         ranked += range(first, stop)
@@ -36,7 +36,7 @@ def links_of(shop: Shop, routing: Routing, shape: Shape, rows: int) -> Links | N
         leading=np.array(len(routing.waiting), np.int32),
         earlier=padded(earlier, size, "int32"),
         later=padded(later, size, "int32"),
-        count=np.array(len(links), np.int32),
+        link_count=np.array(len(links), np.int32),
         first=padded(offsets[routing.job], rows, "int32"),
         stop=padded(offsets[routing.job + is_first], rows, "int32"),
         awaited=padded([job for own in awaited for job in own], at_least(size), "int32"),

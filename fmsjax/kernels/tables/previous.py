@@ -33,7 +33,7 @@ def previous_of(shop: Shop, routing: Routing, times: Times, shape: Shape, rows: 
     return Previous(
         start=padded(starts[routing.task], rows, shape.clock),
         moves=padded(moves, rows, "int32"),
-        count=np.array(max(len(visits) - visits.count(None), 1), np.float64),
+        shared=np.array(max(len(visits) - visits.count(None), 1), np.float64),
         genes=np.array([padded(own, shape.tasks, "int32") for own in genes]),
     )
 

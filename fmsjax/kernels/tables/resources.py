@@ -45,14 +45,14 @@ def first_free(
     """(units,) ticks, rising within each resource."""
     ends: dict[str, list[float]] = {name: [0] * len(units) for name, units in scarce.items()}
     for visit, (_, mode) in zip(routing.past.visits, kept_work(shop, routing.past), strict=True):
-        for name, units in (mode.needs or {}).items():
+        for name, held in (mode.needs or {}).items():
             if name in ends and visit.end > routing.past.now:
-                ends[name] += [visit.end] * units
+                ends[name] += [visit.end] * held
     free = np.full(max(units.stop for units in scarce.values()) + 1, endless(clock), clock)
     free[0] = 0
     for name, units in scarce.items():
         free[units] = in_ticks(sorted(ends[name])[-len(units) :], scale)
-    return padded(free, at_least(len(free), 4) if len(free) <= 16 else -(-len(free) // 16) * 16)
+    return padded(free, at_least(len(free), 16, step=4))
 
 
 def demand_of(

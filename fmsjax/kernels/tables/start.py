@@ -116,7 +116,8 @@ def _machines(
     job = np.array([jobs[visit.job] for visit in visits], int)
     kept = np.zeros((6, at_least(shop.operation_count)))
     index = offsets[job] + np.array([visit.operation - 1 for visit in visits], int)
-    kept[:, index] = [job, machine, [visit.mode - 1 for visit in visits], setup, start, end]
+    modes = np.array([visit.mode - 1 for visit in visits])
+    kept[:, index] = np.array([job, machine, modes, setup, start, end])
     blocks = {"machine_end": by_machine(np.maximum, end, 0), "machine_load": loads}
     return blocks | {"machine_mark": marks}, totals, kept
 

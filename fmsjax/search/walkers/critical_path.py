@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -28,7 +27,7 @@ class CriticalPath(NamedTuple):
     length: Array  # ()
 
 
-def cause_of(placed: Placement) -> jax.Array:
+def cause_of(placed: Placement) -> Array:
     """What a task waited for, in two flags, then its vehicle plus one, then its `source`."""
     cause = placed.queued.astype(np.int32) * _WAITED_FOR_MACHINE | placed.source << _SOURCE
     if placed.trip:

@@ -27,6 +27,7 @@ function listOrders() {
   fill(byId("orders"), header, jobs.map(cells)).forEach((row, n) => {
     row.dataset.job = jobs[n];
     row.cells[header.length - 2].className = "late";
+    if (hasNotes) row.cells[1].className = "notes";
     row.onclick = () => (find((byId("find").value = data.jobs[jobs[n]])), canvas.scrollIntoView({ block: "nearest" }));
   });
 }

@@ -22,7 +22,6 @@ def test_a_line_may_end_in_a_mark(tmp_path):
 
 def test_every_public_file_loads(data):
     files = [path for path in data.glob("*/**/*") if path.is_file() and "layout" not in path.name]
-    files = [path for path in files if path.parent.name != "assembly"]  # not in the model
     assert len(files) > 70
     for path in files:
         assert fmsjax.read(path, select=1).operation_count > 3
@@ -74,6 +73,34 @@ def test_matrices_after_the_jobs(tmp_path):
     shop = read_text(tmp_path, jobs + "\n0 1\n2 0\n0 3\n4 0")
     assert shop.machines[1].setup == {"O1": {"O2": 3}, "O2": {"O1": 4}}
     assert shop.jobs[1].operations[0].family == "O2"
+
+
+def test_a_job_may_run_over_several_lines(tmp_path):
+    shop = read_text(tmp_path, "2 2 1\n2 1 2\n8 1 1 9\n1 1 1 6\n")
+    assert times(shop) == [[[("M2", 8)], [("M1", 9)]], [[("M1", 6)]]]
+
+
+def test_ruizs_blocks_of_setups_and_dates(tmp_path):
+    text = "2 2\n0 1 1 2\n0 3 1 4\nSSD\nM0\n0 5\n6 0\nM1\n0 7\n8 0\nReldue\n2 9 -1 3\n-1 -1 -1 -1\n"
+    shop = read_text(tmp_path, text)
+    assert shop.machines[1].setup == {"J1": {"J2": 7}, "J2": {"J1": 8}}
+    assert [(job.release, job.due, job.weight) for job in shop.jobs] == [(2, 9, 3), (0, None, 1)]
+    assert "encoding=jobs" in shop.reading[0]
+
+
+def test_birgins_arcs_become_jobs_that_wait_for_each_other(tmp_path):
+    shop = read_text(tmp_path, "# Y\n4 3 2\n0 1\n1 3\n2 3\n1 0 5\n1 1 6\n2 0 7 1 8\n1 0 9\n")
+    assert [(len(job.operations), job.after) for job in shop.jobs] == [
+        (2, ()),
+        (1, ()),
+        (1, ("J1", "J2")),
+    ]
+    assert times(shop)[1] == [[("M1", 7), ("M2", 8)]]
+
+
+def test_a_square_matrix_names_its_reading(tmp_path):
+    with pytest.warns(fmsjax.FmsjaxWarning, match="read as a flow shop"):
+        assert times(read_text(tmp_path, "3 3\n11 12 13\n14 15 16\n17 18 19"))[0][1] == [("M2", 14)]
 
 
 def test_taillards_flow_shop(tmp_path):

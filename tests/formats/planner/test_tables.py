@@ -12,18 +12,6 @@ CLEAN = "job,machine,time,due\n1,Säge,2.5,30\n1,Fräse,4,\n2,Fräse,1200,50\n"
 TWO = "job,machine,time,family\nA,M1,1,x1\nA,M2,2,x2\n"
 
 
-@pytest.fixture
-def read(here):
-    def run(text, encoding="utf-8", **options):
-        (here / "orders.csv").write_bytes(text.encode(encoding))
-        for key in {"layout", "setups"} & options.keys():
-            (here / key).write_text(options[key])
-            options[key] = key
-        return fmsjax.read("orders.csv", **options)
-
-    return run
-
-
 def test_a_clean_table(read):
     shop = read(CLEAN)
     assert [(job.name, job.due) for job in shop.jobs] == [("1", 30), ("2", 50)]
@@ -57,7 +45,15 @@ def test_unicode_encodings(read, encoding):
     assert read(CLEAN, encoding) == read(CLEAN)
 
 
-@pytest.mark.parametrize(("page", "name"), [("cp1252", "Säge"), ("cp1251", "Токарный станок")])
+@pytest.mark.parametrize(
+    ("page", "name"),
+    [
+        ("cp1252", "Säge"),
+        ("cp1251", "Токарный станок"),
+        ("gb18030", "数控磨床"),
+        ("cp949", "선반 가공"),
+    ],
+)
 def test_code_pages_are_read_and_named(read, page, name):
     text = f"job,machine,time\n1,{name},2\n"
     with pytest.warns(FmsjaxWarning, match=page):

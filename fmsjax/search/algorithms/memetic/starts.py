@@ -12,7 +12,7 @@ from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import iota
 from fmsjax.kernels.backends.sharding import on_every_device
-from fmsjax.kernels.dispatch import RULES
+from fmsjax.kernels.dispatch import rule_count
 from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.types import Array
@@ -79,7 +79,7 @@ def _by_rules(problem: Problem, runs: bool = True) -> np.ndarray:
 
 def _dispatch(backend: Backend, encoding: str, shop: ShopArrays) -> Array:
     def run(shop: ShopArrays) -> Array:
-        return by_rules(Problem(shop, backend, (), encoding), iota(len(RULES)))
+        return by_rules(Problem(shop, backend, (), encoding), iota(rule_count(shop)))
 
     return on_every_device(backend, run)(shop)
 
