@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark-tools
+.PHONY: run test test-slow lint gpu-counts benchmark-tools
 
 run: .venv/.run
 	$(BIN)/fmsjax $(ARGS)
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: .venv/.test
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -17,6 +20,17 @@ lint: .venv/.test
 	$(BIN)/mypy
 
 benchmark-tools: .venv/.benchmark
+
+gpu-counts: .venv/.cuda
+	PYTHONPATH=.venv/cuda PATH="$$PWD/.venv/cuda/nvidia/cu13/bin:$$PATH" \
+		$(BIN)/python benchmarks/gpu_counts.py $(ARGS)
+
+# XLA's CUDA compiler, kept apart so that nothing else looks for a GPU.
+.venv/.cuda: .venv/.run
+	version=$$($(BIN)/python -c 'import jaxlib.version as v; print(v.__version__)'); \
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target .venv/cuda absl-py \
+		jax-cuda13-plugin==$$version jax-cuda13-pjrt==$$version nvidia-cuda-nvcc nvidia-nvvm
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -66,20 +66,21 @@ islands:
   backend: ray
 
 ray:
-  address: null  # null starts a private Ray on this machine
+  address: null  # null follows RAY_ADDRESS, or else starts a private Ray on this machine
   actors: null  # at most
   cpus: 1  # per actor
   gpus: null  # per actor; by default one, if the cluster has any
+  wait: null  # seconds for an autoscaler to bring a node that fits
 
 output: null
 report: null  # by default, true for a run and false for a sweep
 
-hydra:  # fmsjax makes its own folders, so Hydra writes nothing that stays
+hydra:  # fmsjax makes its own folders, unless these name one
   output_subdir: null
   run:
     dir: .
   sweep:
-    dir: ${oc.env:FMSJAX_HYDRA_SCRATCH}
+    dir: .
   job:
     name: fmsjax
     chdir: false

@@ -32,6 +32,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def first_line(error: BaseException) -> str:
+    """Of a library's error, for a message."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+
+
 def listing(values: Iterable[object], most: int = 8) -> str:
     items = list(values)
     more = f" and {len(items) - most:,} more" if len(items) > most else ""

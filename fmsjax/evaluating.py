@@ -8,7 +8,7 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 
 from fmsjax.kernels.arrays import ShopArrays, for_backend
-from fmsjax.kernels.backends.backend import Backend, local_backend, on_one_device
+from fmsjax.kernels.backends.backend import Backend, on_one_device
 from fmsjax.kernels.backends.sharding import COPIED, sharding
 from fmsjax.kernels.choices import resolve_objectives
 from fmsjax.kernels.custom import NOT_A_NUMBER, Objective, ObjectiveGiven, check_numbers
@@ -18,6 +18,7 @@ from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.kernels.types import Array
 from fmsjax.populations import genes_of
+from fmsjax.search.devices import local_backend
 from fmsjax.shop.model import Shop
 from fmsjax.shop.validate import validate
 

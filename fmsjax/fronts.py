@@ -17,6 +17,12 @@ def front_rows(points: ArrayLike) -> np.ndarray:
     return rows[:1] if values.shape[1] == 1 else rows[moocore.is_nondominated(values[rows])]
 
 
+def spans_of(front: np.ndarray) -> np.ndarray:
+    """Each objective's range on the (points, objectives) front, which makes them comparable."""
+    span = np.maximum(np.ptp(front, axis=0), 0.02 * np.abs(front).max(axis=0))
+    return np.where(span > 0, span, span.max() or 1.0)
+
+
 def thin_evenly(points: np.ndarray, count: int) -> np.ndarray:
     """The rows that stay if the most crowded goes, again and again. Each objective's best stays.
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.backends.backend import local_backend
+from fmsjax.kernels.backends.backend import NO_DEVICE
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import resolve_encoding, seeded
 from fmsjax.kernels.chromosomes import Lists, from_lists
@@ -30,7 +30,7 @@ def random_population(
     """`size` random chromosomes: uniform orders and modes, with vehicles chosen by rule."""
     check_whole(size, "size", 1)
     arrays = _prepared(shop)[0]
-    check_fits(size, 3 * 4 * arrays.size.tasks, local_backend())
+    check_fits(size, 3 * 4 * arrays.size.tasks, NO_DEVICE)
     genes = random_genes(arrays, int(size), resolve_encoding(shop, encoding), seeded(seed))
     return Population(jax.device_put(genes))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.kernels.arrays import for_backend
-from fmsjax.kernels.backends.backend import device_name, local_backend
+from fmsjax.kernels.backends.backend import device_name
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import ObjectiveGiven, check_numbers
 from fmsjax.kernels.genes import Population
@@ -21,7 +21,7 @@ from fmsjax.run.collect import front_of, result_of
 from fmsjax.run.history import record
 from fmsjax.run.loop import Run, counts, slices
 from fmsjax.run.settings import SearchSettings
-from fmsjax.run.spec import AnySpec, make_spec
+from fmsjax.run.spec import AnySpec, make_spec, on_devices
 from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.pacing import Island
 from fmsjax.search.stop import Stop
@@ -76,7 +76,7 @@ def solve(
         shop = with_previous(shop, open_plan(previous, {}), now)
     elif now is not None:
         raise FmsjaxError("now is set, but no previous plan; set previous= too")
-    spec = make_spec(shop, settings, local_backend(device))
+    spec = on_devices(make_spec(shop, settings))
     if initial is not None:
         spec = replace(spec, initial=_start_from(spec, initial))
     for run in slices(spec, Run(), by_generation=callback is not None):
@@ -94,7 +94,7 @@ def decode(
 ) -> Result:
     """The population's non-dominated schedules, as a result like that of `solve`."""
     settings = SearchSettings(objectives, "rules", device=device, stop=Stop(generations=0))
-    spec = make_spec(validate(shop), settings, local_backend(device))
+    spec = on_devices(make_spec(validate(shop), settings))
     scored = _scored(spec, population)
     size, zero = len(scored.genes), np.array(0)
     state = State(zero, zero, np.array(size), zero, scored, scored, {})

@@ -2,16 +2,23 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from fmsjax.cores import machine_cores
 
+_guessed: list[str] = []  # variables that hold for this machine alone
+
 
 def set_up_process() -> None:
     """The user's own settings stay as they are."""
-    if "device_count" not in os.environ.get("XLA_FLAGS", ""):
-        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(machine_cores()))
+    cores = "JAX_NUM_CPU_DEVICES"
+    if cores not in os.environ and "device_count" not in os.environ.get("XLA_FLAGS", ""):
+        os.environ[cores] = str(machine_cores())
+        _guessed.append(cores)
+    # The CPU searches deep and writes the results. It comes last, so it is not JAX's default.
+    if "cpu" not in (platforms := os.environ.get("JAX_PLATFORMS") or "cpu").split(","):
+        os.environ["JAX_PLATFORMS"] = f"{platforms},cpu"
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores
     with suppress(RuntimeError):  # no home, so no cache
@@ -19,12 +26,21 @@ def set_up_process() -> None:
         os.environ.setdefault("FMSJAX_CACHE", str(Path(base) / "fmsjax"))
 
 
+def for_other_machines() -> AbstractContextManager[None]:
+    """Slurm hands the environment on to its jobs."""
+    return environment(dict.fromkeys(_guessed))
+
+
 @contextmanager
-def environment(values: Mapping[str, str]) -> Iterator[None]:
+def environment(values: Mapping[str, str | None]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
+    _update(values)
     try:
         yield
     finally:
-        for name, value in before.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
+        _update(before)
+
+
+def _update(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        os.environ.pop(name, None) if value is None else os.environ.update({name: value})

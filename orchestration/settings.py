@@ -1,5 +1,6 @@
 """A run's settings on the command line: conf/config.yaml as checked records."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -18,17 +19,25 @@ CONF = _PACKAGED if (_PACKAGED / "config.yaml").exists() else Path(__file__).par
 
 @dataclass(frozen=True)
 class Ray:
-    address: str | None = None  # None starts a private Ray
+    address: str | None = None  # None follows RAY_ADDRESS, or else starts a private Ray
     actors: int | None = None  # at most
     cpus: int = 1  # per actor
     gpus: float | None = None  # per actor; None is one, if the cluster has any
+    wait: float | None = None  # seconds, for a node that fits; None waits only for the first node
 
     def __post_init__(self) -> None:
         if self.actors is not None:
             check_whole(self.actors, "ray.actors", 1)
         check_whole(self.cpus, "ray.cpus", 1)
-        if self.gpus is not None:
-            check_number(self.gpus, "ray.gpus")
+        for name in ("gpus", "wait"):
+            if getattr(self, name) is not None:
+                check_number(getattr(self, name), f"ray.{name}")
+
+    @property
+    def cluster(self) -> str | None:
+        """The address to join, if any."""
+        address = str(self.address or os.environ.get("RAY_ADDRESS") or "local")
+        return None if address == "local" else address
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,8 @@ class Settings(SearchSettings):
 
     @property
     def uses_ray(self) -> bool:
-        return self.islands.count > 1 and self.islands.backend == "ray"
+        """For its islands, however few."""
+        return self.islands.backend == "ray" and (self.islands.count > 1 or bool(self.ray.cluster))
 
     def document(self) -> dict[str, object]:
         own = {name: getattr(self, name) for name in _PLAIN}
@@ -60,6 +70,7 @@ class Settings(SearchSettings):
 _PLAIN = ("objectives", "encoding", "population", "seed", "device", "output", "report")
 _GROUPS: dict[str, Any] = {"stop": Stop, "islands": Islands, "ray": Ray}
 _MEMBERS = [f"{name}.{own.name}" for name, group in _GROUPS.items() for own in fields(group)]
+_FRACTIONAL = ("seconds", "target", "gpus", "wait")
 NAMES = (*OPTIONS, *_PLAIN, "algorithm", "experiment", *_MEMBERS)
 
 
@@ -84,7 +95,7 @@ def checked(document: Document, changes: Document | None = None) -> Settings:
         algorithm=groups["algorithm"].pop("name", "memetic"),
         parameters=groups["algorithm"],
         reading={key: given[key] for key in OPTIONS if given.get(key) not in (None, {})},
-        **{name: given[name] for name in _PLAIN if name in given},
+        **_with_counts({name: given[name] for name in _PLAIN if name in given}),
         **{name: record(**groups[name]) for name, record in _GROUPS.items()},
     )
 
@@ -92,4 +103,10 @@ def checked(document: Document, changes: Document | None = None) -> Settings:
 def _group(document: Document, name: str, example: str) -> Document:
     if not isinstance(group := document.get(name, {}), dict):
         raise FmsjaxError(f"{name} is {shown(group)}; expected keys like {name}.{example}=")
-    return group
+    return _with_counts(group)
+
+
+def _with_counts(given: Document) -> Document:
+    """`1e4` is read as a float."""
+    floats = {k: v for k, v in given.items() if isinstance(v, float) and k not in _FRACTIONAL}
+    return given | {key: int(value) for key, value in floats.items() if value.is_integer()}

@@ -163,10 +163,10 @@ def overtaking_shop():
 
 
 def schedules_of(shop, genes):
-    from fmsjax.kernels.backends.backend import local_backend
     from fmsjax.kernels.tables.build import to_arrays
     from fmsjax.results.verify import records
     from fmsjax.run.schedules import schedule_tables
+    from fmsjax.search.devices import local_backend
 
     visits, trips = schedule_tables(shop, to_arrays(shop), local_backend(), np.asarray(genes))
     return [(records(visits, n, Visit), records(trips, n, Trip)) for n in range(len(genes))]
@@ -230,9 +230,9 @@ def wait_for(condition, process):
 
 
 def search_for(shop, objectives, algorithm, parameters, backend=None):
-    from fmsjax.kernels.backends.backend import local_backend
     from fmsjax.run.settings import SearchSettings
     from fmsjax.run.spec import make_spec
+    from fmsjax.search.devices import local_backend
 
     settings = SearchSettings(objectives, algorithm, parameters)
     return make_spec(shop, settings, backend or local_backend()).search(0)

@@ -16,7 +16,7 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import load, put, store, take
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import each, in_tiles, iota, repeat
-from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.decoder.assemblies import in_linked_order, is_unblocked
 from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState, initial_state
@@ -55,16 +55,22 @@ def dispatch(shop: ShopArrays, backend: Backend, encoding: str, rules: Array) ->
 
     On large shops a rule sees a limited number of open jobs, admitted in its own order.
     """
-    shape, lanes = shop.shape, len(rules)
-    count = shop.count
+    run = as_routine(backend, "dispatch", partial(_dispatch, shop, backend, encoding))
+    admission = take(shop.first_task, _admission_order(shop, rules))
+    return run(rules, jnp.where(iota(shop.shape.jobs) < shop.count.jobs, admission, NOBODY))
+
+
+def _dispatch(
+    shop: ShopArrays, backend: Backend, encoding: str, rules: Array, admission: Array
+) -> Array:
+    """`admission` holds the (lanes, jobs) first tasks, in the order in which jobs are opened."""
+    shape, count, lanes = shop.shape, shop.count, len(rules)
     # The slots must do for the smallest shop of this shape, and `used` of them serve this one.
     fewest_modes = shape.modes if shape.modes <= 4 else shape.modes // 2
     slots = min(shape.jobs, max(16, 7 * _WORK // (4 * shape.tasks * fewest_modes)))
     used = jnp.minimum(count.jobs, jnp.maximum(16, _WORK // count.tasks // count.modes))
     used = jnp.minimum(used, slots).astype(np.int32)
     modes = iota(shape.modes)[None, :, None]
-    admission = take(shop.first_task, _admission_order(shop, rules))  # (lanes, jobs)
-    admission = jnp.where(iota(shape.jobs) < count.jobs, admission, NOBODY)
     waiting_list = jnp.pad(admission, ((0, 0), (0, 1)), constant_values=NOBODY).T.ravel()
 
     def offer(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -88,13 +94,9 @@ def dispatch(shop: ShopArrays, backend: Backend, encoding: str, rules: Array) ->
             rules == RULES.index("chain"), by_chain, _by_priority(shop, encoding, rules, candidates)
         )
 
-    def run(first: Array) -> Array:
-        state = (first, jnp.full(lanes, used))
-        return _generate(Decoder(shop, backend), encoding, lanes, state, offer, choose, refill)
-
-    return as_native_routine(backend, run)(
-        jnp.where(iota(slots) < used, admission[:, :slots], NOBODY).T.ravel()
-    )
+    first = jnp.where(iota(slots) < used, admission[:, :slots], NOBODY).T.ravel()
+    state = (first, jnp.full(lanes, used))
+    return _generate(Decoder(shop, backend), encoding, lanes, state, offer, choose, refill)
 
 
 def reorder(shop: ShopArrays, backend: Backend, encoding: str, window: int, genes: Array) -> Array:
@@ -127,12 +129,16 @@ def reorder(shop: ShopArrays, backend: Backend, encoding: str, window: int, gene
         held = jnp.where(iota(window) < tasks, genes[:, :window], NOBODY).T.ravel()
         return _generate(Decoder(shop, backend), encoding, lanes, held, offer, choose, refill)
 
-    return as_native_routine(backend, lambda genes: in_tiles(backend, tile, genes))(genes)
+    return as_routine(backend, "reorder", partial(in_tiles, backend, tile))(genes)
 
 
 def with_fastest_modes(backend: Backend, shop: ShopArrays, tasks: Array) -> Array:
     """The chromosome that places `tasks` in that order, each in the mode that ends first."""
-    tasks = task_of(shop, in_linked_order(shop, gene_of(take(shop.first_row, tasks))))
+    return as_routine(backend, "fastest_modes", partial(_fastest, backend, shop))(tasks[None])
+
+
+def _fastest(backend: Backend, shop: ShopArrays, rows: Array) -> Array:
+    tasks = task_of(shop, in_linked_order(shop, gene_of(take(shop.first_row, rows[0]))))
 
     def offer(task: Array) -> tuple[Array, Array]:
         row = take(shop.first_row, task) + iota(shop.shape.modes)[:, None]
@@ -145,10 +151,7 @@ def with_fastest_modes(backend: Backend, shop: ShopArrays, tasks: Array) -> Arra
     def choose(candidates: _Candidates) -> Array:
         return _least(candidates.open, [candidates.placed.end])
 
-    generate = partial(_generate, Decoder(shop, backend), "operations", 1)
-    return as_native_routine(backend, lambda first: generate(first, offer, choose, refill))(
-        tasks[:1]
-    )
+    return _generate(Decoder(shop, backend), "operations", 1, tasks[:1], offer, choose, refill)
 
 
 def _generate(

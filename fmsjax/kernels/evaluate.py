@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import in_tiles
-from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, on_every_device
 from fmsjax.kernels.custom import Objective, custom_value, has_custom
 from fmsjax.kernels.decoder.checks import is_valid
@@ -39,7 +39,7 @@ def evaluate(
 
     def tile(genes: Array) -> Array:
         if has_custom(objectives):
-            state, placed = as_native_routine(backend, partial(decode_in_full, decoder))(genes)
+            state, placed = in_full(decoder, genes)
         else:
             state, placed = decode(decoder, genes), None
         values = jnp.stack(values_of(decoder, state, placed, objectives), axis=1)
@@ -47,7 +47,13 @@ def evaluate(
 
     if has_custom(objectives):  # a user's function may sort or scatter, which no routine can
         return in_tiles(backend, tile, genes)
-    return as_native_routine(backend, partial(in_tiles, backend, tile))(genes)
+    return as_routine(backend, "decode", partial(in_tiles, backend, tile))(genes)
+
+
+def in_full(decoder: Decoder, genes: Array) -> tuple[DecoderState, Placement]:
+    """`decode_in_full` as a routine of its own."""
+    routine = partial(decode_in_full, decoder)
+    return as_routine(decoder.backend, "decode_in_full", routine, lanes_last=True)(genes)
 
 
 def values_on_devices(

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 
+from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import Backend
@@ -41,14 +42,20 @@ def scores(
                 tables or shop,
                 padded_genes(shop, rows, batch),
                 on_disk=not has_custom(objectives),
-                shares_last=True,
+                shared=1,
             )[: len(rows)]
         # The faster kernel takes a gene with a lead for an invalid one.
         if not leads and np.isnan(values[:, 0]).any() and (rows >> lead_shift(shop) > 0).any():
             return score(rows, leads=True)
         return values
 
-    values = np.concatenate([score(genes[row : row + batch]) for row in range(0, size, batch)])
+    try:
+        values = np.concatenate([score(genes[row : row + batch]) for row in range(0, size, batch)])
+    except cache.DeviceMemoryError as error:
+        fitting = int(error.share * min(size, batch))
+        raise FmsjaxError(
+            f"the device's memory is full; about {fitting:,} schedules at a time fit"
+        ) from None
     wrong = np.zeros(size, bool)
     if genes.dtype != np.int32:
         wrong = (genes != genes.astype(np.int32)).any(axis=1)

@@ -137,11 +137,15 @@ def contents_of(result: Result, folder: Path) -> dict[Path, bytes]:
     contents = {}
     for name in _COLUMNS:
         if (table := getattr(result, name)) is not None:
-            table, sink = table.replace_schema_metadata({"format": FORMAT}), pa.BufferOutputStream()
-            with pa.ipc.new_file(sink, table.schema) as writer:
-                writer.write_table(table)
-            contents[folder / f"{name}.arrow"] = sink.getvalue().to_pybytes()
+            contents[folder / f"{name}.arrow"] = arrow_bytes(table, FORMAT)
     return contents | description_of(result.shop, result.info, folder)
+
+
+def arrow_bytes(table: pa.Table, format_name: str) -> bytes:
+    table, sink = table.replace_schema_metadata({"format": format_name}), pa.BufferOutputStream()
+    with pa.ipc.new_file(sink, table.schema) as writer:
+        writer.write_table(table)
+    return bytes(sink.getvalue().to_pybytes())
 
 
 def description_of(shop: Shop, info: dict[str, Any], folder: Path) -> dict[Path, bytes]:

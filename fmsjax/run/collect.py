@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fmsjax import __version__
 from fmsjax.fronts import front_rows
-from fmsjax.kernels.backends.backend import device_name, local_backend
+from fmsjax.kernels.backends.backend import device_name, host_backend
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import name_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
@@ -87,10 +87,7 @@ def result_of(spec: AnySpec, run: Run) -> Result:
             name: getattr(run.history, name).tolist() for name in ("ideal", "reference")
         },
     }
-    # A driver whose islands run elsewhere has no device of its own.
-    tables = schedule_tables(
-        shop, arrays, backend if backend.devices else local_backend("cpu"), genes
-    )
+    tables = schedule_tables(shop, arrays, host_backend(backend), genes)
     log = pa.table(list(run.migrations.T), LOG_COLUMNS) if spec.islands > 1 else None
     return Result(shop, front, *tables, history_table(run.history, names), info, log)
 

@@ -25,7 +25,7 @@ def with_late_setups(
     first, last = np.array(placed.setup_start), np.array(placed.setup_end)
     for kind in np.unique(kinds[is_free]):
         own = np.flatnonzero(is_free & (kinds == kind))
-        machine, mode = shop.machines[placed.machine[own[0]]], routing.modes[row[own[0]]]
+        machine, mode = shop.machines[int(placed.machine[own[0]])], routing.modes[row[own[0]]]
         convert = partial(in_ticks, scale=int(arrays.scales.time))
         spans = np.array([[0, placed.start.max()]])
         if hours is not None:

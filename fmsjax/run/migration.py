@@ -1,33 +1,52 @@
-"""Who leaves an island for which. Pure functions on the host."""
+"""Who leaves an island, and what becomes of them. Pure functions on the host."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from fmsjax.fronts import front_rows
 from fmsjax.search.algorithm import Scored, State
-from fmsjax.search.arrivals import evenly, receive, selected, stacked
+from fmsjax.search.arrivals import evenly, receive, selected
 
 LOG_COLUMNS = ("generation", "source", "destination", "migrants", "accepted")
+NO_LOG = np.zeros((0, len(LOG_COLUMNS)), np.int64)
+_LOGGED_SENDERS = 32  # of more, only those are logged from which a migrant was accepted
 
 
-def emigrants(archive: Scored, count: int) -> Scored:
+class Migrants(NamedTuple):
+    """A row each, in the order of their sources."""
+
+    source: np.ndarray
+    genes: np.ndarray
+    values: np.ndarray
+
+    def sent_by(self, islands: np.ndarray) -> "Migrants":
+        first, stop = (self.source.searchsorted(islands, side) for side in ("left", "right"))
+        counts = stop - first
+        rows = np.repeat(stop - counts.cumsum(), counts) + np.arange(counts.sum())
+        return Migrants(*(part[rows] for part in self))
+
+
+def emigrants(island: int, archive: Scored, count: int) -> Migrants:
     """Evenly spread along the front, by its first objective."""
-    return selected(archive, evenly(front_rows(archive.values), count))
+    genes, values = selected(archive, evenly(front_rows(archive.values), count))
+    return Migrants(np.full(len(genes), island), np.asarray(genes), np.asarray(values))
 
 
-def migrate(
-    states: Sequence[State], senders: Sequence[Sequence[int]], count: int, generation: int
-) -> tuple[list[State], np.ndarray]:
-    """All islands send at once. Also returns the log's rows."""
-    leaving = [emigrants(state.archive, count) for state in states]
-    after, log = [], []
-    for island, (state, sources) in enumerate(zip(states, senders, strict=True)):
-        sizes = [len(leaving[source].genes) for source in sources]
-        state, accepted = receive(state, stacked([leaving[source] for source in sources]))
-        taken = np.bincount(np.repeat(range(len(sizes)), sizes)[accepted], minlength=len(sizes))
-        after.append(state)
-        log += [
-            (generation, s, island, n, k) for s, n, k in zip(sources, sizes, taken, strict=True)
-        ]
-    return after, np.array(log, np.int64)
+def pooled(parts: Sequence[Migrants | None]) -> Migrants | None:
+    given = [part for part in parts if part is not None]
+    return Migrants(*map(np.concatenate, zip(*given, strict=True))) if given else None
+
+
+def welcome(
+    state: State, island: int, generation: int, arrivals: Migrants
+) -> tuple[State, np.ndarray]:
+    """The island with its arrivals, and the log's rows."""
+    if not len(arrivals.source):
+        return state, NO_LOG
+    state, accepted = receive(state, Scored(arrivals.genes, arrivals.values))
+    sources, origin, sizes = np.unique(arrivals.source, return_inverse=True, return_counts=True)
+    taken = np.bincount(origin[accepted], minlength=len(sources))
+    log = np.column_stack(np.broadcast_arrays(generation, sources, island, sizes, taken))
+    return state, log[(taken > 0) | (len(sources) <= _LOGGED_SENDERS)]

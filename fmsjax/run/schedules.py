@@ -2,7 +2,6 @@
 
 import heapq
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,11 +11,10 @@ import pyarrow as pa
 from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import Backend, on_one_device
-from fmsjax.kernels.backends.native import as_native_routine
 from fmsjax.kernels.decoder.overtaking import is_trip_only
 from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import NOBODY, Decoder
-from fmsjax.kernels.decoder.step import decode_in_full
+from fmsjax.kernels.evaluate import in_full
 from fmsjax.kernels.genes import padded_genes, row_of
 from fmsjax.kernels.tables.routing import routing_of, station_names
 from fmsjax.kernels.types import Array
@@ -69,7 +67,7 @@ def schedule_tables(
 
 def _placements(backend: Backend, arrays: ShopArrays, genes: Array) -> Placement:
     decoder = Decoder(arrays, backend, leads=arrays.shape.overtakes)
-    return as_native_routine(backend, partial(decode_in_full, decoder))(genes)[1]
+    return in_full(decoder, genes)[1]
 
 
 def _kept(rows: Sequence[Visit | Trip], record: Any, names: Mapping[str, list[str]]) -> Columns:

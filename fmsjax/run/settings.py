@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
+from fmsjax.cores import DEVICES
 from fmsjax.errors import check_choice
 from fmsjax.run.topology import TOPOLOGIES
 from fmsjax.search.stop import Stop
@@ -47,7 +48,7 @@ class SearchSettings:
 
     def __post_init__(self) -> None:
         check_whole(self.seed, "seed", -(2**63), 2**63 - 1)
-        check_choice(self.device, "device", ("auto", "cpu", "gpu"))
+        check_choice(self.device, "device", DEVICES)
 
     def document(self) -> dict[str, object]:
         """As run.json stores them."""

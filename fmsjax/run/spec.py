@@ -3,14 +3,18 @@
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
 from fmsjax.kernels.choices import resolve_encoding, resolve_objectives
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.run.settings import SearchSettings
+from fmsjax.run.topology import senders
 from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
 from fmsjax.search.bounds import lower_bounds
-from fmsjax.search.engine import NO_LIMIT
+from fmsjax.search.devices import local_backend
+from fmsjax.search.generations import NO_LIMIT
 from fmsjax.search.setup import Search, prepare
 from fmsjax.search.stop import Stop, with_default
 from fmsjax.shop import limits
@@ -22,6 +26,7 @@ _EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one c
 _HOST_INTERVAL = 10  # generations that are sized by their work already
 _LONGEST_INTERVAL = 1000
 _FEWEST_EPOCHS = 10
+_WALKERS_WIDTH = 1024  # about the lanes that they get on a GPU
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,8 @@ class RunSpec(Generic[Stored]):
     searches: tuple[Search, ...]  # islands take them in turn
     bounds: list[float | None]  # per objective
     initial: Scored | None = None
-    warm: set[str] = field(default_factory=set)  # the searches that this process has compiled
+    has_own_interval: bool = True  # else it follows the devices
+    warm: set[tuple[str, int]] = field(default_factory=set)  # the batches that are compiled
 
     @property
     def problem(self) -> Problem:
@@ -65,6 +71,10 @@ class RunSpec(Generic[Stored]):
     def search(self, island: int) -> Search:
         return self.searches[island % len(self.searches)]
 
+    def senders(self, generation: int, islands: list[int]) -> np.ndarray:
+        topology, seed = self.settings.islands.topology, self.settings.seed
+        return senders(topology, self.islands, seed, generation, islands)
+
 
 AnySpec = RunSpec[SearchSettings]
 
@@ -87,23 +97,35 @@ def make_spec(shop: Shop, settings: Given, backend: Backend = NO_DEVICE) -> RunS
         prepare(problem, name, {**own, **shared}) for name, own in zip(names, given, strict=True)
     )
 
-    if islands.count > 1 and islands.interval is None:
-        intervals = (_interval(search, stop, islands.count) for search in searches)
-        islands = replace(islands, interval=min(intervals))
-    settings = replace(settings, encoding=encoding, islands=islands, stop=stop)
+    settings = replace(settings, encoding=encoding, stop=stop)
     if not islands.algorithms:
         used = searches[0].parameters
         own = {key: list(v) if isinstance(v, tuple) else v for key, v in vars(used).items()}
         del own["encoding"], own["population"]
         settings = replace(settings, parameters=own, population=used.population)
-    return RunSpec(shop, settings, searches, lower_bounds(problem.shop, problem.objectives))
+    bounds, has_interval = (
+        lower_bounds(problem.shop, problem.objectives),
+        islands.interval is not None,
+    )
+    return _with_interval(RunSpec(shop, settings, searches, bounds, None, has_interval))
 
 
-def on_backend(spec: RunSpec[Given], backend: Backend) -> RunSpec[Given]:
-    """The same run on these devices."""
+def on_devices(spec: RunSpec[Given], runs: int = 1) -> RunSpec[Given]:
+    """The run on the devices of this process, as one of so many `runs` in a batch."""
+    search = spec.searches[0]
+    width = _WALKERS_WIDTH if ALGORITHMS[search.name].host else search.parameters.population
+    backend = local_backend(spec.settings.device, width * spec.islands * runs)
     problem = replace(spec.problem, backend=backend)
     searches = (prepare(problem, own.name, vars(own.parameters)) for own in spec.searches)
-    return replace(spec, searches=tuple(searches), warm=set())
+    return _with_interval(replace(spec, searches=tuple(searches), warm=set()))
+
+
+def _with_interval(spec: RunSpec[Given]) -> RunSpec[Given]:
+    if spec.has_own_interval or spec.islands == 1:
+        return spec
+    interval = min(_interval(own, spec.settings.stop, spec.islands) for own in spec.searches)
+    islands = replace(spec.settings.islands, interval=interval)
+    return replace(spec, settings=replace(spec.settings, islands=islands))
 
 
 def _interval(search: Search, stop: Stop, islands: int) -> int:

@@ -1,22 +1,31 @@
 """Which island sends migrants to which."""
 
 import random
+from functools import lru_cache
+
+import numpy as np
 
 TOPOLOGIES = ("ring", "full", "fully_connected", "star", "random")  # the second has two names
 
 
-def senders(topology: str, count: int, seed: int, generation: int) -> list[list[int]]:
-    """For each island, those that send to it. `random` is a new ring at every migration.
+def senders(
+    topology: str, count: int, seed: int, generation: int, islands: list[int]
+) -> np.ndarray:
+    """Those that send to any of `islands`. `random` is a new ring at every migration.
 
-    >>> senders("ring", 3, 0, 0), senders("star", 3, 0, 0)
-    ([[2], [0], [1]], [[1, 2], [0], [0]])
+    >>> senders("ring", 3, 0, 0, [0]).tolist(), senders("star", 3, 0, 0, [0]).tolist()
+    ([2], [1, 2])
     """
-    islands = list(range(count))
-    if topology == "star":
-        return [islands[1:], *([0] for _ in islands[1:])]
-    if topology not in ("ring", "random"):
-        return [islands[:island] + islands[island + 1 :] for island in islands]
+    if topology == "ring":
+        return (np.array(islands) - 1) % count
     if topology == "random":
-        random.Random(f"{seed} {generation}").shuffle(islands)
-    before = {island: islands[place - 1] for place, island in enumerate(islands)}
-    return [[before[island]] if count > 1 else [] for island in range(count)]
+        return _random_ring(count, seed, generation)[islands]
+    if topology == "star" and 0 not in islands:
+        return np.zeros(1, int)
+    return np.delete(np.arange(count), islands if len(islands) == 1 else [])
+
+
+@lru_cache(maxsize=1)
+def _random_ring(count: int, seed: int, generation: int) -> np.ndarray:
+    random.Random(f"{seed} {generation}").shuffle(ring := list(range(count)))
+    return np.roll(ring, 1)[np.argsort(ring)]

@@ -98,6 +98,7 @@ class HostPart(NamedTuple, Generic[Own]):
     step: Callable[[Problem, Own, State, Budget], Generation]
     compile: Callable[[Problem], None]
     takes_over: Callable[[Problem], bool]
+    device_extra: frozenset[str]  # the part of `State.extra` that the device's steps read
 
 
 class Algorithm(NamedTuple, Generic[Own]):

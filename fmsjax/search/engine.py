@@ -1,145 +1,197 @@
 """Runs any algorithm: on the device many generations per call, or on the host one by one."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
+import jax
 import numpy as np
-from jax import lax
 
+from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import Backend
-from fmsjax.kernels.backends.sharding import on_every_device
 from fmsjax.kernels.custom import check_numbers, has_custom
 from fmsjax.kernels.genes import padded_genes
-from fmsjax.kernels.random import fork
-from fmsjax.kernels.types import Array, Float, Int
-from fmsjax.search.algorithm import Budget, Generation, Parameters, Problem, Scored, State
-from fmsjax.search.algorithms.catalogue import ALGORITHMS
+from fmsjax.kernels.types import Array
+from fmsjax.search.algorithm import Parameters, Problem, State
+from fmsjax.search.algorithms.catalogue import ALGORITHMS, rate_names
 from fmsjax.search.arrivals import admitted
-from fmsjax.search.operators.archive import merge
+from fmsjax.search.generations import (
+    Limits,
+    Traced,
+    batch_generation,
+    budget_of,
+    goes_on,
+    is_over,
+    next_state,
+    run_generations,
+    with_rates,
+)
 from fmsjax.search.setup import Search
 
-NO_LIMIT = 2**62
+_QUEUED = 256  # generations that a GPU gets before the host looks at the result
 
 
-class Limits(NamedTuple):
-    """How far one call may go, and what it needs to know of the whole run."""
+class Member(NamedTuple):
+    """Of a batch, whose searches have one problem and one `kernel_key`."""
 
-    until: Int  # the last generation of this call
-    generations: Int = NO_LIMIT
-    evaluations: Int = NO_LIMIT
-    stagnation: Int = NO_LIMIT
-    target: Float = -np.inf
-    is_timed: bool | Array = False
-    time_spent: Float = 0.0  # the share of the time limit
-    time_pace: Float = 0.0  # that share per generation
+    search: Search
+    state: State
+    limits: Limits
 
 
-def is_over(state: State, limits: Limits) -> Array:
-    """Whether a counted limit is reached. Works on the host and on the device."""
-    reached = (state.generation >= limits.generations) | (state.evaluations >= limits.evaluations)
-    stale = state.generation - state.improved >= limits.stagnation
-    met = state.archive.values[:, 0].min() <= limits.target
-    return (reached | stale | met) & (state.generation >= 0)
+def kernel_key(search: Search) -> tuple[str, Parameters]:
+    """Searches with equal keys differ only in their rates."""
+    return search.name, with_rates(search.parameters, dict.fromkeys(_rates(search), 0.0))
+
+
+def batch_key(search: Search) -> Hashable | None:
+    """None for a search that runs alone."""
+    runs_alone = not search.problem.backend.wide or _is_deep(search)
+    return None if runs_alone else kernel_key(search)
 
 
 def advance(search: Search, state: State, limits: Limits) -> State:
     """Runs generations until `limits` say to stop."""
-    problem, host, first = search.problem, ALGORITHMS[search.name].host, state.generation
-    while state.generation < limits.until and not is_over(state, limits):
-        if host and (state.generation < 0 or host.takes_over(problem)):
-            budget = _budget(state, limits, state.generation - first)
-            made = host.step(problem, search.parameters, state, budget)
-            state = _next_state(state, made, *admitted(state.archive, made.offered))
-        else:
-            state = _on_device(search, state, limits)
-        check_numbers(problem.objectives, state.archive.values)
-    return state
+    return advance_all([Member(search, state, limits)])[0]
 
 
-def compile_search(search: Search, state: State) -> float:
+def advance_all(members: Sequence[Member]) -> list[State]:
+    """Each ends as it would alone. Only a GPU takes more than one."""
+    members = [
+        own._replace(limits=own.limits._replace(since=own.state.generation)) for own in members
+    ]
+    members = [own._replace(state=_on_host(*own)) for own in members]
+    while any(goes_on(own.state, own.limits) for own in members):
+        states = _on_device(members)
+        members = [own._replace(state=state) for own, state in zip(members, states, strict=True)]
+    return [own.state for own in members]
+
+
+def compile_batch(members: Sequence[Member]) -> float:
     """Compiles, or loads from the cache, and returns the seconds that it took."""
-    started, host = time.perf_counter(), ALGORITHMS[search.name].host
+    started, search = time.perf_counter(), members[0].search
+    host = ALGORITHMS[search.name].host
     with ThreadPoolExecutor(1) as thread:
         on_host = thread.submit(host.compile, search.problem) if host else None
-        if not (host and host.takes_over(search.problem)):
-            _on_device(search, state, Limits(until=-1))
+        if not _is_deep(search) or _is_helped(*members[0]):
+            _on_device([own._replace(limits=Limits(until=-1)) for own in members])
         if on_host:
             on_host.result()
     return time.perf_counter() - started
 
 
-def _on_device(search: Search, state: State, limits: Limits) -> State:
-    problem = search.problem
-    static, arguments = kernel_arguments(search, state, limits)
+def kernel_arguments(members: Sequence[Member]) -> tuple[Problem, Traced, State]:
+    """For a GPU the members are stacked, and repeated until the devices get equal shares."""
+    problem = members[0].search.problem
+    shop, devices = for_backend(problem.shop, problem.backend), len(problem.backend.devices)
+    dtypes = [np.int64] * 4 + [np.float64, np.bool_, np.float64, np.float64, np.int64]
+
+    def traced(search: Search, state: State, limits: Limits) -> tuple[Traced, State]:
+        host = ALGORITHMS[search.name].host
+        extra = {k: v for k, v in state.extra.items() if not host or k in host.device_extra}
+        state = _with_genes(state._replace(extra=extra), lambda genes: padded_genes(shop, genes))
+        return Traced(_rates(search), Limits._make(map(np.array, limits, dtypes))), state
+
+    batch = [traced(*own) for own in members]
+    if problem.backend.wide:
+        batch += batch[-1:] * (-len(batch) % devices if len(batch) > 1 else 0)
+        batch = [jax.tree.map(lambda *parts: np.stack(parts), *batch)]
+    return replace(problem, shop=shop), *batch[0]
+
+
+def _on_device(members: Sequence[Member]) -> list[State]:
+    search, problem = members[0].search, members[0].search.problem
+    call = (problem.backend, kernel_key(search), *kernel_arguments(members))
     on_disk = not has_custom(problem.objectives)
-    state = cache.call(run_generations, problem.backend, static, *arguments, on_disk=on_disk)
-    return _with_genes(state, lambda genes: genes[:, : problem.shop.size.tasks])
+    try:
+        if problem.backend.wide:
+            turns = min(max(1, *map(_turns_left, members)), _QUEUED)
+            shared = 2 if len(members) > 1 else 0
+            after = cache.call(batch_generation, *call, on_disk=on_disk, shared=shared, turns=turns)
+            states = [jax.tree.map(lambda p, n=n: p[n, ...], after) for n in range(len(members))]
+        else:
+            states = [cache.call(run_generations, *call, on_disk=on_disk)]
+    except cache.DeviceMemoryError as error:
+        together = f" for {len(members)} searches at once" * (len(members) > 1)
+        raise FmsjaxError(
+            f"the device's memory is full; about population="
+            f"{max(int(error.share * search.parameters.population), 2)} fits{together}"
+        ) from None
+    for state in states:
+        check_numbers(problem.objectives, state.archive.values)
+    return [
+        _with_genes(state, lambda genes: genes[:, : problem.shop.size.tasks]) for state in states
+    ]
 
 
-def kernel_arguments(
-    search: Search, state: State, limits: Limits
-) -> tuple[tuple[str, Parameters], tuple[Problem, dict[str, Array], State, Limits]]:
-    """The static and the traced arguments of `run_generations`."""
-    parameters, shop = search.parameters, for_backend(search.problem.shop, search.problem.backend)
-    names = [field.name for field in fields(parameters) if field.type is float]
-    rates: dict[str, Array] = {name: np.array(getattr(parameters, name)) for name in names}
-    dtypes = [np.int64] * 4 + [np.float64, np.bool_, np.float64, np.float64]
-    return (search.name, _with_rates(parameters, dict.fromkeys(names, 0.0))), (
-        replace(search.problem, shop=shop),
-        rates,
-        _with_genes(state, lambda genes: padded_genes(shop, genes)),
-        Limits._make(map(np.array, limits, dtypes)),
-    )
+def _turns_left(member: Member) -> int:
+    search, state, limits = member
+    if not goes_on(state, limits):
+        return 0
+    each = ALGORITHMS[search.name].evaluations(search.problem, search.parameters)
+    by_count = -((int(state.evaluations) - int(limits.evaluations)) // each)
+    return min(int(min(limits.until, limits.generations)) - int(state.generation), by_count)
 
 
-def run_generations(
-    backend: Backend,
-    name: str,
-    static: Parameters,
-    problem: Problem,
-    rates: dict[str, Array],
-    state: State,
-    limits: Limits,
-) -> State:
-    def run(problem: Problem, rates: dict[str, Array], start: State, limits: Limits) -> State:
-        problem, parameters = replace(problem, backend=backend), _with_rates(static, rates)
-
-        def generation(state: State) -> State:
-            number = state.generation + 1
-            budget = _budget(state, limits, state.generation - start.generation)
-            made = ALGORITHMS[name].step(
-                problem, parameters, state, fork(state.key, number), budget
-            )
-            return _next_state(state, made, *merge(backend, state.archive, made.offered))
-
-        return lax.while_loop(
-            lambda now: (now.generation < limits.until) & ~is_over(now, limits), generation, start
+def _on_host(search: Search, state: State, limits: Limits) -> State:
+    """Generation 0 of an algorithm with a host's part, and all others where that takes over."""
+    if not _is_deep(search):
+        has_start = ALGORITHMS[search.name].host and state.generation < min(limits.until, 0)
+        return _host_generation(search, state, limits) if has_start else state
+    if not (_is_helped(search, state, limits) and 0 <= state.generation < limits.until):
+        while goes_on(state, limits):
+            state = _host_generation(search, state, limits)
+        return state
+    # The GPU takes a generation of the wide part, and the cores go on until it is back.
+    with ThreadPoolExecutor(1) as thread:
+        start = state
+        wide = thread.submit(
+            _on_device, [Member(search, start, limits._replace(until=start.generation + 1))]
         )
-
-    return on_every_device(backend, run)(problem, rates, state, limits)
-
-
-def _next_state(state: State, made: Generation, archive: Scored, gained: Array) -> State:
-    xp = state.generation.__array_namespace__()
-    number = xp.asarray(state.generation + 1)
-    return State(
-        key=state.key,
-        generation=number,
-        evaluations=xp.asarray(state.evaluations + made.evaluations),
-        improved=xp.where(gained, number, state.improved),
-        population=made.population,
+        while goes_on(state, limits) or not (
+            wide.done() or is_over(state, limits) or _is_late(state, limits)
+        ):
+            state = _host_generation(search, state, limits)
+        [walked] = wide.result()
+    archive, gained = admitted(state.archive, walked.archive)
+    return state._replace(
+        evaluations=np.asarray(state.evaluations + walked.evaluations - start.evaluations),
+        improved=state.generation if gained else state.improved,
         archive=archive,
-        extra=made.extra,
+        extra=state.extra | walked.extra,
     )
 
 
-def _with_rates(parameters: Parameters, rates: dict[str, Any]) -> Parameters:
-    return replace(parameters, **rates)
+def _is_late(state: State, limits: Limits) -> bool:
+    return bool(budget_of(state, limits).spent >= 1)
+
+
+def _host_generation(search: Search, state: State, limits: Limits) -> State:
+    host = ALGORITHMS[search.name].host
+    assert host is not None
+    made = host.step(search.problem, search.parameters, state, budget_of(state, limits))
+    state = next_state(state, made, *admitted(state.archive, made.offered))
+    check_numbers(search.problem.objectives, state.archive.values)
+    return state
+
+
+def _is_deep(search: Search) -> bool:
+    host = ALGORITHMS[search.name].host
+    return host is not None and host.takes_over(search.problem)
+
+
+def _is_helped(search: Search, state: State, limits: Limits) -> bool:
+    """Whether a GPU runs the wide part beside the deep one. A counted run could not repeat so."""
+    host = ALGORITHMS[search.name].host
+    has_state = host is not None and state.extra.keys() >= host.device_extra
+    return search.problem.backend.wide and has_state and bool(budget_of(state, limits).is_timed)
+
+
+def _rates(search: Search) -> dict[str, Array]:
+    return {name: np.array(getattr(search.parameters, name)) for name in rate_names(search.name)}
 
 
 def _with_genes(state: State, change: Callable[[Array], Array]) -> State:
@@ -149,22 +201,4 @@ def _with_genes(state: State, change: Callable[[Array], Array]) -> State:
         extra={
             name: change(own) if name == "walkers" else own for name, own in state.extra.items()
         },
-    )
-
-
-def _budget(state: State, limits: Limits, done_in_call: Array) -> Budget:
-    xp = state.generation.__array_namespace__()  # NumPy on the host
-    done = xp.maximum(state.generation, 0)
-    counted = xp.maximum(
-        done / xp.maximum(limits.generations, 1), state.evaluations / limits.evaluations
-    )
-    timed = limits.time_spent + limits.time_pace * done_in_call
-    # The clock is held back a little, so a loose time limit never steers a counted run.
-    is_counted = xp.minimum(limits.generations, limits.evaluations) < NO_LIMIT
-    timed = xp.where(is_counted, (timed - 0.1) / 0.9, timed)
-    counted = xp.where(is_counted, counted, 0.0)
-    pace = xp.where(timed > counted, limits.time_pace, counted / xp.maximum(done, 1))
-    spent = xp.minimum(xp.maximum(counted, timed), 1.0)
-    return Budget(
-        spent, pace, limits.evaluations - state.evaluations, ~is_counted & limits.is_timed
     )

@@ -1,12 +1,13 @@
 """The host's side of a search: short calls to the device, so that it can watch the clock."""
 
 import time
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from fmsjax.search.algorithm import State
 from fmsjax.search.algorithms.catalogue import ALGORITHMS
-from fmsjax.search.engine import NO_LIMIT, Limits, advance, is_over
+from fmsjax.search.engine import Member, advance_all
+from fmsjax.search.generations import NO_LIMIT, Limits, is_over
 from fmsjax.search.setup import Search
 from fmsjax.search.stop import Stop
 
@@ -21,6 +22,27 @@ class Island(NamedTuple):
     generation_seconds: float = 0.0  # lately; 0 until it is measured
 
 
+class Runner(NamedTuple):
+    """An island on its way to generation `until`."""
+
+    search: Search
+    stop: Stop
+    island: Island
+    until: int = NO_LIMIT
+
+    @property
+    def is_there(self) -> bool:
+        state, seconds, each = self.island
+        if state.generation >= self.until:
+            return True
+        is_ended = is_late(self.stop, seconds, each) or is_over(state, self.limits)
+        return bool(state.generation >= 0 and is_ended)
+
+    @property
+    def limits(self) -> Limits:
+        return limits_of(self.search, self.stop)
+
+
 def limits_of(search: Search, stop: Stop) -> Limits:
     ends = (stop.generations, ALGORITHMS[search.name].generations, NO_LIMIT)
     return Limits(
@@ -33,36 +55,36 @@ def limits_of(search: Search, stop: Stop) -> Limits:
     )
 
 
-def is_finished(search: Search, stop: Stop, island: Island) -> bool:
-    if island.state.generation < 0:
-        return False
-    # The last generation is the one that ends nearest to the limit.
-    late = (
-        stop.seconds is not None and island.seconds + island.generation_seconds / 2 >= stop.seconds
-    )
-    return late or bool(is_over(island.state, limits_of(search, stop)))
+def is_late(stop: Stop, seconds: float, generation_seconds: Any) -> Any:
+    """The last generation is the one that ends nearest to the limit."""
+    return seconds + generation_seconds / 2 >= (stop.seconds or float("inf"))
 
 
-def paced_calls(
-    search: Search, stop: Stop, island: Island, until: int = NO_LIMIT
-) -> Iterator[Island]:
-    """Yields after each call, up to generation `until`. A counted result does not depend on where
-    the calls end. The caller's time between calls counts as search."""
-    limits, state = limits_of(search, stop), island.state
-    origin = time.perf_counter() - island.seconds
-    while island.state.generation < until and not is_finished(search, stop, island):
-        done, each = int(island.state.generation), island.generation_seconds
+def paced_calls(runners: Sequence[Runner]) -> Iterator[list[Island]]:
+    """Runs a batch, and yields after each call. A counted result does not depend on where the
+    calls end. The caller's time between calls counts as search."""
+    ended = time.perf_counter()
+    while not all(runner.is_there for runner in runners):
         started = time.perf_counter()
-        seconds = _CALL_SECONDS
-        if stop.seconds is not None:
-            seconds = min(seconds, stop.seconds / 20, stop.seconds - (started - origin))
-            limits = limits._replace(
-                time_spent=(started - origin) / stop.seconds, time_pace=each / stop.seconds
-            )
-        # Early calls are short, which gives the history its detail where the front moves most.
-        count = max(1, min(round(seconds / each), done // 2)) if each else 1
-        state = advance(search, state, limits._replace(until=min(done + count, until)))
-        now = time.perf_counter()
-        each = (now - started) / max(int(state.generation) - done, 1) if done >= 0 else 0.0
-        island = Island(state, now - origin, each)
-        yield island
+        states = advance_all([_next_call(runner, started - ended) for runner in runners])
+        before, ended = ended, time.perf_counter()
+        pairs = list(zip(runners, states, strict=True))
+        made = max(1, *(int(new.generation - old.island.state.generation) for old, new in pairs))
+        runners = []
+        for runner, state in pairs:
+            each = (ended - started) / made if runner.island.state.generation >= 0 else 0.0
+            island = Island(state, runner.island.seconds + ended - before, each)
+            runners.append(runner if runner.is_there else runner._replace(island=island))
+        yield [runner.island for runner in runners]
+
+
+def _next_call(runner: Runner, waited: float) -> Member:
+    (state, spent, each), stop, limits = runner.island, runner.stop, runner.limits
+    done, seconds, spent = int(state.generation), _CALL_SECONDS, spent + waited
+    if stop.seconds is not None:
+        seconds = min(seconds, stop.seconds / 20, stop.seconds - spent)
+        limits = limits._replace(time_spent=spent / stop.seconds, time_pace=each / stop.seconds)
+    # Early calls are short, which gives the history its detail where the front moves most.
+    count = max(1, min(round(seconds / each), done // 2)) if each else 1
+    until = done if runner.is_there else min(done + count, runner.until)
+    return Member(runner.search, state, limits._replace(until=until))

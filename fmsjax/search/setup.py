@@ -23,6 +23,7 @@ class Search:
     name: str
     parameters: Parameters  # with the population, encoding and archive in use
     problem: Problem
+    most_at_once: int  # searches like it that fit on the devices
 
 
 def prepare(problem: Problem, algorithm: str, given: Mapping[str, object]) -> Search:
@@ -32,11 +33,13 @@ def prepare(problem: Problem, algorithm: str, given: Mapping[str, object]) -> Se
     # Parents, children, their pool and the survivors, on each device that shares this memory.
     copies = 8 * (1 if backend.wide else max(len(backend.devices), 1))
     most = 2**30 // problem.shop.size.tasks
-    check_fits(parameters.population, copies * (4 * tasks + 64 * objectives), backend, most)
+    fitting = check_fits(
+        parameters.population, copies * (4 * tasks + 64 * objectives), backend, most
+    )
     capacity = 1 if objectives == 1 else parameters.archive or _default_capacity(problem.shop)
     parameters = replace(parameters, encoding=problem.encoding, archive=capacity)
     ALGORITHMS[algorithm].init(problem, parameters, 2, seeded(0))  # it shows the remaining faults
-    return Search(algorithm, parameters, problem)
+    return Search(algorithm, parameters, problem, max(fitting // parameters.population // 2, 1))
 
 
 def first_state(search: Search, seed: int, island: int = 0, initial: Scored | None = None) -> State:

@@ -19,6 +19,11 @@ _MOST_ROWS = 100_000  # of schedules in one page, which keeps it quick to open
 
 
 def write_report(result: Result, path: Path, solution: int | None = None) -> Path:
+    write_files({path: report_page(result, solution)})
+    return path
+
+
+def report_page(result: Result, solution: int | None = None) -> bytes:
     """The page opens on `solution`, or else on `pick`'s choice."""
     shop, info, published = result.shop, result.info, published_for(result)
     solutions = result.front["solution"].to_pylist()
@@ -68,8 +73,7 @@ def write_report(result: Result, path: Path, solution: int | None = None) -> Pat
         "caveat": published.caveat,
     }
     context["bounds"] = [["best", *result.values.min(axis=0).tolist()], *bound_rows(result)]
-    write_files({path: render("report.html", title=shop.name, **context)})
-    return path
+    return render("report.html", title=shop.name, **context)
 
 
 def _labels(job: Job) -> list[str]:

@@ -38,6 +38,25 @@ def for_hydra(word: str, sweeps: bool) -> str:
     return f"{key}=" + ",".join(part if part == "null" else _quoted(part) for part in parts)
 
 
+def with_sweeper_params(words: Sequence[str]) -> list[str]:
+    """`hydra.sweeper.params` holds overrides, which Hydra's grammar cannot nest.
+
+    >>> with_sweeper_params(["a=1", "+hydra.sweeper.params={seed:range(1,3),x.y:'1,2'}"])
+    ['seed=range(1,3)', 'x.y=1,2', 'a=1']
+    """
+    params, others = [], []
+    for word in words:
+        if found := re.fullmatch(r"\+*hydra\.sweeper\.params\.([^=]+)=(.*)", word):
+            params.append(found.groups())
+        elif found := re.fullmatch(r"\+*hydra\.sweeper\.params=\{(.+)\}", word):
+            parts = re.split(r",\s*(?=[\w./+]+\s*:)", found[1])
+            params += [part.partition(":")[::2] for part in parts]
+        else:
+            others.append(word)
+    texts = [(key.strip(), text.strip()) for key, text in params]
+    return [f"{key}={text[1:-1] if _is_quoted(text) else text}" for key, text in texts] + others
+
+
 def parse_word(word: str) -> Any:
     try:
         return OverridesParser.create().parse_override(word)
@@ -74,5 +93,7 @@ def _is_quoted(value: str) -> bool:
 
 
 def _quoted(text: str) -> str:
-    literal = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)  # or OmegaConf would interpolate it
+    literal = re.sub(
+        r"(\\*)\$\{(?!(?:hydra|now|oc\.env):)", r"\1\1\\${", text
+    )  # else it is interpolated
     return str(QuotedString(literal, Quote.single).with_quotes())

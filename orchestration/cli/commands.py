@@ -100,10 +100,19 @@ def _write_shop(shop: Shop, to: str | None) -> None:
 
 def _evaluate(sequence: Any, objectives: Any = None, device: str = "auto", **options: Any) -> None:
     from fmsjax.kernels.sequence import evaluate_sequence
+    from fmsjax.search.devices import local_backend
 
     shop = said_aloud(read(**options))
-    for name, value in evaluate_sequence(shop, sequence, objectives, device).items():
+    for name, value in evaluate_sequence(
+        shop, sequence, objectives, local_backend(device, 1)
+    ).items():
         print(name, f"{value:.15g}")
+
+
+def _devices(device: str | None = None) -> None:
+    from .devices import print_devices
+
+    print_devices(device)
 
 
 def _verify(folder: Path) -> int:
@@ -112,7 +121,7 @@ def _verify(folder: Path) -> int:
     from fmsjax.shop.objectives import NAMES
 
     is_sweep, status = (folder / "sweep.json").exists(), 0
-    runs = sorted(file.parent for file in folder.glob("*/front.arrow")) if is_sweep else []
+    runs = sorted(file.parent for file in folder.rglob("front.arrow")) if is_sweep else []
     for path in runs or [folder]:
         faults = verify(result := load(path))
         for fault in faults[:10]:
@@ -127,17 +136,15 @@ def _verify(folder: Path) -> int:
     return status
 
 
-def _resume(folder: Path, **changes: Any) -> int | None:
+def _resume(folder: Path, **changes: Any) -> None:
     """Only where a run goes on may change, not what it computes."""
-    from ..runs.sweep import NAME, resume_sweep
+    from ..runs.listing import NAME
+    from ..runs.running import resume_sweep
     from .search import resume_single
 
     if not isinstance(islands := changes.get("islands", {}), dict) or set(islands) - {"backend"}:
         raise FmsjaxError("of the islands' settings, resume can change only islands.backend")
-    if (folder / NAME).exists():
-        return resume_sweep(folder, changes)
-    resume_single(folder, changes)
-    return None
+    (resume_sweep if (folder / NAME).exists() else resume_single)(folder, changes)
 
 
 _ONE = (1, 1)
@@ -161,6 +168,7 @@ _COMMANDS = {
     "evaluate": _Command(
         _evaluate, (*OPTIONS, "sequence", "objectives", "device"), ["instance", "sequence"]
     ),
+    "devices": _Command(_devices, ["device"]),
     "verify": _Command(_verify, folders=_ONE),
     "resume": _Command(_resume, ("ray", "device", "report", "islands"), folders=_ONE),
     "report": _Command(results.report, ("solution", "front", "gantt"), folders=_ONE),

@@ -1,42 +1,100 @@
-"""A sweep's settings. Hydra takes longer to compose a job than a short job takes to run."""
+"""Lists a sweep's jobs. Hydra takes longer to compose a job than a short job takes to run, so it
+composes one of each kind: those that choose the same groups, and set the same keys."""
 
 import re
-from collections.abc import Callable, Sequence
-from copy import deepcopy
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from typing import cast
 
+from hydra.core.config_loader import ConfigLoader
 from omegaconf import DictConfig, OmegaConf
 
+from fmsjax.errors import FmsjaxError
+from fmsjax.search.algorithms.catalogue import ALGORITHMS
+
+from ..runs.listing import Entry, mapped
 from ..settings import Document
 
-Compose = Callable[[DictConfig, list[str]], DictConfig]  # the sweep's config and a job's overrides
-
-_NUMBER = re.compile(r"(?!hydra)([a-z_.]+)=(-?(?:0|[1-9]\d*)(\.\d+)?)")
-
-
-def remembering(compose: Compose) -> Compose:
-    """Jobs that differ only in numbers are composed once. The result has no `hydra` section."""
-    known: dict[tuple[str, ...], DictConfig] = {}
-
-    # Hydra passes the arguments by these names.
-    def config_of(master_config: DictConfig, sweep_overrides: Sequence[str]) -> DictConfig:
-        overrides = list(sweep_overrides)
-        numbers = [_NUMBER.fullmatch(word) for word in overrides]
-        kind = tuple(n[1] if n else word for n, word in zip(numbers, overrides, strict=True))
-        if kind not in known:
-            known[kind] = _without_hydra(compose(master_config, overrides))
-        config = deepcopy(known[kind])
-        for key, value, fraction in (number.groups() for number in numbers if number):
-            OmegaConf.update(config, key, float(value) if fraction else int(value))
-        return config
-
-    return config_of
+_SETS_A_VALUE = re.compile(r"\+*[\w.-]+=(?!\{)")  # unless its key names a group
+_OF_THE_MOMENT = re.compile(r"(?<!\\)\$\{(?:now|oc\.env):[^${}]*\}")  # which `resume` must not redo
 
 
-def document_of(config: DictConfig) -> Document:
-    plain = OmegaConf.to_container(_without_hydra(config), resolve=True, throw_on_missing=True)
-    return cast(Document, plain)
+@dataclass
+class Composer:
+    """Each config has a `hydra` part: the words it was made with, and what may be interpolated."""
+
+    loader: ConfigLoader
+    master: DictConfig
+    configs: list[Document] = field(default_factory=list)
+    kinds: dict[tuple[str, ...], tuple[int, list[int]]] = field(default_factory=dict)
+    gists: dict[str, str] = field(default_factory=dict)  # what of a word tells the kind
+    is_group: dict[str, bool] = field(default_factory=dict)
+    moments: dict[str, str] = field(default_factory=dict)  # resolved once for all jobs
+    used: set[str] = field(default_factory=set)  # parameters, by some job's algorithm
+    dropped: set[str] = field(default_factory=set)  # from some job whose algorithm lacks them
+
+    def entry(self, words: Sequence[str]) -> Entry:
+        if (
+            kind := tuple(self.gists.get(word) or self._gist(word) for word in words)
+        ) not in self.kinds:
+            self.kinds[kind] = self._compose(words)
+        config, kept = self.kinds[kind]
+        return {"config": config, "overrides": [words[place] for place in kept]}
+
+    def check_parameters(self, is_whole: bool) -> None:
+        """Of a sweep that is not whole yet, a later job may have any algorithm."""
+        known = self.used if is_whole else {own for name in ALGORITHMS for own in _parameters(name)}
+        for name in sorted(self.dropped - known):
+            raise FmsjaxError(
+                f"no algorithm of this sweep has the setting algorithm.{name}; "
+                "`fmsjax algorithm=NAME --cfg job` lists those of one"
+            )
+
+    def _gist(self, word: str) -> str:
+        if (key := _key(word)) not in self.is_group:
+            self.is_group[key] = key == "algorithm.name" or bool(self.loader.get_group_options(key))
+        return self.gists.setdefault(
+            word, key if _SETS_A_VALUE.match(word) and not self.is_group[key] else word
+        )
+
+    def _compose(self, words: Sequence[str]) -> tuple[int, list[int]]:
+        """Returns the config's number, and the places of the words that apply to it."""
+        forced = [re.sub(r"^\+*algorithm\.", "++algorithm.", word) for word in words]
+        config = self.loader.load_sweep_config(self.master, forced)
+        document = cast(Document, OmegaConf.to_container(config))
+        hydra, lacking = document.pop("hydra"), set[str]()
+        if (
+            isinstance(own := document.get("algorithm"), dict)
+            and str(own.get("name")) in ALGORITHMS
+        ):
+            self.used |= (known := {"name", *_parameters(own["name"])})
+            self.dropped |= (lacking := own.keys() - known)
+            document["algorithm"] = {key: value for key, value in own.items() if key in known}
+        kept = [
+            n
+            for n, word in enumerate(words)
+            if _key(word).removeprefix("algorithm.") not in lacking or "." not in _key(word)
+        ]
+        document["hydra"] = {
+            "words": {_key(words[n]): words[n] for n in kept},
+            "job": {key: hydra["job"][key] for key in ("name", "config_name", "config")},
+            "runtime": {key: hydra["runtime"][key] for key in ("cwd", "choices")},
+        }
+        self.configs.append(mapped(self.of_this_moment, document))
+        return len(self.configs) - 1, kept
+
+    def of_this_moment(self, text: str) -> str:
+        def resolved(found: re.Match[str]) -> str:
+            if found[0] not in self.moments:
+                self.moments[found[0]] = str(OmegaConf.create({"text": found[0]}).text)
+            return self.moments[found[0]].replace("${", "\\${")
+
+        return _OF_THE_MOMENT.sub(resolved, text)
 
 
-def _without_hydra(config: DictConfig) -> DictConfig:
-    return OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+def _key(word: str) -> str:
+    return word.lstrip("+").partition("=")[0]
+
+
+def _parameters(name: str) -> list[str]:
+    return [own.name for own in fields(ALGORITHMS[name].parameters)]

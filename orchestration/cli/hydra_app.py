@@ -2,28 +2,25 @@
 
 import re
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
-from hydra_plugins.fmsjax_launcher import SweepLauncher
-from omegaconf import DictConfig
+from hydra_plugins.fmsjax_launcher import GridSweeper, SweepLauncher
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from fmsjax.errors import FmsjaxError, unknown
 
 from ..machine import environment
 from ..settings import CONF, NAMES, checked
-from .arguments import for_hydra, parse_word
-from .composing import document_of
-from .launch import SweepFailed
+from .arguments import for_hydra, parse_word, with_sweeper_params
+from .taking_over import ENDING, TakeOver, chosen_output
 
 _FLAGS_WITH_VALUES = (
     *("--cfg", "--package", "--info", "--config-dir", "--config-name", "--config-path"),
@@ -34,27 +31,28 @@ _FLAGS_WITH_VALUES = (
 def run_app(words: Sequence[str]) -> int:
     sweeps = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(words))
     sweeps |= any(word.lstrip("+").startswith("experiment=") for word in words)
-    flags, overrides = [], []
+    has_own_config = any(word.startswith(("-cn", "--config-name")) for word in words)
+    flags, plain = list[str](), list[str]()
     for before, word in zip(["", *words], words, strict=False):
-        if word.startswith("-") or before in _FLAGS_WITH_VALUES:
-            flags.append(word)
-        else:
-            overrides.append(for_hydra(word, sweeps))
-            if parse_word(overrides[-1]).is_sweep_override() and not sweeps:
-                raise FmsjaxError(
-                    f"{word} has several values; add -m to sweep, or write a list [a,b]"
-                )
-    Plugins.instance().register(SweepLauncher)
-    # Hydra writes a file of its own before a sweep is checked, so it gets a folder of its own.
+        (flags if word.startswith("-") or before in _FLAGS_WITH_VALUES else plain).append(word)
+    overrides = []
+    for word in with_sweeper_params(plain):
+        overrides.append(own := for_hydra(word, sweeps))
+        if not parse_word(own).is_sweep_override():  # the algorithm itself checks its parameters
+            overrides[-1] = re.sub(r"^\+*algorithm\.", "++algorithm.", own)
+        elif not (sweeps or has_own_config):
+            raise FmsjaxError(f"{word} has several values; add -m to sweep, or write a list [a,b]")
+    overrides.append(f"++hydra.callbacks.fmsjax._target_={TakeOver.__module__}.TakeOver")
+    for plugin in (SweepLauncher, GridSweeper):
+        Plugins.instance().register(plugin)
     with (
-        tempfile.TemporaryDirectory() as scratch,
-        environment({"HYDRA_FULL_ERROR": "1", "FMSJAX_HYDRA_SCRATCH": scratch}),
+        environment({"HYDRA_FULL_ERROR": "1"}),
         _command_line([*overrides, *flags]),
+        ExitStack() as ending,
     ):
+        ENDING.set(ending)
         try:
             hydra.main(str(CONF.resolve()), "config", version_base="1.3")(_task)()
-        except SweepFailed:
-            return 1
         except (HydraException, OmegaConfBaseException) as error:
             raise FmsjaxError(_reworded(error)) from None
     return 0
@@ -71,9 +69,10 @@ def _command_line(words: Sequence[str]) -> Iterator[None]:
 
 
 def _task(config: DictConfig) -> None:
-    settings, context = checked(document_of(config)), HydraConfig.get()
-    if context.mode == RunMode.MULTIRUN and settings.output is not None:  # another launcher
-        settings = replace(settings, output=str(Path(settings.output) / str(context.job.num)))
+    document: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    settings, context = checked(document), HydraConfig.get()
+    directory = context.runtime.output_dir if context.job.chdir else context.run.dir
+    settings = replace(settings, output=chosen_output(settings.output, directory, "hydra.run.dir"))
     from .search import run_single
 
     run_single(settings)
@@ -83,9 +82,9 @@ def _reworded(error: Exception) -> str:
     text = str(error).strip()
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
+        if extra := next((own for own in ("submitit", "optuna") if name.startswith(own)), None):
+            return f"{group}={name} needs an extra: pip install '.[{extra}]' in fmsjax's folder"
         return unknown(group, name, error.options)
     if found := re.match(r"Could not override '([^']*)'", text):
-        if found[1].startswith("algorithm."):
-            return f"this algorithm has no setting {found[1]}; `--cfg job` lists those that it has"
         return unknown("setting", found[1], NAMES)
     return "\n".join(text.split("\n")[:3])

@@ -1,18 +1,18 @@
 """One run from the command line, new or resumed."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from fmsjax.errors import FmsjaxError
+from fmsjax.files import write_files
 from fmsjax.reading import read
 from fmsjax.results.result import check_unused, load, read_info
-from fmsjax.run.loop import Stepper
+from fmsjax.run.loop import Run
 from fmsjax.run.spec import RunSpec, make_spec
 
-from ..runs.checkpoint import Checkpoints
 from ..runs.folders import claimed, locked
-from ..runs.lifecycle import Workers, add_missing_report, begin, complete, spec_in
+from ..runs.lifecycle import Steps, add_missing_report, complete, first_files, job_in
+from ..runs.workers import Workers
 from ..settings import Document, Settings
 from ..terminal import progress_bar, resume_hint, said_aloud, say
 from .console import print_result, show_progress
@@ -24,11 +24,13 @@ def run_single(settings: Settings) -> None:
     output = settings.output
     if output is not None and not (Path(str(output)).expanduser() / ".lock").exists():
         check_unused(Path(str(output)).expanduser())  # before Ray takes seconds to start
-    with Workers() as workers:
-        spec, stepper = workers.equip(spec)
-        with claimed(output) as folder:
-            begin(folder, spec)
-            _finish(folder, spec, stepper)
+    with (
+        Workers() as workers,
+        workers.equipped([spec]) as ([spec], steps),
+        claimed(output) as folder,
+    ):
+        write_files(first_files(folder, spec))
+        _finish(folder, spec, Run(), steps)
 
 
 def resume_single(folder: Path, changes: Document) -> None:
@@ -39,15 +41,17 @@ def resume_single(folder: Path, changes: Document) -> None:
             add_missing_report(folder, changes)
             print_result(load(folder), folder)
             return
-        spec = spec_in(folder, changes)
-        Checkpoints(folder, spec).load()  # a damaged one is refused before anything starts
-        _finish(folder, *workers.equip(spec))
+        spec, run = job_in(folder, changes).set_up()
+        with workers.equipped([spec]) as ([spec], steps):
+            _finish(folder, spec, run, steps)
 
 
-def _finish(folder: Path, spec: RunSpec[Settings], stepper: Stepper) -> None:
+def _finish(folder: Path, spec: RunSpec[Settings], run: Run, steps: Steps) -> None:
     try:
         with progress_bar(1, "starting") as bar:
-            result = complete(folder, spec, stepper, partial(show_progress, bar, spec))
+            results = complete(
+                {folder: spec}, [run], steps, lambda runs: show_progress(bar, spec, *runs)
+            )
             bar.update(1 - bar.n)
     except KeyboardInterrupt:
         if (folder / "front.arrow").exists():
@@ -56,4 +60,4 @@ def _finish(folder: Path, spec: RunSpec[Settings], stepper: Stepper) -> None:
         raise
     except FmsjaxError as error:
         raise FmsjaxError(f"{error}\n{resume_hint(folder)}") from None
-    print_result(result, folder)
+    print_result(results[folder], folder)

@@ -9,6 +9,7 @@ import secrets
 import site
 import socket
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -16,8 +17,8 @@ from typing import Any
 
 import psutil
 
-from fmsjax.cores import machine_cores
-from fmsjax.errors import FmsjaxError
+from fmsjax.cores import machine_cores, machine_memory
+from fmsjax.errors import FmsjaxError, first_line
 
 from ..machine import environment
 from ..signals import keeping_handlers, shielded
@@ -28,23 +29,21 @@ QUIET = {
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # one report is sent even when disabled
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # it works on Linux too
-# An island travels inside its call; by way of the object store the trip takes twice as long.
-_INLINE = {"RAY_max_direct_call_object_size": str(2**22)}
 _OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+_PROBE_SECONDS = 4.0
+_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"  # with an empty SETTINGS frame
 
 
 @contextmanager
 def connected(address: str | None) -> Iterator[None]:
     """Ray reads its environment when it is imported, so nothing may import it before this."""
     with ExitStack() as stack:
-        with (
-            keeping_handlers(),
-            shielded(),
-        ):  # Ray would take SIGTERM, and leave half a start behind
-            if address is None or address == "local":
+        # Ray would take SIGTERM, and leave half a start behind.
+        with keeping_handlers(), shielded():
+            if address is None:
                 _start_private(stack)
             else:
-                _join(stack, str(address))
+                _join(stack, address)
         yield
 
 
@@ -61,13 +60,13 @@ def _start_private(stack: ExitStack) -> None:
     private = private_environment(Path(home))
     own_home = {"HOME": private.pop("HOME")}
     secret = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    stack.enter_context(environment(private | secret | _INLINE))
+    stack.enter_context(environment(private | secret))
     import ray
 
     if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
         raise FmsjaxError("Ray was imported with its own defaults; start fmsjax in a new process")
     stack.callback(_shut_down, set(psutil.Process().children(recursive=True)))
-    room = min(max(psutil.virtual_memory().available // 16, 2**27), 2**31)
+    room = min(max(min(psutil.virtual_memory().available, machine_memory()) // 16, 2**27), 2**31)
     with environment(own_home):
         try:
             ray.init(
@@ -85,33 +84,48 @@ def _start_private(stack: ExitStack) -> None:
 
 
 def _join(stack: ExitStack, address: str) -> None:
-    target = address
-    if address == "auto":
-        target = os.environ.get("RAY_ADDRESS", "auto")
-        if target == "auto":
-            with suppress(OSError):
-                base = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-                target = (Path(base) / "ray" / "ray_current_cluster").read_text().strip()
+    target = os.environ.get("RAY_ADDRESS") or address if address == "auto" else address
+    if target == "auto":
+        with suppress(OSError):
+            base = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+            target = (Path(base) / "ray" / "ray_current_cluster").read_text().strip()
     host, _, port = target.rpartition("://")[2].rpartition(":")
     if target == "local" or (target != "auto" and not port.isdecimal()):
         raise FmsjaxError(f"the Ray address is {target!r}; expected auto or host:port")
-    if target != "auto":
-        try:  # Ray itself would retry for minutes
-            socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-        except (OSError, OverflowError) as error:
-            raise FmsjaxError(f"no Ray cluster answers at ray.address={target}: {error}") from None
+    if target != "auto" and (fault := _silence(host.strip("[]"), int(port))):
+        raise FmsjaxError(f"no Ray cluster answers at ray.address={target}: {fault}")
     is_here = host.startswith("127.") or host in ("localhost", "[::1]")
-    stack.enter_context(environment(QUIET | (LOOPBACK if is_here else {})))
+    stack.enter_context(environment(QUIET | LOOPBACK if is_here else QUIET))
     import ray
 
     stack.callback(ray.shutdown)
     try:
         ray.init(address=target, **_OPTIONS)
     except Exception as error:
-        reason = str(error).strip().split("\n")[0]
         raise FmsjaxError(
-            f"cannot join the Ray cluster at ray.address={address}: {reason}"
+            f"cannot join the Ray cluster at ray.address={address}: {first_line(error)}"
         ) from None
+
+
+def _silence(host: str, port: int) -> str | None:
+    """Why no gRPC server answers there, if none does. Ray itself would retry for minutes."""
+    findings: list[str | None] = [f"nothing came in {_PROBE_SECONDS:g} s"]
+
+    def probe() -> None:
+        try:
+            with socket.create_connection((host, port), _PROBE_SECONDS + 1) as link:
+                if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                    link.sendall(_GREETING)
+                    if link.recv(9)[3:4] != b"\4":
+                        raise OSError("something else listens there")
+            findings.append(None)
+        except (OSError, OverflowError, UnicodeError) as error:
+            findings.append(str(error))
+
+    thread = threading.Thread(target=probe, daemon=True)  # looking a name up has no time limit
+    thread.start()
+    thread.join(_PROBE_SECONDS)
+    return findings[-1]
 
 
 def _shut_down(before: set[psutil.Process]) -> None:

@@ -1,173 +1,212 @@
-"""A queue of calls over Ray actors. A call whose actor is lost goes to another."""
+"""Ray actors that come and go with the work and the nodes. Each has one call at a time."""
 
 import time
-from collections import Counter, deque
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable
+from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import ray
 
-from fmsjax.errors import FmsjaxError, warn
-from fmsjax.run.loop import Done, Slice
-from fmsjax.run.spec import RunSpec
+from fmsjax import __version__
+from fmsjax.errors import FmsjaxError, first_line, warn
 
-from ..settings import Settings
-from ..signals import check_signals
-from .worker import Worker
+from .nodes import Needs, Nodes, Room
+from .worker import actor_class, environment_for
 
-_ATTEMPTS = 4
-_PATIENCE_SECONDS = 20.0
-
-
-class Needs(NamedTuple):
-    """What the actors of a pool get."""
-
-    actors: int
-    cpus: int
-    gpus: float
-
-
-class _Call(NamedTuple):
-    tag: Hashable
-    spec: RunSpec[Settings]
-    method: str
-    argument: Any
+ATTEMPTS = 4  # of one piece of work
+PATIENCE_SECONDS = 20.0
 
 
 @dataclass(eq=False)
-class _Actor:
+class Actor:
     handle: Any
-    last: _Call | None = None
-    call: _Call | None = None  # None while it starts or is idle
+    needs: Needs
+    gpus: float
+    node: str | None = None  # None until Ray has placed it
+    is_ready: bool = False
+    work: Hashable = None  # what its call is about
+    idle_since: float = 0.0
 
 
-def needs_of(settings: Settings, wanted: int) -> Needs:
-    """As many actors as are wanted and fit. If none can ever fit, that is an error."""
-    cpus, gpus = settings.ray.cpus, settings.ray.gpus
-    if gpus is None:
-        has_gpus = settings.device == "auto" and ray.cluster_resources().get("GPU")
-        gpus = int(bool(has_gpus) or settings.device == "gpu")
-    return Needs(min(wanted, settings.ray.actors or wanted, _capacity(cpus, gpus)), cpus, gpus)
+class Lost(NamedTuple):
+    """In place of a result: the actor died, or something in it broke."""
+
+    reason: str
+
+    def as_last(self) -> FmsjaxError:
+        return FmsjaxError(f"a Ray actor failed {ATTEMPTS} times in a row ({self.reason})")
+
+    def announce(self) -> None:
+        warn(f"a Ray actor was lost ({self.reason}); another goes on from the last stored state")
 
 
 class Pool:
-    def __init__(self, needs: Needs) -> None:
-        self.needs = needs
-        self.queue: deque[_Call] = deque()
-        self.pending: dict[Any, _Actor] = {}  # by the result that each is working on
-        self.idle: list[_Actor] = []
-        self.attempts: Counter[Hashable] = Counter()
-        self.losses = 0
-        for _ in range(needs.actors):
-            self._spawn()
+    def __init__(self, may_grow: bool) -> None:
+        self.may_grow, self.nodes = may_grow, Nodes()
+        self.kind: Any = ray.remote(actor_class())
+        self.actors: dict[Needs, set[Actor]] = defaultdict(set)
+        self.idle: dict[Needs, list[Actor]] = defaultdict(list)
+        self.rooms: dict[Needs, Room] = {}  # as the actors were last held to them
+        self.waiting_since: dict[Needs, float] = {}  # without a ready actor
+        self.replies: SimpleQueue[tuple[Actor, Future[Any]]] = SimpleQueue()
+        self.false_starts = 0  # in a row, on nodes that are not known
 
-    def submit(self, tag: Hashable, spec: RunSpec[Settings], method: str, argument: Any) -> None:
-        self.queue.append(_Call(tag, spec, method, argument))
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.actors.values()))
 
-    def next_result(self) -> tuple[Hashable, Any]:
-        """A call's tag and its result, which is a FmsjaxError if the call failed for good."""
-        started = time.monotonic()
-        while True:
-            self._dispatch()
-            if outcome := self._collect():
-                return outcome
-            is_stuck = not any(actor.call for actor in self.pending.values())
-            if is_stuck and time.monotonic() > started + _PATIENCE_SECONDS:
-                _capacity(self.needs.cpus, self.needs.gpus)
-                warn("waiting for the Ray cluster, whose resources are in use")
-                started = time.monotonic()
+    def want(self, needs: Needs, count: int) -> int:
+        """Starts or ends actors, and returns how many fit now. Raises if none ever can."""
+        room, own = self.nodes.room_for(needs), self.actors[needs]
+        if self.rooms.get(needs) != room:
+            self.rooms[needs] = room
+            self.waiting_since |= {needs: time.monotonic()} if needs in self.waiting_since else {}
+            for actor in [*self.idle[needs], *(one for one in own if not one.is_ready)]:
+                if actor.node in room.barred or (not actor.node and actor.gpus != room.gpus):
+                    self.end(actor)
+        count = min(count, needs.ray.actors or count)
+        if count and not own:
+            self.waiting_since.setdefault(needs, time.monotonic())
+        if count and needs in self.waiting_since:
+            self._check_waiting(needs, room)
+        # Actors that do not fit are what an autoscaler sees, and they take any node that joins.
+        most = min(count, max(2 * room.actors, 1) if self.may_grow else room.actors or 1)
+        for _ in range(most - len(own)):
+            self._start(needs, room)
+        if len(own) > most:
+            self._shrink(needs, most)
+        return min(count, room.actors)
 
-    def run_slice(self, spec: RunSpec[Settings], work: Slice) -> Done:
-        """Shares the islands among the actors, which run theirs in turn."""
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while self.pending and not spec.warm and time.monotonic() < deadline:
-            self._collect()  # so that all actors compile at once, in the first slice
-        spec.warm.add("ray")
-        shares: dict[int, dict[int, Any]] = {}
-        for index, progress in work.islands.items():
-            shares.setdefault(index % self.needs.actors, {})[index] = progress
-        for tag, islands in shares.items():
-            self.submit(tag, spec, "run_islands", work._replace(islands=islands))
-        losses, parts = self.losses, [self.next_result()[1] for _ in shares]
-        for part in parts:
-            if isinstance(part, FmsjaxError):
-                raise part
-        return Done(
-            islands={index: end for part in parts for index, end in part.islands.items()},
-            compile_seconds=max(part.compile_seconds for part in parts),
-            device=f"{self.needs.actors} Ray actors, each {parts[0].device}",
-            delayed=self.losses > losses,
-        )
+    def clear(self, needs: Needs) -> None:
+        for actor in list(self.actors[needs]):
+            self.end(actor)
+        self.waiting_since.pop(needs, None)
 
-    def close(self) -> None:
-        for actor in (*self.idle, *self.pending.values()):
-            ray.kill(actor.handle)
+    def take(self, needs: Needs, avoid: Collection[str | None] = ()) -> Actor | None:
+        """An idle actor: on one of the nodes to avoid only if there is no other node."""
+        idle = self.idle[needs]
+        if avoid and any(own.node and own.node not in avoid for own in self.actors[needs]):
+            idle = [own for own in idle if own.node not in avoid]
+        if not idle:
+            return None
+        self.idle[needs].remove(actor := idle[-1])
+        return actor
 
-    def _spawn(self) -> None:
-        _, cpus, gpus = self.needs
-        handle: Any = ray.remote(Worker).options(num_cpus=cpus, num_gpus=gpus).remote(cpus, gpus)
-        self.pending[handle.ready.remote()] = _Actor(handle)
+    def give_back(self, actor: Actor) -> None:
+        if actor.node in self.nodes.room_for(actor.needs).barred:
+            self.end(actor)
+        elif actor in self.actors[actor.needs]:
+            actor.idle_since = time.monotonic()
+            self.idle[actor.needs].append(actor)
 
-    def _dispatch(self) -> None:
-        while self.queue and self.idle:
-            call = self.queue.popleft()
-            actor = max(self.idle, key=lambda a: a.last is not None and a.last.tag == call.tag)
-            self.idle.remove(actor)
-            knows_job = actor.last is not None and actor.last.spec is call.spec
-            adopt = None if knows_job else (call.spec.shop, call.spec.settings)
-            actor.call = actor.last = call
-            self.pending[actor.handle.call.remote(adopt, call.method, call.argument)] = actor
+    def call(self, actor: Actor, work: Hashable, function: Callable[..., Any], *given: Any) -> None:
+        actor.work = work
+        self._await(actor, actor.handle.call.remote(function, *given))
 
-    def _collect(self) -> tuple[Hashable, Any] | None:
-        check_signals()
-        for reference in ray.wait(list(self.pending), timeout=0.1)[0]:
-            actor = self.pending.pop(reference)
-            call, actor.call = actor.call, None
-            try:
-                result = ray.get(reference)
-            except ray.exceptions.RayError as error:
-                return self._replace(actor, call, error)
-            self.idle.append(actor)
-            del self.attempts[call and call.tag]
-            if isinstance(result, FmsjaxError):
-                actor.last = None
-            if call:
-                return call.tag, result
-        return None
+    def shared(self, value: object) -> Any:
+        """One copy in Ray's store, for any number of calls."""
+        return ray.put(value)
 
-    def _replace(self, actor: _Actor, call: _Call | None, error: Exception) -> Any:
+    def collect(self) -> list[tuple[Actor, Any]]:
+        """Waits a moment for calls to end: each with its result, a FmsjaxError, or as `Lost`."""
+        ended = []
+        with suppress(Empty):
+            reply = self.replies.get(timeout=0.1)
+            while True:
+                actor, future = reply
+                if actor in self.actors[actor.needs]:
+                    if actor.is_ready:
+                        ended.append((actor, self._outcome(actor, future)))
+                    else:
+                        self._go_on_starting(actor, future)
+                reply = self.replies.get_nowait()
+        return ended
+
+    def end(self, actor: Actor) -> None:
+        own = self.actors[actor.needs]
+        own.discard(actor)
+        with suppress(ValueError):
+            self.idle[actor.needs].remove(actor)
+        if not any(other.is_ready for other in own):
+            self.waiting_since.setdefault(actor.needs, time.monotonic())
         ray.kill(actor.handle)
-        self.losses += 1
-        self.attempts[tag := call and call.tag] += 1
-        cause = getattr(error, "cause", None)
-        reason = f"{type(cause).__name__}: {cause}" if cause else type(error).__name__
-        failure = FmsjaxError(
-            f"a Ray actor failed {self.attempts[tag]} times in a row ({reason[:300]})"
-        )
-        if call is None and self.attempts[tag] >= _ATTEMPTS * self.needs.actors:
-            raise FmsjaxError(f"{failure}; is this fmsjax installed on every node?")
-        self._spawn()
-        if call and self.attempts[tag] >= _ATTEMPTS:
-            del self.attempts[tag]
-            return tag, failure
-        warn(f"a Ray actor was lost ({reason[:300]}); another goes on from its last state")
-        self.queue.extendleft([call] if call else [])
-        return None
+
+    def _start(self, needs: Needs, room: Room) -> None:
+        barred = {"ray.io/node-id": f"!in({','.join(room.barred)})"} if room.barred else None
+        handle = self.kind.options(
+            num_cpus=needs.ray.cpus, num_gpus=room.gpus, label_selector=barred, max_concurrency=2
+        ).remote(environment_for(needs.ray.cpus, room.gpus))
+        self.actors[needs].add(actor := Actor(handle, needs, room.gpus))
+        self._await(actor, actor.handle.where.remote())
+
+    def _shrink(self, needs: Needs, most: int) -> None:
+        """Idle actors hold compiled code, so they stay a while unless other work needs the room."""
+        own, late = self.actors[needs], time.monotonic() - PATIENCE_SECONDS
+        others = (actor for key, kind in self.actors.items() if key != needs for actor in kind)
+        is_crowded = any(not actor.node for actor in others)
+        spare = [actor for actor in own if not actor.node]
+        spare += [actor for actor in self.idle[needs] if is_crowded or actor.idle_since < late]
+        for actor in spare[: len(own) - most]:
+            self.end(actor)
+
+    def _check_waiting(self, needs: Needs, room: Room) -> None:
+        waited, limit = time.monotonic() - self.waiting_since[needs], needs.ray.wait
+        if self.false_starts >= ATTEMPTS * max(room.actors, 1):
+            raise FmsjaxError("Ray's actors die as they start; see Ray's logs on the nodes")
+        if limit is None and not room.actors:
+            may_be_replaced = self.may_grow and self.nodes.is_only_barred(needs)
+            limit = may_be_replaced * 2 * PATIENCE_SECONDS if self.nodes.has_workers() else inf
+        if not room.actors and waited >= (limit or 0):
+            raise self.nodes.lack(needs)
+        if not self.nodes.has_workers():
+            warn("waiting for the Ray cluster to get a node with CPUs")
+        elif waited > PATIENCE_SECONDS and not any(actor.node for actor in self.actors[needs]):
+            warn("waiting for the Ray cluster to have room")
+
+    def _await(self, actor: Actor, result: Any) -> None:
+        result.future().add_done_callback(lambda future: self.replies.put((actor, future)))
+
+    def _go_on_starting(self, actor: Actor, future: Future[Any]) -> None:
+        if error := future.exception():
+            self.false_starts += not actor.node
+            if actor.node and isinstance(error, ray.exceptions.RayTaskError):
+                self.nodes.set_aside(actor.node, f"fmsjax does not start ({_reason(error)})")
+            elif actor.node:
+                self.nodes.strike(actor.node, actor, _reason(error))
+                self.false_starts += 1
+            self.end(actor)
+        elif not actor.node:
+            actor.node = future.result()
+            self._await(actor, actor.handle.ready.remote(__version__, bool(actor.gpus)))
+        else:
+            if why := future.result():
+                self.nodes.note_useless_gpu(actor.node, why)
+            room = self.nodes.room_for(actor.needs)
+            if actor.node in room.barred or (why and not room.gpus):
+                self.end(actor)
+                return
+            actor.is_ready, self.false_starts = True, 0
+            self.waiting_since.pop(actor.needs, None)
+            self.give_back(actor)
+
+    def _outcome(self, actor: Actor, future: Future[Any]) -> Any:
+        assert actor.node is not None
+        if error := future.exception():
+            self.nodes.strike(actor.node, actor.work, _reason(error))
+            self.end(actor)
+            return Lost(_reason(error))
+        self.nodes.strikes.pop(actor.node, None)
+        result, warnings = future.result()
+        for message in warnings:
+            warn(message)
+        return result
 
 
-def _capacity(cpus: int, gpus: float) -> int:
-    def on_node(resources: dict[str, float]) -> int:
-        by_cpu, present = int(resources.get("CPU", 0) // cpus), resources.get("GPU", 0)
-        if not gpus:
-            return by_cpu
-        return min(by_cpu, int(present // gpus if gpus >= 1 else present * int(1 / gpus + 1e-9)))
-
-    nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-    if not (capacity := sum(map(on_node, nodes))):
-        most = [max((node.get(kind, 0) for node in nodes), default=0) for kind in ("CPU", "GPU")]
-        raise FmsjaxError(
-            f"an actor needs {cpus} CPU and {gpus:g} GPU, but no node of the Ray cluster has more "
-            f"than {most[0]:g} CPU and {most[1]:g} GPU; change device=, ray.cpus= or ray.gpus="
-        )
-    return capacity
+def _reason(error: BaseException) -> str:
+    cause = getattr(error, "cause", None)
+    return f"{type(cause).__name__}: {first_line(cause)}" if cause else type(error).__name__

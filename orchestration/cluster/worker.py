@@ -1,59 +1,72 @@
-"""What a Ray actor does. It keeps only compiled kernels, so any other can take its place."""
+"""What every Ray actor does, whatever its work."""
 
 import os
-import time
-from typing import TYPE_CHECKING, Any
+import threading
+import warnings
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
 
-from fmsjax.errors import FmsjaxError
+from fmsjax.errors import FmsjaxError, FmsjaxWarning
 
 from ..machine import set_up_process
 
-if TYPE_CHECKING:
-    from fmsjax.results.result import Result
-    from fmsjax.run.loop import Done, Run, Slice
-
-_JOB_SLICE_SECONDS = 2.0
+halted = threading.Event()  # the driver wants what there is, soon
 
 
-class Worker:
-    """Nothing here imports JAX before `__init__` has set the environment."""
+def actor_class() -> type:
+    """Made here so that it travels by value, and runs on a node without fmsjax too."""
 
-    def __init__(self, cpus: int, gpus: float) -> None:
-        threads = dict.fromkeys(("JAX_NUM_CPU_DEVICES", "PJRT_NPROC", "OMP_NUM_THREADS"), str(cpus))
-        os.environ.update(threads | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"})
-        if not gpus:
-            os.environ["JAX_PLATFORMS"] = "cpu"
-        set_up_process()
-        self.spec: Any = None
+    class Worker:
+        def __init__(self, environment: dict[str, str]) -> None:
+            os.environ.update(environment)
 
-    def ready(self) -> None:
-        from fmsjax.run import collect  # noqa: F401 (slow, so it is done before any clock runs)
+        def where(self) -> str:
+            import ray
 
-    def call(self, adopt: Any, method: str, argument: Any) -> Any:
-        """`adopt` is a new job's shop and settings, or None. A user's error is returned."""
-        from fmsjax.kernels.backends.backend import local_backend
-        from fmsjax.run.spec import make_spec
+            return str(ray.get_runtime_context().get_node_id())
 
+        def ready(self, release: str, has_gpus: bool) -> str | None:
+            from fmsjax_orchestration.cluster.worker import start
+
+            return start(release, has_gpus)
+
+        def call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
+            from fmsjax_orchestration.cluster.worker import serve
+
+            return serve(function, *arguments)
+
+        def halt(self) -> None:
+            from fmsjax_orchestration.cluster.worker import halted
+
+            halted.set()
+
+    return Worker
+
+
+def environment_for(cpus: int, gpus: float) -> dict[str, str]:
+    threads = dict.fromkeys(("JAX_NUM_CPU_DEVICES", "PJRT_NPROC", "OMP_NUM_THREADS"), str(cpus))
+    return threads | ({} if gpus else {"JAX_PLATFORMS": "cpu"})
+
+
+def start(release: str, has_gpus: bool) -> str | None:
+    """Does the slow imports before any clock runs. Returns why its GPUs are of no use, if so."""
+    set_up_process()
+    from fmsjax import __version__
+    from fmsjax.run import collect  # noqa: F401
+    from fmsjax.search.devices import local_gpus, why_no_gpu
+
+    if __version__ != release:
+        raise ImportError(f"it has fmsjax {__version__}, and the driver {release}")
+    version("numba")  # which is imported late
+    return why_no_gpu() if has_gpus and not local_gpus() else None
+
+
+def serve(function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
+    """The result or a user's error, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
         try:
-            if adopt is not None:
-                shop, settings = adopt
-                self.spec = make_spec(shop, settings, local_backend(settings.device))
-            return getattr(self, method)(argument)
+            result = function(*arguments)
         except FmsjaxError as error:
-            return FmsjaxError(str(error))
-
-    def run_islands(self, work: "Slice") -> "Done":
-        from fmsjax.run.loop import run_slice
-
-        return run_slice(self.spec, work)
-
-    def run_job(self, run: "Run") -> "tuple[Run, Result | None]":
-        """Goes on with a sweep's job for a while. Its islands run here, so it waits for nobody."""
-        from fmsjax.run.collect import result_of
-        from fmsjax.run.loop import is_done, slices
-
-        deadline = time.monotonic() + _JOB_SLICE_SECONDS
-        for run in slices(self.spec, run):  # noqa: B020
-            if time.monotonic() > deadline and not is_done(self.spec, run):
-                return run, None
-        return run, result_of(self.spec, run)
+            result = FmsjaxError(str(error))
+    return result, [str(own.message) for own in caught if own.category is FmsjaxWarning]

@@ -1,4 +1,4 @@
-"""The launcher behind `fmsjax -m`. Hydra takes plugins only from its `hydra_plugins` namespace.
+"""What runs `fmsjax -m`. Hydra takes plugins only from its `hydra_plugins` namespace.
 
 Every Hydra application imports this module, so it imports the rest of fmsjax late.
 """
@@ -6,26 +6,43 @@ Every Hydra application imports this module, so it imports the rest of fmsjax la
 from collections.abc import Sequence
 from typing import Any
 
-from hydra.core.utils import JobReturn, JobStatus
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.utils import JobReturn
 from hydra.plugins.launcher import Launcher
+from hydra.plugins.sweeper import Sweeper
 
 
 class SweepLauncher(Launcher):
-    def __init__(self, on_ray: bool) -> None:
-        self.on_ray = on_ray
+    """Another sweeper's jobs come here first, whichever launcher the user has asked for."""
+
+    def __init__(self, on_ray: bool = False) -> None:
+        """`on_ray` is read from the config."""
 
     def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
-        from fmsjax_orchestration.cli.composing import remembering
+        from fmsjax_orchestration.cli.launch import Launch
 
-        # The sweeper composes every job too, to check it, so it gets the short cut as well.
-        self.loader, self.config = hydra_context.config_loader, config
-        self.loader.load_sweep_config = remembering(self.loader.load_sweep_config)
+        self.sweep = Launch(hydra_context.config_loader, config)
 
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
     ) -> list[JobReturn]:
-        from fmsjax_orchestration.cli.launch import launch
+        return self.sweep.trials(job_overrides)
 
-        configs = (self.loader.load_sweep_config(self.config, list(own)) for own in job_overrides)
-        launch(job_overrides, configs, self.on_ray)
-        return [JobReturn(overrides=own, status=JobStatus.COMPLETED) for own in job_overrides]
+
+class GridSweeper(Sweeper):
+    """Hydra's basic sweeper, which would compose every job before it starts one."""
+
+    def __init__(self, max_batch_size: int | None, params: dict[str, str] | None = None) -> None:
+        self.most_at_once = max_batch_size
+        self.words = [f"{key}={values}" for key, values in (params or {}).items()]
+
+    def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
+        self.loader, self.config = hydra_context.config_loader, config
+
+    def sweep(self, arguments: list[str]) -> None:
+        from fmsjax_orchestration.cli.launch import Launch
+
+        overrides = OverridesParser.create(self.loader).parse_overrides(self.words + arguments)
+        [jobs] = BasicSweeper.split_arguments(overrides, None)
+        Launch(self.loader, self.config).grid(jobs, self.most_at_once)

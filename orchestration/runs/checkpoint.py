@@ -1,14 +1,12 @@
 """A run's state as plain arrays in one .npz file. Nothing in it is pickled."""
 
 import io
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.files import write_files
 from fmsjax.results.result import check_format, fingerprint
 from fmsjax.run.history import History
 from fmsjax.run.loop import Run
@@ -24,62 +22,50 @@ _READ_AS_IT_IS = "fmsjax-checkpoint/1"
 NAME = "checkpoint.npz"
 _SCALARS = ("seconds", "compile_seconds", "migrated", "device")
 _COUNTERS = ("key", "generation", "evaluations", "improved")
-_EVERY_SECONDS, _COST_SHARE = 5.0, 0.02
+_ADVICE = "nothing was changed. Restore it, or remove it to run again from the start"
 
 
-class Checkpoints:
-    """The checkpoint of one job's folder."""
+def packed(spec: RunSpec[Settings], run: Run) -> bytes:
+    assert run.history is not None
+    arrays: dict[str, Any] = {"format": FORMAT, "owner": _owner(spec), "migrations": run.migrations}
+    arrays |= {name: getattr(run, name) for name in _SCALARS}
+    arrays |= {f"history/{name}": value for name, value in run.history._asdict().items()}
+    for index, (state, _, pace) in enumerate(run.islands):
+        own = {name: getattr(state, name) for name in _COUNTERS} | {"generation_seconds": pace}
+        for group in ("population", "archive", "extra"):
+            parts = state.extra if group == "extra" else getattr(state, group)._asdict()
+            own |= {f"{group}/{name}": value for name, value in parts.items()}
+        arrays |= {f"{index}/{name}": value for name, value in own.items()}
+    np.savez(stream := io.BytesIO(), allow_pickle=False, **arrays)
+    return stream.getvalue()
 
-    def __init__(self, folder: Path, spec: RunSpec[Settings]) -> None:
-        self.path, self.spec = folder / NAME, spec
-        self.owner = f"{fingerprint(spec.shop)} seed {spec.settings.seed} x {spec.islands}"
-        self.due = 1.0  # in the run's seconds
 
-    def save_if_due(self, run: Run) -> None:
-        if run.seconds >= self.due:
-            started = time.perf_counter()
-            self.save(run)
-            self.due = run.seconds + max(
-                _EVERY_SECONDS, (time.perf_counter() - started) / _COST_SHARE
-            )
+def unpacked(spec: RunSpec[Settings], data: bytes | None, folder: Path) -> Run:
+    """The run as it was saved, or a new one if it never was."""
+    if data is None:
+        return Run()
+    path = folder / NAME
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            arrays = dict(archive)
+        check_format(path, str(arrays["format"]), _READ_AS_IT_IS, FORMAT)
+        if str(arrays["owner"]) != _owner(spec):
+            raise FmsjaxError(f"{path} belongs to another run; {_ADVICE}")
+        return _run_from(arrays, spec.islands)
+    except FmsjaxError:
+        raise
+    except Exception as error:  # a cut or garbled archive fails in many ways
+        reason = type(error).__name__
+        raise FmsjaxError(f"the checkpoint {path} is damaged ({reason}); {_ADVICE}") from None
 
-    def save(self, run: Run) -> None:
-        assert run.history is not None
-        arrays: dict[str, Any] = {
-            "format": FORMAT,
-            "owner": self.owner,
-            "migrations": run.migrations,
-        }
-        arrays |= {name: getattr(run, name) for name in _SCALARS}
-        arrays |= {f"history/{name}": value for name, value in run.history._asdict().items()}
-        for index, (state, _, pace) in enumerate(run.islands):
-            own = {name: getattr(state, name) for name in _COUNTERS} | {"generation_seconds": pace}
-            for group in ("population", "archive", "extra"):
-                parts = state.extra if group == "extra" else getattr(state, group)._asdict()
-                own |= {f"{group}/{name}": value for name, value in parts.items()}
-            arrays |= {f"{index}/{name}": value for name, value in own.items()}
-        np.savez(stream := io.BytesIO(), allow_pickle=False, **arrays)
-        write_files({self.path: stream.getvalue()})
 
-    def load(self) -> Run:
-        """The run as it was saved, or a new one if it never was."""
-        if not self.path.exists():
-            return Run()
-        advice = "nothing was changed. Restore it, or remove it to run again from the start"
-        try:
-            with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                arrays = dict(archive)
-            check_format(self.path, str(arrays["format"]), _READ_AS_IT_IS, FORMAT)
-            if str(arrays["owner"]) != self.owner:
-                raise FmsjaxError(f"{self.path} belongs to another run; {advice}")
-            return _run_from(arrays, self.spec.islands)
-        except FmsjaxError:
-            raise
-        except Exception as error:  # a cut or garbled archive fails in many ways
-            reason = type(error).__name__
-            raise FmsjaxError(
-                f"the checkpoint {self.path} is damaged ({reason}); {advice}"
-            ) from None
+def pause_after(cost: float) -> float:
+    """The seconds until the next checkpoint, if the last one took `cost`."""
+    return max(5.0, cost / 0.02)
+
+
+def _owner(spec: RunSpec[Settings]) -> str:
+    return f"{fingerprint(spec.shop)} seed {spec.settings.seed} x {spec.islands}"
 
 
 def _run_from(arrays: dict[str, Any], islands: int) -> Run:

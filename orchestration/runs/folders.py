@@ -1,23 +1,27 @@
 """Output folders: one process at a time, and never over earlier results."""
 
+import errno
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.results.result import check_unused
 
+from ..terminal import say
+
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_LEASE_SECONDS = 12.0  # all processes must agree on it
+
 
 @contextmanager
 def locked(folder: Path) -> Iterator[Path]:
-    """The system releases the lock with the process, even after `kill -9`."""
-    lock = FileLock(folder / ".lock", timeout=0)
     try:
-        lock.acquire()
+        lock = _lock(folder)
     except Timeout:
         raise FmsjaxError(f"another fmsjax process is using {folder}; wait, or stop it") from None
     except OSError as error:
@@ -37,6 +41,22 @@ def claimed(output: object) -> Iterator[Path]:
     with locked(folder):
         check_unused(folder)
         yield folder
+
+
+def _lock(folder: Path) -> BaseFileLock:
+    """The system ends a `flock` with its process, even after `kill -9`. Where the file system has
+    none, a lease ends when it is not renewed, which any node can see."""
+    lock: BaseFileLock = FileLock(folder / ".lock", thread_local=False, fallback_to_soft=False)
+    try:
+        lock.acquire(timeout=0)
+    except OSError as error:
+        if error.errno not in _NO_FLOCK:
+            raise
+        lock = SoftFileLease(folder / ".lease", lease_duration=_LEASE_SECONDS, thread_local=False)
+        if (folder / ".lease").exists():
+            say(f"waiting up to {_LEASE_SECONDS:g} s to see if a process still uses {folder}")
+        lock.acquire(timeout=_LEASE_SECONDS + 2)
+    return lock
 
 
 def _new_folder() -> Path:

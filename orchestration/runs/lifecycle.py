@@ -1,123 +1,129 @@
-"""Takes one job from its folder's state to a stored result, whatever happens on the way."""
+"""Takes jobs from their folders' state to stored results, whatever happens on the way."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
-from fmsjax.kernels.backends.backend import local_backend
 from fmsjax.results.result import Result, contents_of, description_of, load, read_info, read_shop
 from fmsjax.run.collect import info_of, result_of
-from fmsjax.run.loop import Run, Stepper, run_slice, slices
-from fmsjax.run.spec import RunSpec, make_spec, on_backend
+from fmsjax.run.loop import Run, is_done
+from fmsjax.run.spec import RunSpec, make_spec
+from fmsjax.shop.model import Shop
 
-from ..cluster.connection import connected
 from ..settings import Document, Settings, checked
-from ..signals import check_signals, interruptibly, shielded
-from .checkpoint import Checkpoints
+from ..signals import check_signals, shielded
+from . import checkpoint
 
-if TYPE_CHECKING:
-    from ..cluster.pool import Pool
-
-_REPORT = "report.html"
+REPORT = "report.html"
+Steps = Callable[[Sequence[Run]], Iterator[Sequence[Run]]]  # the runs of a batch after each slice
 
 
-class Workers(ExitStack):
-    """One connection to Ray, made when first needed, and actors that last from job to job."""
+class Job(NamedTuple):
+    """All that it takes to go on with a run, on any machine."""
 
-    address: str | None = None
-    is_connected = False
-    pool: "Pool | None" = None
+    folder: Path
+    shop: Shop
+    settings: Settings
+    checkpoint: bytes | None = None
 
-    def connect(self, settings: Settings) -> None:
-        if not self.is_connected:
-            self.address = settings.ray.address
-            self.enter_context(connected(self.address))
-            self.is_connected = True
-        if self.address != settings.ray.address:
-            raise FmsjaxError("ray.address differs between the jobs; expected one for the sweep")
-
-    def pool_for(self, settings: Settings, wanted: int) -> "Pool":
-        self.connect(settings)
-        from ..cluster.pool import Pool, needs_of
-
-        needs = needs_of(settings, wanted)
-        if self.pool is not None and self.pool.needs != needs:
-            self.pool.close()
-            self.pool = None
-        self.pool = self.pool or Pool(needs)
-        return self.pool
-
-    def equip(self, spec: RunSpec[Settings]) -> tuple[RunSpec[Settings], Stepper]:
-        """The job with the devices that it will run on, and what runs its slices."""
-        if spec.settings.uses_ray:
-            return spec, partial(self.pool_for(spec.settings, spec.islands).run_slice, spec)
-        spec = on_backend(spec, local_backend(spec.settings.device))
-        return spec, partial(run_slice, spec, wait=interruptibly)
+    def set_up(self) -> tuple[RunSpec[Settings], Run]:
+        spec = make_spec(self.shop, self.settings)
+        return spec, checkpoint.unpacked(spec, self.checkpoint, self.folder)
 
 
-def begin(folder: Path, spec: RunSpec[Settings]) -> None:
-    """From here on, the folder alone is enough to run the job."""
-    write_files(description_of(spec.shop, info_of(spec), folder))
-
-
-def spec_in(folder: Path, changes: Document) -> RunSpec[Settings]:
-    info = read_info(folder)
+def job_in(folder: Path, changes: Document) -> Job:
+    info, path = read_info(folder), folder / checkpoint.NAME
     shop = replace(read_shop(folder), reading=tuple(info.get("reading") or ()))
-    return make_spec(shop, checked(info["settings"], changes))
+    saved = path.read_bytes() if path.exists() else None
+    return Job(folder, shop, checked(info["settings"], changes), saved)
+
+
+def first_files(folder: Path, spec: RunSpec[Settings]) -> dict[Path, bytes]:
+    """With these, the folder alone is enough to run the job."""
+    return description_of(spec.shop, info_of(spec), folder)
+
+
+def last_files(folder: Path, spec: RunSpec[Settings], run: Run) -> tuple[Result, dict[Path, bytes]]:
+    """The run's result, and with it a checkpoint unless it is finished."""
+    result = result_of(spec, run)
+    return result, ({} if is_done(spec, run) else saved(folder, spec, run)) | contents_of(
+        result, folder
+    )
+
+
+def saved(folder: Path, spec: RunSpec[Settings], run: Run) -> dict[Path, bytes]:
+    return {folder / checkpoint.NAME: checkpoint.packed(spec, run)}
+
+
+def store(folder: Path, files: Mapping[Path, bytes]) -> None:
+    """Files that bring no checkpoint outdate the last one."""
+    write_files(files)
+    if folder / checkpoint.NAME not in files:
+        (folder / checkpoint.NAME).unlink(missing_ok=True)
 
 
 def complete(
-    folder: Path, spec: RunSpec[Settings], stepper: Stepper, watch: Callable[[Run], None]
-) -> Result:
+    specs: Mapping[Path, RunSpec[Settings]],
+    runs: Sequence[Run],
+    steps: Steps,
+    watch: Callable[[Sequence[Run]], None],
+) -> dict[Path, Result]:
     """If it is interrupted or fails, it stores what it has and passes the exception on."""
-    checkpoints = Checkpoints(folder, spec)
-    run = checkpoints.load()
+    results: dict[Path, Result] = {}
+    due = dict.fromkeys(specs, 1.0)  # in the runs' seconds
+
+    def going() -> list[tuple[Path, RunSpec[Settings], Run]]:
+        jobs = zip(specs, specs.values(), runs, strict=True)
+        return [
+            (folder, spec, run)
+            for folder, spec, run in jobs
+            if run.islands and folder not in results
+        ]
+
+    def store_progress() -> None:
+        for folder, spec, run in going():
+            if is_done(spec, run):
+                with shielded():
+                    results[folder], files = last_files(folder, spec, run)
+                    store(folder, files)
+                    if spec.settings.report:
+                        _report(results[folder], folder)
+            elif run.seconds >= due[folder]:
+                started = time.perf_counter()
+                store(folder, saved(folder, spec, run))
+                due[folder] = run.seconds + checkpoint.pause_after(time.perf_counter() - started)
+
     try:
-        check_signals()
-        for run in slices(spec, run, stepper):  # noqa: B020 (the last one is what gets stored)
-            checkpoints.save_if_due(run)
-            watch(run)
-            check_signals()
-    except KeyboardInterrupt:
-        suspend(checkpoints, run)
+        store_progress()
+        for runs in steps(runs):  # noqa: B020 (the last ones are what gets stored)
+            watch(runs)
+            store_progress()
+            if len(results) < len(specs):
+                check_signals()
+    except (FmsjaxError, KeyboardInterrupt, SystemExit) as fault:
+        with (
+            shielded(),
+            suppress(*[FmsjaxError] * isinstance(fault, FmsjaxError)),
+        ):  # the first is told
+            for folder, spec, run in going():
+                store(folder, saved(folder, spec, run))  # at once: a kill may follow
+                store(folder, last_files(folder, spec, run)[1])
         raise
-    except FmsjaxError:
-        with suppress(FmsjaxError):  # the first fault is the one to tell
-            suspend(checkpoints, run)
-        raise
-    with shielded():
-        return store(checkpoints, result_of(spec, run))
-
-
-def suspend(checkpoints: Checkpoints, run: Run) -> None:
-    if run.islands:
-        with shielded():
-            checkpoints.save(run)
-            store(checkpoints, result_of(checkpoints.spec, run))
-
-
-def store(checkpoints: Checkpoints, result: Result) -> Result:
-    folder = checkpoints.path.parent
-    write_files(contents_of(result, folder))
-    if result.info["status"] == "finished":
-        checkpoints.path.unlink(missing_ok=True)
-        if checkpoints.spec.settings.report:
-            _report(result, folder)
-    return result
+    return results
 
 
 def add_missing_report(folder: Path, changes: Document) -> None:
     """A finished run lacks it if the disk filled, or the process was killed, just then."""
-    if checked(read_info(folder)["settings"], changes).report and not (folder / _REPORT).exists():
+    if checked(read_info(folder)["settings"], changes).report and not (folder / REPORT).exists():
         _report(load(folder), folder)
 
 
 def _report(result: Result, folder: Path) -> None:
     from fmsjax.views.report import write_report
 
-    write_report(result, folder / _REPORT)
+    write_report(result, folder / REPORT)

@@ -15,9 +15,9 @@ MACHINE = Machine("M", speed=2, input_buffer=1, output_buffer=0, first_setup={"F
 SHOP = Shop([MACHINE], JOBS, Transport(["LU", "M"], [[0, 1], [2, 0]], 2, return_to_station=True))
 # B waits in the input buffer, then blocks the machine from 11 to 12.
 VISITS = [
-    Visit("A", 1, "M", 1, 0, 1, 6, 6),
-    Visit("B", 1, "M", 1, 6, 6, 11, 12),
-    Visit("C", 1, "M", 1, 12, 12, 17, 20),
+    Visit("A", 1, "M", 1, 0, 1, 1, 6, 6),
+    Visit("B", 1, "M", 1, 6, 6, 6, 11, 12),
+    Visit("C", 1, "M", 1, 12, 12, 12, 17, 20),
 ]
 TRIPS = [
     Trip(1, "A", 1, "LU", "M", 0, 0, 1),

@@ -4,12 +4,14 @@ from fmsjax_orchestration.settings import checked
 from support import same_front
 
 import fmsjax
-from fmsjax.run import loop
+from fmsjax.fronts import front_rows
+from fmsjax.run import share
 from fmsjax.run.migration import emigrants
 from fmsjax.run.spec import make_spec
 from fmsjax.run.topology import senders
 from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.arrivals import receive
+from fmsjax.search.focus import FOCUS, focus_of, in_focus
 
 LOCAL = [
     "instance=ft06-agv",
@@ -26,15 +28,18 @@ def scored(*points):
 
 
 def test_topologies():
-    assert senders("full", 3, 0, 0) == [[1, 2], [0, 2], [0, 1]]
-    rings = [senders("random", 6, 1, generation) for generation in (10, 10, 20)]
+    def of_each(*given):
+        return [senders(*given, [island]).tolist() for island in range(given[1])]
+
+    assert of_each("full", 3, 0, 0) == [[1, 2], [0, 2], [0, 1]]
+    rings = [of_each("random", 6, 1, generation) for generation in (10, 10, 20)]
     assert rings[0] == rings[1] != rings[2]
     assert sorted(rings[0]) == [[island] for island in range(6)]
 
 
 def test_emigrants_spread_along_the_front_and_replace_the_worst():
     unused = (np.inf, np.inf)
-    leaving = emigrants(scored((3, 1), (0, 4), (4, 0), (2, 2), (1, 3), unused), 3)
+    leaving = Scored(*emigrants(0, scored((3, 1), (0, 4), (4, 0), (2, 2), (1, 3), unused), 3)[1:])
     assert leaving.values.tolist() == [[0, 4], [2, 2], [4, 0]]
     population = scored((0, 4), (1, 3), (3, 3), (7, 7), (8, 8), (9, 9))
     state = State(0, 0, 0, 0, population, scored((0, 4), (3, 3), unused, unused), {})
@@ -42,6 +47,14 @@ def test_emigrants_spread_along_the_front_and_replace_the_worst():
     assert accepted.tolist() == [1, 2]
     assert after.population.genes.tolist() == [[0, 4], [2, 2], [4, 0], [1, 3], [3, 3], [7, 7]]
     assert after.archive.values.tolist() == [[0, 4], [2, 2], [4, 0], list(unused)]
+
+
+def test_the_islands_parts_of_the_front_are_in_order_and_leave_no_gap():
+    angles = np.linspace(0, np.pi / 2, 200)
+    front = (1 - np.column_stack([np.cos(angles), np.sin(angles)])) * [1, 5000]
+    parts = [front_rows(in_focus(front, {FOCUS: focus_of(n, 8, front)})) for n in range(8)]
+    assert len(set(np.concatenate(parts))) == 200 and max(map(len, parts)) < 70
+    assert [part.min() for part in parts] == sorted(part.min() for part in parts)
 
 
 def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeypatch):
@@ -52,7 +65,7 @@ def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeyp
         "stop.generations=35",
     ]
     cli(*words, "output=a")
-    monkeypatch.setattr(loop, "_SLICE_SECONDS", 0)
+    monkeypatch.setattr(share, "_SLICE_SECONDS", 0)
     cli(*words, "output=b")
     result = fmsjax.load("a")
     assert same_front("a", "b") and fmsjax.verify(result) == []

@@ -39,7 +39,7 @@ def store(backend: Backend, memory: Array, writes: Sequence[Write]) -> Array:
     """Applies `writes` in order to a flat (rows, lanes) memory."""
     lanes = writes[0][0].shape[0]
     flat = [((row * lanes).astype(np.int32) + iota(lanes), value) for row, value in writes]
-    if backend.wide:
+    if backend.is_plain:
         for index, value in flat:
             cells = jnp.asarray(memory).at[index]
             memory = cells.set(

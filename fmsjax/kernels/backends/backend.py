@@ -1,18 +1,16 @@
 """The devices that a kernel runs on, and the form that suits them. Results never depend on it.
 
-A CPU runs small tiles of schedules in loops that are compiled whole. A wide device (a GPU)
-runs all schedules side by side, in plain XLA.
+A CPU runs small tiles of schedules in loops that are compiled whole. A *wide* device, a GPU, runs
+all schedules side by side: in kernels with a thread for each, or else in plain XLA.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import jax
 
-from fmsjax.errors import FmsjaxError, check_choice
-
-DEVICES = ("auto", "cpu", "gpu")
+Kernels = Literal["", "compiled", "emulated"]
 
 
 @dataclass(frozen=True)
@@ -21,11 +19,21 @@ class Backend:
     wide: bool
     tile: int  # schedules decoded side by side, at most
     unroll: int  # decoder steps per loop turn
+    kernels: Kernels = ""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each schedule's sequential work must be wide operations too."""
+        return self.wide and not self.kernels
+
+    @property
+    def is_emulated(self) -> bool:
+        return self.kernels == "emulated"
 
 
-def backend_for(devices: Sequence[Any], wide: bool) -> Backend:
+def backend_for(devices: Sequence[Any], wide: bool, kernels: Kernels = "") -> Backend:
     if wide:
-        return Backend(tuple(devices), wide=True, tile=65_536, unroll=4)
+        return Backend(tuple(devices), wide=True, tile=65_536, unroll=4, kernels=kernels)
     # LLVM turns a loop over fewer than 64 lanes into scalar code, and more overflow the L1 cache.
     return Backend(tuple(devices), wide=False, tile=64, unroll=1)
 
@@ -34,16 +42,14 @@ def backend_for(devices: Sequence[Any], wide: bool) -> Backend:
 NO_DEVICE = backend_for((), wide=False)
 
 
-def local_backend(device: str = "auto") -> Backend:
-    check_choice(device, "device", DEVICES)
+def host_backend(backend: Backend = NO_DEVICE) -> Backend:
+    """For narrow work: the CPU, unless JAX_PLATFORMS leaves none."""
+    if backend.devices and not backend.wide:
+        return backend
     try:
-        devices = jax.local_devices(backend=None if device == "auto" else device)
+        return backend_for(jax.local_devices(backend="cpu"), wide=False)
     except RuntimeError:
-        raise FmsjaxError(
-            f"device={device}, but JAX finds no {device.upper()} here; "
-            "use device=auto, or install the `cuda` extra on a machine with a GPU"
-        ) from None
-    return backend_for(devices, wide=devices[0].platform != "cpu")
+        return backend if backend.devices else backend_for(jax.local_devices(), True, "compiled")
 
 
 def on_one_device(backend: Backend) -> Backend:
@@ -51,4 +57,5 @@ def on_one_device(backend: Backend) -> Backend:
 
 
 def device_name(backend: Backend) -> str:
-    return f"{len(backend.devices)} x {backend.devices[0].device_kind}"
+    form = ", emulating a GPU" * backend.is_emulated + ", in plain XLA" * backend.is_plain
+    return f"{len(backend.devices)} x {backend.devices[0].device_kind}{form}"

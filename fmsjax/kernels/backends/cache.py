@@ -5,13 +5,15 @@ entries nor replaces a damaged one.
 """
 
 import hashlib
+import json
 import os
 import pickle
 import platform
 import threading
 import zlib
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,9 +24,10 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from jax.stages import Compiled
 
 from fmsjax.cache_folder import announce_compilation, cache_folder, is_private
-from fmsjax.errors import FmsjaxError, warn
+from fmsjax.errors import FmsjaxError, first_line, warn
 from fmsjax.files import write_files
 from fmsjax.kernels.backends.backend import Backend, backend_for
+from fmsjax.kernels.backends.memory import room_of
 from fmsjax.kernels.backends.native import COMPILER_OPTIONS
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
 
@@ -35,24 +38,33 @@ _kept: dict[Hashable, Compiled] = {}
 _lock = threading.Lock()
 
 
+class DeviceMemoryError(MemoryError):
+    def __init__(self, share: float) -> None:
+        self.share = share  # of the work, which would fit
+
+
 def call(
     function: Callable[..., Value],
     backend: Backend,
     static: tuple[Hashable, ...],
     *arguments: Any,
     on_disk: bool = True,
-    shares_last: bool = False,
+    shared: int = 0,
+    turns: int = 1,
 ) -> Value:
     """`function(backend, *static, *arguments)` with 64-bit types, compiled once per shape.
 
-    Each device gets a copy of the arguments, or with `shares_last` a share of the last one's
-    rows. The results come back to the host.
+    Each device gets a copy of the arguments, but of the last `shared` ones a share of the
+    rows. Further `turns` take the result as their last argument, and are all queued at once.
+    The last result comes back to the host.
     """
     leaves, tree = jax.tree.flatten(arguments)
     signature = (function, backend, static, tree, *((x.shape, x.dtype) for x in leaves))
+    last = len(leaves) - len(jax.tree.leaves(arguments[-1]))
+    copied = len(jax.tree.leaves(arguments[: len(arguments) - shared]))
+    specs = [COPIED] * copied + [SHARED] * (len(leaves) - copied)
 
     def compile_for(form: Backend) -> Compiled:
-        specs = [COPIED] * (len(leaves) - 1) + [SHARED if shares_last else COPIED]
         inputs = [
             jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding(form, spec))
             for leaf, spec in zip(leaves, specs, strict=True)
@@ -71,11 +83,23 @@ def call(
             if len(_kept) > _KEPT:
                 del _kept[next(iter(_kept))]
         try:
-            return jax.device_get(compiled(*leaves))
+            if turns > 1:
+                leaves = jax.device_put(leaves, [sharding(backend, spec) for spec in specs])
+            result = compiled(*leaves)
+            for _ in range(turns - 1):
+                result = compiled(*leaves[:last], *jax.tree.leaves(result))
+            return jax.device_get(result)
         except jax.errors.JaxRuntimeError as error:
             if "RESOURCE_EXHAUSTED" in str(error):
-                raise MemoryError(str(error)) from None
+                raise DeviceMemoryError(_share_that_fits(compiled, backend)) from None
             raise
+
+
+def _share_that_fits(compiled: Compiled, backend: Backend) -> float:
+    """At most half, since others may hold memory that JAX counts as free."""
+    sizes: Any = compiled.memory_analysis()
+    needed = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
+    return float(min(0.8 * room_of(backend) / max(needed, 1), 0.5))
 
 
 def _compile(
@@ -84,31 +108,55 @@ def _compile(
     announce_compilation()
     try:
         compiled = compile_for(backend)
-    except jax.errors.JaxRuntimeError as error:
-        if backend.wide:
+    except Exception as error:  # Pallas fails in many ways, and XLA in one
+        is_refusal = backend.kernels or isinstance(error, jax.errors.JaxRuntimeError)
+        if backend.is_plain or _strict.get() or isinstance(error, FmsjaxError) or not is_refusal:
             raise
         compiled = compile_for(backend_for(backend.devices, wide=True))
-        _warn_of_refusal(str(error))
+        _refusals.append(error)
+        if len(_refusals) == 1:
+            warn_of_plain_xla(f"XLA refused a tuned routine ({first_line(error)})")
     else:
         _store(entry, compiled)
     return compiled
 
 
-_refusals: list[str] = []
+_refusals: list[Exception] = []
+_strict = ContextVar("strict", default=False)
 
 
-def _warn_of_refusal(reason: str) -> None:
-    _refusals.append(reason)
-    if len(_refusals) == 1:
-        warn(
-            f"XLA refused a tuned routine ({reason.splitlines()[0][:200]}); "
-            "going on with plain XLA, which is slower and gives the same results"
-        )
+@contextmanager
+def without_fallback() -> Iterator[None]:
+    token = _strict.set(True)
+    try:
+        yield
+    finally:
+        _strict.reset(token)
 
 
-def _entry(signature: str, backend: Backend) -> Path | None:
+def warn_of_plain_xla(reason: str) -> None:
+    warn(f"{reason}; going on with plain XLA, which is slower and gives the same results")
+
+
+def remembered(question: str, backend: Backend, answer: Callable[[], Any]) -> Any:
+    """A finding about the devices, as JSON. It holds until they or the code change."""
+    key = repr((question, backend))
+    if key not in _answers:
+        entry = _entry(key, backend, "json")
+        with suppress(OSError, ValueError):
+            return _answers.setdefault(key, json.loads(entry.read_bytes() if entry else ""))
+        _answers[key] = answer()
+        with suppress(FmsjaxError):
+            write_files({entry: json.dumps(_answers[key]).encode()} if entry else {})
+    return _answers[key]
+
+
+_answers: dict[str, Any] = {}
+
+
+def _entry(signature: str, backend: Backend, suffix: str = "kernel") -> Path | None:
     folder, text = cache_folder(), signature + backend.devices[0].device_kind + _build()
-    return folder and folder / f"{hashlib.sha256(text.encode()).hexdigest()}.kernel"
+    return folder and folder / f"{hashlib.sha256(text.encode()).hexdigest()}.{suffix}"
 
 
 @cache

@@ -19,6 +19,11 @@ def iota(size: int) -> jax.Array:
     return lax.iota(np.int32, size)
 
 
+def row_numbers(size: int) -> np.ndarray:
+    """As a routine's batch. A GPU's thread knows its own, which saves a launch."""
+    return np.arange(size, dtype=np.int32)
+
+
 def repeat(
     first: Int, last: Int, body: Callable[[Array, Any], object], carry: Carry, unroll: int = 1
 ) -> Carry:
@@ -29,10 +34,15 @@ def repeat(
 
 
 def each(backend: Backend, function: Callable[..., Value], *batches: Any) -> Value:
-    """Maps `function` over the first axis: in turn on a CPU, side by side on a wide device."""
-    if backend.wide:
+    """Maps `function` over the first axis, within a routine: in turn, but for plain XLA."""
+    if backend.is_plain:
         return jax.vmap(function)(*batches)
     return lax.map(lambda items: function(*items), batches)
+
+
+def side_by_side(backend: Backend, function: Callable[..., Value], *batches: Any) -> Value:
+    """`each` outside a routine, for a function of wide operations."""
+    return jax.vmap(function)(*batches) if backend.wide else each(backend, function, *batches)
 
 
 def in_tiles(backend: Backend, function: Callable[[Array], Value], rows: Array) -> Value:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.kernels.backends.access import Write, load, take
-from fmsjax.kernels.backends.loops import repeat
+from fmsjax.kernels.backends.loops import iota, repeat
 from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState
 from fmsjax.kernels.genes import FIRST_VEHICLE, VEHICLE_BITS, task_of, vehicle_of
 from fmsjax.kernels.types import Array
@@ -22,6 +22,13 @@ def note_task(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Write
 def is_valid(decoder: Decoder, state: DecoderState) -> Array:
     """Per lane, whether every job got to its end."""
     shop, table = decoder.shop, state.memory.reshape(decoder.blocks.total, -1)
+
+    if decoder.backend.wide:
+        upcoming = table[decoder.blocks.next_task :][: shop.shape.jobs]
+        is_there = iota(shop.shape.jobs)[:, None] < shop.count.jobs
+        return ~(is_there & (upcoming != shop.first_task[1 : shop.shape.jobs + 1, None])).any(
+            axis=0
+        )
 
     def add(job: Array, faults: Array) -> Array:
         return faults | take(table, decoder.blocks.next_task + job) ^ take(shop.first_task, job + 1)

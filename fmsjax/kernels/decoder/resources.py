@@ -30,7 +30,7 @@ def hold(
 ) -> Array:
     """`units` with the row's needs held from `start` to `end`, and in order again."""
 
-    def after(units: Array, unit: Array, first: Array, stop: Array, amount: Int) -> Array:
+    def after(units: Array, unit: Array, first: Int, stop: Int, amount: Int) -> Array:
         own, above = take(units, unit), take(units, unit + 1)
         if demand.amounts is not None:
             above = load(units.ravel(), jnp.minimum(unit + amount, stop))

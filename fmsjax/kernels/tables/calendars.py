@@ -92,7 +92,7 @@ def rhythm_of(
             fault = f"its {what} needs the calendars {names}, which are never open together again"
             raise _refusal(shop, routing, row, fault)
     avoids = np.array([kind.breaks == "avoid" for kind in kinds])[work]
-    for row in np.flatnonzero(avoids & (length > stretches[work] * (1 - 1e-9))):
+    for row in np.flatnonzero(avoids & (length > stretches[work] * (1 - 1e-9))).tolist():
         if durations[which[row]] * unit > stretches[work[row]]:
             takes, longest = (number_text(n / unit) for n in (length[row], stretches[work[row]]))
             fault = f"it takes {takes} and avoids breaks, but the longest open stretch is {longest}"

@@ -34,6 +34,12 @@ ALGORITHMS: dict[str, Algorithm[Any]] = {
 }
 
 
+def rate_names(name: str) -> list[str]:
+    """The parameters that are traced, so that searches may differ in them and share their code."""
+    known = fields(ALGORITHMS[name].parameters) if name in ALGORITHMS else ()
+    return [field.name for field in known if field.type is float]
+
+
 def parameters_for(name: str, given: Mapping[str, Any]) -> Parameters:
     """The algorithm's parameters, with `given` over its defaults."""
     check_choice(name, "algorithm", ALGORITHMS)

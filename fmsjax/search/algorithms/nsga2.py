@@ -41,7 +41,10 @@ def generation(
     parents = tournament(selecting, size, 2 * size)
     children = breed(problem, state, breeding, parents, cross, rate, mutate)
     return Generation(
-        survive(problem, children, scored_population(state, children)), children, size, state.extra
+        survive(problem, state, children, scored_population(state, children)),
+        children,
+        size,
+        state.extra,
     )
 
 

@@ -53,7 +53,7 @@ def step(problem: Problem, parameters: Nsga2Cof, state: State, key: Array, _: Bu
     def sort_gathered() -> Scored:
         # Unused rows of the archive stand in as twins of its first point, which sort last.
         rows = jnp.arange(len(state.archive.genes), dtype=np.int32) * in_use(state.archive.values)
-        return survive(problem, pick(state.archive, rows), children)
+        return survive(problem, state, pick(state.archive, rows), children)
 
     is_due = (state.generation >= 0) & ((state.generation + 1) % parameters.sort_every == 0)
     population = lax.cond(is_due, sort_gathered, lambda: children)

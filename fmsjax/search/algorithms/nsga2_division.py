@@ -6,8 +6,8 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 
-from fmsjax.kernels.backends.loops import each, iota
-from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.loops import each, iota, side_by_side
+from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import spread
 from fmsjax.kernels.evaluate import evaluate
 from fmsjax.kernels.genes import job_of, without_lead
@@ -55,7 +55,9 @@ def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
         target = (emptier <= below(goal, emptier[-1])).sum(dtype=np.int32)
         return jnp.where(leaves & (emptier[-1] > 0), target, -1)
 
-    return position, each(problem.backend, decide, position, job[iota(size), position], lot, goal)
+    return position, side_by_side(
+        problem.backend, decide, position, job[iota(size), position], lot, goal
+    )
 
 
 def step(
@@ -67,7 +69,7 @@ def step(
     parents = tournament(selecting, size, 2 * size)
     cross = partial(two_point, shop, backend, encoding)
     children = breed(problem, state, breeding, parents, cross, parameters.crossover)
-    population = survive(problem, children, scored_population(state, children))
+    population = survive(problem, state, children, scored_population(state, children))
 
     def mutate(key: Array, genes: Array, position: Array, job: Array) -> Array:
         distance = jnp.where(
@@ -80,13 +82,13 @@ def step(
         return reassign(shop, key, swapped, jnp.where(job < 0, 0.0, 1.0), vehicles=False)
 
     def share(*batch: Array) -> Scored:
-        genes = as_native_routine(backend, partial(each, backend, mutate))(*batch)
+        genes = as_routine(backend, "mutate", partial(each, backend, mutate))(*batch)
         return Scored(genes, evaluate(shop, backend, problem.objectives, genes))
 
     moves = divide(problem, dividing, population.genes)
     mutants = spread(backend, share, many(mutating, size), population.genes, *moves)
     return Generation(
-        survive(problem, mutants, population), join(children, mutants), 2 * size, state.extra
+        survive(problem, state, mutants, population), join(children, mutants), 2 * size, state.extra
     )
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.kernels.backends.backend import Backend
-from fmsjax.kernels.backends.loops import each, iota
+from fmsjax.kernels.backends.loops import iota, side_by_side
 from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.random import below, many, split
 from fmsjax.kernels.sorting import added, changes, float_keys, order_by, restore
@@ -61,7 +61,7 @@ def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> A
         lengths = added(line * value for line, value in zip(lines.T, point, strict=True))
         return jnp.argmax(lengths).astype(np.int32), added(point**2) - lengths.max() ** 2
 
-    niche, distance = each(backend, nearest, normalised(values, front == 0))
+    niche, distance = side_by_side(backend, nearest, normalised(values, front == 0))
     group, lot = (front + twin * np.int32(count), bits + 1), (below(many(key, count), 2**16), 16)
 
     def places(*keys: tuple[Array, int]) -> Array:

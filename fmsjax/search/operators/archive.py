@@ -3,6 +3,9 @@
 Its points come first, and the unused rows hold infinite values.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +15,7 @@ from fmsjax.kernels.backends.access import take
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import iota, repeat
 from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.routines import entry, over_vectors
 from fmsjax.kernels.sorting import added, along, float_keys, order_by, restore
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Scored
@@ -109,22 +113,38 @@ def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Arr
     span = ranked[:, last, None] - ranked[:, :1]
     scaled = jnp.where(alive, (columns - ranked[:, :1]) / jnp.where(span > 0, span, 1.0), 0.0)
     # Per objective, a doubly linked list. Node `count` lies far below all, and the next far above.
-    scaled = jnp.concatenate([scaled, np.tile([-1e9, 1e3], (objectives, 1))], axis=1)
     lower = restore(jnp.where(index == 0, count, jnp.roll(order, 1, axis=1)), order)
     upper = restore(jnp.where(index >= last, count + 1, jnp.roll(order, -1, axis=1)), order)
+    scaled = jnp.concatenate([scaled, np.tile([-1e9, 1e3], (objectives, 1))], axis=1)
+    lists = [
+        _Neighbours(below, above, take(own, below), take(own, above))
+        for own, below, above in zip(scaled, lower, upper, strict=True)
+    ]
+    thin = partial(_thin, capacity)
+    return over_vectors(backend, "thin", thin, alive.astype(np.int32), lists) > 0
 
-    def gaps(lower: Array, upper: Array) -> Array:
-        return added(take(s, u) - take(s, d) for s, d, u in zip(scaled, lower, upper, strict=True))
 
-    def drop(_: Array, lists: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        alive, lower, upper = lists
-        point = jnp.argmin(jnp.where(alive, gaps(lower, upper), jnp.inf)).astype(np.int32)
-        below, above = (own[:, point, None] for own in (lower, upper))
-        lower, upper = (
-            jnp.where(index == above, below, lower),
-            jnp.where(index == below, above, upper),
-        )
-        return alive & (index != point), lower, upper
+class _Neighbours(NamedTuple):
+    """Each point's next lower and next higher one in an objective, and their values."""
 
-    thin = as_native_routine(backend, lambda *lists: repeat(capacity, last + 1, drop, lists)[0])
-    return thin(alive, lower, upper)
+    lower: Array
+    upper: Array
+    lower_value: Array
+    upper_value: Array
+
+
+def _thin(capacity: int, alive: Array, lists: list[_Neighbours]) -> Array:
+    index = iota(len(alive))
+
+    def without(is_it: Array, own: _Neighbours) -> _Neighbours:
+        gone = _Neighbours(*(entry(field, is_it) for field in own))
+        sides = (index == gone.upper, index == gone.lower) * 2
+        return _Neighbours(*map(jnp.where, sides, gone, own))
+
+    def drop(_: Array, state: tuple[Array, list[_Neighbours]]) -> tuple[Array, list[_Neighbours]]:
+        alive, lists = state
+        gaps = added(own.upper_value - own.lower_value for own in lists)
+        is_it = index == lax.argmin(jnp.where(alive > 0, gaps, jnp.inf), 0, np.int32)
+        return jnp.where(is_it, 0, alive), [without(is_it, own) for own in lists]
+
+    return repeat(capacity, alive.sum(dtype=np.int32), drop, (alive, lists))[0]

@@ -1,20 +1,22 @@
 """The steps that the genetic algorithms share: select, breed, score, survive."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 from jax import lax
 
 from fmsjax.kernels.backends.access import take
-from fmsjax.kernels.backends.loops import each
-from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.loops import each, iota
+from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import spread
 from fmsjax.kernels.evaluate import evaluate
 from fmsjax.kernels.genes import without_lead
-from fmsjax.kernels.random import below, happens, many, split
+from fmsjax.kernels.random import below, fork, happens, many, split
 from fmsjax.kernels.sorting import float_keys, order_by
 from fmsjax.kernels.types import Array, Float
 from fmsjax.search.algorithm import Problem, Scored, State
+from fmsjax.search.focus import in_focus
 from fmsjax.search.operators.archive import join, pick
 from fmsjax.search.operators.mutation import reassign
 from fmsjax.search.operators.ranking import best_first
@@ -65,23 +67,18 @@ def breed(
     a device's children before they are scored."""
     genes, backend = state.population.genes, problem.backend
 
-    def child(key: Array, own: Array, first: Array, second: Array) -> Array:
-        crossing, mutating = split(key, 2)
-        mother, father = take(genes, first), take(genes, second)
+    def child(own: Array) -> Array:
+        crossing, mutating = split(fork(key, own), 2)
+        mother, father = (take(genes, take(parents, own + first)) for first in (0, len(genes)))
         crossed = sometimes(crossing, rate, lambda key: cross(key, mother, father), mother)
         bred = jnp.where(state.generation < 0, take(genes, own), mutate(mutating, crossed))
         return without_lead(problem.shop, bred)  # a lead suits only the order it was found in
 
-    def share(*batch: Array) -> Scored:
-        children = finish(
-            as_native_routine(backend, lambda *batch: each(backend, child, *batch))(*batch)
-        )
+    def share(rows: Array) -> Scored:
+        children = finish(as_routine(backend, "breed", partial(each, backend, child))(rows))
         return Scored(children, evaluate(problem.shop, backend, problem.objectives, children))
 
-    size = len(genes)
-    own = jnp.arange(size, dtype=parents.dtype)
-    scored: Scored = spread(backend, share, many(key, size), own, parents[:size], parents[size:])
-    return scored
+    return spread(backend, share, iota(len(genes)))
 
 
 def scored_population(state: State, children: Scored) -> Scored:
@@ -94,10 +91,13 @@ def scored_population(state: State, children: Scored) -> Scored:
     )
 
 
-def survive(problem: Problem, children: Scored, population: Scored) -> Scored:
+def survive(problem: Problem, state: State, children: Scored, population: Scored) -> Scored:
     """NSGA-II's elitist survival. A child replaces a parent with the same values."""
     pool = join(children, population)
-    return pick(pool, best_first(problem.backend, pool.values)[: len(population.genes)])
+    return pick(
+        pool,
+        best_first(problem.backend, in_focus(pool.values, state.extra))[: len(population.genes)],
+    )
 
 
 def fittest_first(problem: Problem, group: Scored, fitness: Array) -> Scored:

@@ -20,7 +20,7 @@ def refill(
     All four are (tasks,). With base abcd, slots .xx., source dcba and chosen .xx., it is acbd.
     """
     size = len(base)
-    if backend.wide:
+    if backend.is_plain:
         target = jnp.where(chosen, jnp.cumsum(chosen, dtype=np.int32) - 1, size)
         queue = jnp.zeros_like(source).at[target].set(source, mode="drop")
         return jnp.where(slots, queue[jnp.cumsum(slots, dtype=np.int32) - 1], base)
@@ -87,7 +87,7 @@ def keep_span(
     def mark(position: Array, marks: Array) -> Array:
         return put(marks, task_of(shop, take(first, position)), 1)
 
-    if backend.wide:
+    if backend.is_plain:
         inside = jnp.where((index >= start) & (index < stop), task_of(shop, first), size)
         marks: Array = jnp.zeros(size, np.int32).at[inside].set(1, mode="drop")
     else:

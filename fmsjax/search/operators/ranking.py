@@ -1,6 +1,7 @@
 """Non-dominated sorting and crowding, in memory that is linear in the population."""
 
-from functools import partial
+import operator
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from fmsjax.kernels.backends.access import put, take
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import iota, repeat
 from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.routines import entry, fits_a_block, over_vectors
 from fmsjax.kernels.sorting import added, along, changes, count_up, float_keys, order_by, restore
 from fmsjax.kernels.types import Array
 
@@ -19,12 +21,14 @@ from fmsjax.kernels.types import Array
 class Ranking(NamedTuple):
     front: Array  # (n,) from 0
     twin: Array  # (n,) has the values of an earlier point
-    grades: Array  # (objectives, n) each value's place among its objective's distinct values
+    grades: Array  # (objectives, n) whole numbers below n, in the order of the values
 
 
 def rank(backend: Backend, values: Array) -> Ranking:
     count, objectives = values.shape
     keys = float_keys(values.T)
+    if objectives > 1 and fits_a_block(backend, count):
+        return _by_pairs(backend, keys[0][0].astype(np.int64) << 22 | keys[1][0])
     order = order_by(backend, keys)
     steps = changes(along(keys[0][0], order)) | changes(along(keys[1][0], order))
     counted = count_up(backend, steps.ravel()).reshape(objectives, count)
@@ -54,6 +58,8 @@ def crowding(backend: Backend, values: Array, group: Array, grades: Array) -> Ar
     """
     count, objectives = values.shape
     bits = count.bit_length()
+    if fits_a_block(backend, count):
+        return _crowding_by_pairs(values, group, grades)
     order = order_by(backend, [(group, bits + 1), (grades, bits)])
     value, member = along(values.T, order), along(group, order[0])
     first = changes(member) | (iota(count) == 0)
@@ -110,6 +116,47 @@ def _sweep(rest: list[Array], group: Array) -> Array:
         done.append(front[:block])
         front = front[block:]
     return jnp.concatenate(done).astype(np.int32)
+
+
+def _by_pairs(backend: Backend, keys: Array) -> Ranking:
+    """For a GPU: comparing all pairs of (objectives, n) keys takes fewer launches than a sort."""
+    count, index = keys.shape[1], iota(keys.shape[1])
+    is_before, is_same = index < index[:, None], jnp.bool_(True)
+    for key in keys[::-1]:
+        is_before = jnp.where(key == key[:, None], is_before, key < key[:, None])
+        is_same &= key == key[:, None]
+    grades = (keys[:, None] < keys[..., None]).sum(axis=2, dtype=np.int32)
+
+    def sweep(turns: Array, grades: list[Array]) -> Array:
+        def push(turn: Array, front: Array) -> Array:
+            rivals = [entry(grade, turns == turn) for grade in grades]
+            beaten = reduce(operator.and_, map(operator.ge, grades, rivals))
+            beaten &= reduce(operator.or_, map(operator.gt, grades, rivals))
+            return jnp.where(beaten, jnp.maximum(front, entry(front, turns == turn) + 1), front)
+
+        return repeat(1, count + 1, push, jnp.zeros_like(turns))
+
+    turns = is_before.sum(axis=1, dtype=np.int32) + 1  # in lexicographic order; padding has none
+    front = over_vectors(backend, "rank", sweep, turns, list(grades))
+    return Ranking(front, (is_before & is_same).any(axis=1), grades)
+
+
+def _crowding_by_pairs(values: Array, group: Array, grades: Array) -> Array:
+    count = len(values)
+    own = (grades * count + iota(count))[..., None]
+    others, is_member = own.mT, group == group[:, None]
+
+    def lowest(among: Array) -> Array:
+        return jnp.where(among, others, count**2).min(axis=2)
+
+    def highest(among: Array) -> Array:
+        return jnp.where(among, others, -1).max(axis=2)
+
+    below, above = highest(is_member & (others < own)), lowest(is_member & (others > own))
+    ends = (below, above, lowest(is_member), highest(is_member))
+    lower, upper, least, most = (along(values.T, key % count) for key in ends)
+    gap = jnp.where((below < 0) | (above == count**2), jnp.inf, (upper - lower) / (most - least))
+    return added(jnp.where(most > least, gap, 0.0))
 
 
 def _search_fronts(second: Array, twin: Array) -> Array:

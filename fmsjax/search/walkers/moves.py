@@ -79,14 +79,16 @@ def draw_moves(
     path: CriticalPath,
     low: Array,
     high: Array,
+    numbers: Array,
 ) -> Move:
-    """A move per neighbour, starting from `low` up to `high`. The first changes nothing."""
+    """A move for each of a walker's neighbours `numbers`, starting from `low` up to `high`.
+    Neighbour 0 changes nothing."""
     if encoding == "jobs":
         move = _job_move(shop, keys, genes, low, high)
     else:
         move = _task_move(shop, keys, path, low, high)
     site = jnp.where(move.kind == BACKWARD, move.late, move.early)
-    old, is_first = take(genes, site), iota(len(site)) == 0
+    old, is_first = take(genes, site), numbers == 0
     gene, next_gene = _reassignment(shop, keys, old, _vehicle_rule(shop, genes))
     stays = is_first | ((gene != old) & happens(next(keys), _STAYS))
     return move._replace(

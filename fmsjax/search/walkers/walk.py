@@ -1,35 +1,35 @@
 """Annealing walkers. Each scores several neighbours at once and draws one by Boltzmann weight.
 
-The walkers sweep the chromosome in stretches. A step changes nothing before its stretch, so on a
-CPU it decodes from the state that the step before left at the border.
+A *lane* is one neighbour of one walker. On a GPU a step is three kernels: a thread per lane moves,
+another scores, and a thread per walker chooses. The walkers sweep the chromosome in stretches. A
+step changes nothing before its stretch, so a CPU decodes from the state that the last one left.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from fmsjax.kernels.backends.loops import each, iota, repeat
+from fmsjax.kernels.backends.loops import each, iota, repeat, row_numbers
 from fmsjax.kernels.backends.native import as_native_routine, computed_once
-from fmsjax.kernels.custom import Objective, has_custom
+from fmsjax.kernels.backends.routines import as_routine, in_threads
+from fmsjax.kernels.custom import has_custom
 from fmsjax.kernels.decoder.assemblies import in_linked_order
 from fmsjax.kernels.decoder.state import Decoder, DecoderState, initial_state, time_of
-from fmsjax.kernels.decoder.step import decode_in_full, place_all
-from fmsjax.kernels.evaluate import values_of
-from fmsjax.kernels.objectives import builtin_value, decoder_for
-from fmsjax.kernels.random import below, fork, many, split
+from fmsjax.kernels.decoder.step import place_all
+from fmsjax.kernels.evaluate import in_full, values_of
+from fmsjax.kernels.objectives import decoder_for
+from fmsjax.kernels.random import fork, many, split
 from fmsjax.kernels.types import Array, Int
 from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.operators.archive import covered, in_use
-from fmsjax.search.walkers.candidates import keep_candidates
+from fmsjax.search.walkers.candidates import keep_candidates, with_new_genes
+from fmsjax.search.walkers.costs import draw, guide_of, tuned
 from fmsjax.search.walkers.critical_path import cause_of, critical_path, job_to_hurry
 from fmsjax.search.walkers.moves import KEYS_PER_MOVE, Move, apply_move, draw_moves
-
-Value = TypeVar("Value")
-_CLIMB = 0.1  # the mean rise in cost per step, in temperatures, that defines a walker's own one
 
 
 class Walkers(NamedTuple):
@@ -38,7 +38,7 @@ class Walkers(NamedTuple):
     key: Array
     choices: Array  # (walkers, neighbours, tasks): the walker's own genes, then rivals to them
     weights: Array  # (walkers, objectives), per unit of each objective
-    guidance: Array  # how much the guides count; see `_guide`
+    guidance: Array  # how much the guides count; see `guide_of`
     focus: Array  # how often the critical path is that of the job which ends last
     temperature: Array  # on the scale of this walker's costs; 0 asks for a first guess
     gain: Array  # how fast the temperature is tuned
@@ -51,11 +51,37 @@ class WalkResult(NamedTuple):
     temperature: Array
 
 
+class _Walk(NamedTuple):
+    """What stays the same from step to step."""
+
+    problem: Problem
+    decoder: Decoder
+    walkers: Walkers
+    archive: Array  # values
+    first: Array  # the stretch in which the second step moves
+    steps: Array
+
+    def stretch(self, step: Array) -> tuple[Array, Array]:
+        tasks = self.problem.shop.count.tasks
+        number = (self.first + step) % (stretches := stretch_count(tasks))
+        return number * tasks // stretches, (number + 1) * tasks // stretches
+
+
 class _Step(NamedTuple):
-    genes: Array  # (walkers, neighbours, tasks)
-    border: DecoderState  # every lane's state at the start of the stretch
-    causes: Array  # (walkers, tasks), for the critical path
     result: WalkResult
+    causes: Array  # (walkers, tasks), for the critical path
+    job: Array  # (walkers,) whose critical path is followed
+    border: DecoderState | None  # every lane's state at the start of the stretch, on a CPU
+
+
+class _Lanes(NamedTuple):
+    """The last axis of every array is the lane."""
+
+    values: list[Array]  # per objective
+    guides: list[Array]
+    causes: Array  # (tasks, lanes)
+    cells: Array  # (jobs, lanes)
+    border: DecoderState | None
 
 
 def stretch_count(tasks: Int) -> Array:
@@ -67,208 +93,165 @@ def walk(
     archive: Array,
     candidates: int,
     first: Array,
-    steps: Array,
+    steps: tuple[Array, Int],
     walkers: Walkers,
 ) -> WalkResult:
-    """Takes `steps` steps. The first chooses among `walkers.choices`, and the second moves in
-    stretch `first`. `archive` holds values."""
-    shop, backend = problem.shop, problem.backend
-    (count, neighbours, width), tasks = walkers.choices.shape, shop.count.tasks
-    lanes, stretches = count * neighbours, stretch_count(tasks)
-    # A GPU wants static loop bounds, and a custom objective reads the whole schedule.
-    reuses = not backend.wide and not has_custom(problem.objectives)
+    """`steps` holds how many to take, and their most. The first chooses among `walkers.choices`,
+    and the second moves in stretch `first`. `archive` holds values."""
+    shop, backend, is_custom = problem.shop, problem.backend, has_custom(problem.objectives)
+    (count, neighbours, width), objectives = walkers.choices.shape, len(problem.objectives)
     guides = ["work", *["travel"] * bool(shop.shape.vehicles)]
     guides += ["loaded"] * (shop.shape.vehicles > 0 and shop.shape.modes > 1)
     decoder = decoder_for(shop, backend, problem.objectives, *guides)
-    archived = in_use(archive).sum()
 
-    def stretch(step: Array) -> tuple[Array, Array]:
-        number = (first + step) % stretches
-        return number * tasks // stretches, (number + 1) * tasks // stretches
-
-    def advance(step: Array, state: _Step) -> _Step:
-        drawing, guiding, moving = split(fork(walkers.key, step), 3)
-        low, high = stretch(step)
-        start = jnp.where(step > 0, stretch(step - 1)[0], 0)
-        span = (start, jnp.where(low > 0, low, tasks)) if reuses else None
-        decoded, border, causes, values = _score(problem, decoder, state, span)
-        cost = jnp.zeros((count, neighbours))
-        for objective, value, weight in zip(
-            problem.objectives, values, walkers.weights.T, strict=True
-        ):
-            guide = _guide(decoder, decoded, objective).reshape(count, -1)
-            cost += (value.reshape(count, -1) + guide * walkers.guidance[:, None]) * weight[:, None]
-        temperature = state.result.temperature
-        lane = iota(count) * neighbours + _draw(drawing, cost, temperature * walkers.cooling)
-
-        points = jnp.stack(values)
-        here = Scored(state.genes.reshape(lanes, width)[lane], points.T[lane])
-        fresh = ~covered(backend, points, archive, archived).reshape(count, neighbours)
-        offered = Scored(state.genes, points.T.reshape(count, neighbours, -1))
-        found = keep_candidates(backend, state.result.candidates, offered, fresh, walkers.weights)
-
-        ends = time_of(shop.shape, decoded.memory.reshape(-1, lanes)[: shop.shape.jobs, lane]).T
-        job = job_to_hurry(shop, guiding, ends, walkers.focus)
-        propose = partial(each, backend, partial(_neighbours, problem, neighbours, low, high))
-        causes = jnp.where(iota(width) < start, state.causes, causes[:, lane].T)
-        genes = _routine(problem, propose, inner=True)(moving, here.genes, causes, job)
-        if reuses:
-            source = jnp.repeat(lane, neighbours)
-            chosen = jax.tree.map(
-                lambda part: part.reshape(-1, lanes)[:, source].reshape(part.shape), border
-            )
-            border = jax.tree.map(
-                partial(jnp.where, low > 0), chosen, initial_state(decoder, lanes)
-            )
-        temperature = jnp.where(step > 0, _tuned(cost, temperature, walkers.gain), temperature)
-        return _Step(genes, border, causes, WalkResult(here, found, temperature))
-
-    def run(choices: Array) -> WalkResult:
-        objectives = len(problem.objectives)
-        if shop.floor.links:
-            linked = each(backend, partial(in_linked_order, shop), choices.reshape(lanes, width))
-            choices = linked.reshape(choices.shape)
+    def run(walkers: Walkers) -> WalkResult:
         nothing = jnp.full((count, candidates, objectives), jnp.inf)
         result = WalkResult(
-            Scored(choices[:, 0], jnp.zeros((count, objectives))),
+            Scored(walkers.choices[:, 0], jnp.zeros((count, objectives))),
             Scored(jnp.zeros((count, candidates, width), np.int32), nothing),
             walkers.temperature,
         )
-        start = _Step(
-            choices, initial_state(decoder, lanes), jnp.zeros((count, width), np.int32), result
-        )
-        return repeat(0, steps, advance, start).result
+        # A GPU's lanes share nothing, and a custom objective reads the whole schedule.
+        border = None if backend.wide or is_custom else initial_state(decoder, count * neighbours)
+        start = _Step(result, jnp.zeros((count, width), np.int32), iota(count), border)
+        advance = partial(_advance, _Walk(problem, decoder, walkers, archive, first, steps[0]))
+        # A traced bound would make a GPU wait for the host, so there the last steps may idle.
+        return repeat(0, steps[backend.wide], advance, start).result
 
-    result: WalkResult = _routine(problem, run, inner=False)(walkers.choices)
-    return result
-
-
-def _routine(problem: Problem, function: Callable[..., Value], inner: bool) -> Callable[..., Value]:
-    """The walk is one routine, unless it holds a user's function; then its inner parts are."""
-    return (
-        as_native_routine(problem.backend, function)
-        if has_custom(problem.objectives) == inner
-        else function
-    )
+    return (run if is_custom else as_native_routine(backend, run))(walkers)
 
 
-def _score(
-    problem: Problem, decoder: Decoder, state: _Step, span: tuple[Array, Array] | None
-) -> tuple[DecoderState, DecoderState, Array, list[Array]]:
-    """The final state, the next border, (tasks, lanes) causes, and each objective's values.
-
-    `span` holds the positions of this step's border and of the next one's.
-    """
-    tasks, width = problem.shop.count.tasks, problem.shop.shape.tasks
-    genes, border = state.genes.reshape(-1, width), state.border
-    causes: Array
-    placed, causes = None, jnp.zeros((width, len(genes)), np.int32)
-    if has_custom(problem.objectives):
-        decoded, placed = as_native_routine(problem.backend, partial(decode_in_full, decoder))(
-            genes
-        )
-        causes = cause_of(placed)
-    elif span is None:
-        decoded, causes = place_all(decoder, border, genes, (0, tasks), cause_of, causes)
+def _advance(walk: _Walk, step: Array, state: _Step) -> _Step:
+    problem, backend, before = walk.problem, walk.problem.backend, state.result
+    count, neighbours, width = walk.walkers.choices.shape
+    lanes = row_numbers(count * neighbours)
+    propose = partial(_proposals, walk, step, state)
+    score = partial(_scored, walk, step, state.border)
+    if has_custom(problem.objectives):  # a user's function may sort, which no routine can
+        scored = score(genes := as_routine(backend, "move", propose)(lanes))
     else:
-        start, middle = span
+        genes = in_threads(backend, "move", propose)(lanes)
+        scored = in_threads(backend, "score", score, lanes_last=True)(genes)
+
+    by_walker = [[own.reshape(count, -1) for own in part] for part in scored[:2]]
+    choose = in_threads(backend, "choose", partial(_choose, walk, step, scored.cells))
+    lane, job, temperature, values, (kept, sources) = choose(
+        row_numbers(count),
+        walk.walkers._replace(choices=row_numbers(count), temperature=before.temperature),
+        before.here.values,
+        before.candidates.values,
+        *by_walker,
+    )
+    here, causes, border = genes[lane], scored.causes[:, lane].T, scored.border
+    if backend.wide:
+        here = jnp.where(step < walk.steps, here, before.here.genes)
+    if border is not None:
+        start = jnp.where(step > 0, walk.stretch(step - 1)[0], 0)
+        causes = jnp.where(iota(width) < start, state.causes, causes)
+        source = jnp.repeat(lane, neighbours)
+        chosen = jax.tree.map(
+            lambda part: part.reshape(-1, len(lanes))[:, source].reshape(part.shape), border
+        )
+        is_inside = walk.stretch(step)[0] > 0
+        border = jax.tree.map(
+            partial(jnp.where, is_inside), chosen, initial_state(walk.decoder, len(lanes))
+        )
+    found = Scored(with_new_genes(backend, before.candidates.genes, genes, sources), kept)
+    return _Step(WalkResult(Scored(here, values), found, temperature), causes, job, border)
+
+
+def _proposals(walk: _Walk, step: Array, state: _Step, lanes: Array) -> Array:
+    """(lanes, tasks): the walkers' choices at first, and then each one's genes and neighbours."""
+    (shop, backend), walkers = (walk.problem.shop, walk.problem.backend), walk.walkers
+    _, neighbours, width = walkers.choices.shape
+    groups = jnp.asarray(lanes).reshape(-1, min(neighbours, len(lanes)))
+
+    def of_walker(lanes: Array) -> Array:
+        walker, numbers = lanes[0] // neighbours, lanes % neighbours
+        genes, causes = state.result.here.genes[walker], state.causes[walker]
+        low, high = walk.stretch(step - 1)
+        path = critical_path(shop, genes, causes, state.job[walker], low, high)
+        key = split(fork(walkers.key[walker], step - 1), 3)[2]
+        keys = computed_once(backend, lambda k, n: fork(many(k, KEYS_PER_MOVE)[:, None], n))
+        encoding = walk.problem.encoding
+        moves = draw_moves(
+            shop, encoding, iter(keys(key, numbers)), genes, path, low, high, numbers
+        )
+
+        def neighbour(move: Move) -> Array:
+            return apply_move(shop, encoding, low, genes, move)
+
+        return each(backend, neighbour, moves)
+
+    genes = lax.cond(
+        step > 0,
+        lambda: each(backend, of_walker, groups).reshape(-1, width),
+        lambda: walkers.choices.reshape(-1, width)[lanes],
+    )
+    return each(backend, partial(in_linked_order, shop), genes) if shop.floor.links else genes
+
+
+def _scored(walk: _Walk, step: Array, border: DecoderState | None, genes: Array) -> _Lanes:
+    """A CPU starts at this step's `border`, and notes the state at the next step's."""
+    decoder, objectives, shop = walk.decoder, walk.problem.objectives, walk.problem.shop
+    causes: Any = jnp.zeros(genes.shape[::-1], np.int32)
+    placed, tasks = None, shop.count.tasks
+    if has_custom(objectives):
+        decoded, placed = in_full(decoder, genes)
+        causes = cause_of(placed)
+    elif border is None:
+        start = initial_state(decoder, len(genes))
+        decoded, causes = place_all(decoder, start, genes, (0, tasks), cause_of, causes)
+    else:
+        begin, low = jnp.where(step > 0, walk.stretch(step - 1)[0], 0), walk.stretch(step)[0]
+        middle = jnp.where(low > 0, low, tasks)
 
         def part(
             turn: Array, parts: tuple[DecoderState, DecoderState, Array]
         ) -> tuple[DecoderState, DecoderState, Array]:
             decoded, _, causes = parts
-            first, last = jnp.where(turn, middle, start), jnp.where(turn, tasks, middle)
-            after, causes = place_all(decoder, decoded, genes, (first, last), cause_of, causes)
+            span = jnp.where(turn, middle, begin), jnp.where(turn, tasks, middle)
+            after, causes = place_all(decoder, decoded, genes, span, cause_of, causes)
             return after, decoded, causes
 
         # A loop of two turns, so that the decoder is compiled once.
         decoded, border, causes = repeat(0, 2, part, (border, border, causes))
-    return decoded, border, causes, values_of(decoder, decoded, placed, problem.objectives)
+    cells = decoded.memory.reshape(-1, len(genes))[: shop.shape.jobs]
+    guides = [guide_of(decoder, decoded, objective) for objective in objectives]
+    return _Lanes(values_of(decoder, decoded, placed, objectives), guides, causes, cells, border)
 
 
-def _guide(decoder: Decoder, decoded: DecoderState, objective: Objective) -> Array:
-    """Most moves leave a maximum or a count as it is. Sums that move with it show the way."""
-    count, value = decoder.shop.count, partial(builtin_value, decoder, decoded)
-    match objective:
-        case "makespan":
-            guide = 0.3 * value("mean_flow_time") + 0.5 * value("total_workload") / count.machines
-            if not decoder.shop.shape.vehicles:
-                return guide
-            # The loaded legs follow from the modes alone, so they judge a mode without noise.
-            # A small shop's best modes may well go a longer way, and it needs no such help.
-            loaded = decoded.totals.get("loaded", 0) / decoder.shop.scales.time
-            loaded *= jnp.minimum(jnp.float64(count.tasks) / 100, 1) ** 2
-            return guide + (0.3 * value("travel_time") + loaded) / count.vehicles
-        case "horizon_idle_time":
-            return 0.3 * value("mean_flow_time") * count.machines
-        case "max_tardiness":
-            return 0.3 * value("mean_tardiness")
-        case "max_workload":
-            return 0.3 * value("total_workload") / count.machines
-        case "tardy_jobs":
-            return value("mean_tardiness") / (value("makespan") + 1e-9)
-        case _:
-            return jnp.zeros_like(decoded.totals["work"], np.float64)
-
-
-def _noise(cost: Array) -> Array:
-    """Differences below this mean nothing. XLA may compute a cost twice and round it two ways,
-    so that even the least of several can stand above their minimum."""
-    return 1e-12 * jnp.abs(cost) + 1e-300
-
-
-def _boltzmann(cost: Array, temperature: Array) -> tuple[Array, Array]:
-    """Each neighbour's cost above the least, in temperatures, and its weight.
-
-    Whole weights add up alike in any order, so nothing depends on the layout.
-    """
-    least = cost.min(axis=1)
-    above = (cost - least[:, None]) / jnp.maximum(temperature, _noise(least))[:, None]
-    above = jnp.clip(above, 0.0, 30.0).astype(np.float32)
-    return above, (jnp.exp(-above) * 2**22).astype(np.int32)
-
-
-def _draw(key: Array, cost: Array, temperature: Array) -> Array:
-    neighbours = cost.shape[1]
-    weight = _boltzmann(cost, temperature)[1]
-    before = iota(neighbours)[:, None] >= iota(neighbours)
-    running = jnp.where(before, weight[:, None], 0).sum(axis=2, dtype=np.int32)
-    return (running <= below(key, running[:, -1])[:, None]).sum(axis=1, dtype=np.int32)
-
-
-def _tuned(cost: Array, temperature: Array, gain: Array) -> Array:
-    """Moves `temperature` towards that at which a step would climb by _CLIMB."""
-    above, weight = _boltzmann(cost, temperature)
-    climbs = (jnp.maximum(above - above[:, :1], 0) * weight).astype(np.int32)
-    climb = climbs.sum(axis=1, dtype=np.int32) / weight.sum(axis=1, dtype=np.int32).astype(
-        np.float64
+def _choose(
+    walk: _Walk,
+    step: Array,
+    cells: Array,
+    numbers: Array,
+    walkers: Walkers,
+    here: Array,
+    kept: Array,
+    values: list[Array],
+    guides: list[Array],
+) -> tuple[Array, Array, Array, Array, tuple[Array, Array]]:
+    """For the walkers `numbers`: the lane that each goes on from, the job to hurry, its
+    temperature, its values, and its candidates. `values` are (walkers, neighbours) each."""
+    shop, backend, is_live = walk.problem.shop, walk.problem.backend, step < walk.steps
+    count, neighbours = values[0].shape
+    drawing, guiding, _ = split(fork(walkers.key, step), 3)
+    cost = jnp.zeros((count, neighbours))
+    for value, guide, weight in zip(values, guides, walkers.weights.T, strict=True):
+        cost += (value + guide * walkers.guidance[:, None]) * weight[:, None]
+    temperature = walkers.temperature
+    chosen = draw(drawing, cost, temperature * walkers.cooling)
+    temperature = jnp.where(
+        (step > 0) & is_live, tuned(cost, temperature, walkers.gain), temperature
     )
-    # In great heat every rise is small, so that would pass for cold without this second sign.
-    excess = climb / _CLIMB + (above.max(axis=1) < 3) * 2.0 - 1
-    rise = (cost - cost[:, :1]).max(axis=1)
-    tuned = jnp.where(
-        temperature > 0, temperature * jnp.maximum(1 - gain * excess, 0.7), 0.1 * rise
-    )
-    return jnp.where(rise > _noise(cost[:, 0]), tuned, temperature)
 
+    points = jnp.stack([value.ravel() for value in values])
+    here = jnp.where(is_live, points.T[iota(count) * neighbours + chosen], here)
+    fresh = is_live & ~covered(backend, points, walk.archive, in_use(walk.archive).sum())
+    offered = points.T.reshape(count, neighbours, -1)
+    found = keep_candidates(backend, kept, offered, fresh.reshape(count, -1), walkers.weights)
 
-def _neighbours(
-    problem: Problem,
-    count: int,
-    low: Array,
-    high: Array,
-    key: Array,
-    genes: Array,
-    causes: Array,
-    job: Array,
-) -> Array:
-    """(count, tasks): the walker's own genes, then its neighbours."""
-    shop, encoding = problem.shop, problem.encoding
-    path = critical_path(shop, genes, causes, job, low, high)
-    words = computed_once(problem.backend, lambda key: many(many(key, KEYS_PER_MOVE), count))(key)
-    moves = draw_moves(shop, encoding, iter(words), genes, path, low, high)
-
-    def neighbour(move: Move) -> Array:
-        return in_linked_order(shop, apply_move(shop, encoding, low, genes, move))
-
-    return each(problem.backend, neighbour, moves)
+    lane = numbers * neighbours + chosen
+    job = job_to_hurry(shop, guiding, time_of(shop.shape, cells[:, lane]).T, walkers.focus)
+    return lane, job, temperature, here, found

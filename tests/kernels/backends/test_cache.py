@@ -8,7 +8,7 @@ import pytest
 import fmsjax
 from fmsjax import FmsjaxWarning
 from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import local_backend
+from fmsjax.search.devices import local_backend
 
 
 @pytest.fixture

@@ -1,12 +1,12 @@
 import json
+import os
 import shutil
-from itertools import product
 
 import jax
 import pytest
-from fmsjax_orchestration.runs import sweep
+from fmsjax_orchestration.machine import set_up_process
 from fmsjax_orchestration.runs.folders import locked
-from support import EXAMPLES, ROOT, same_front
+from support import EXAMPLES, ROOT
 
 import fmsjax
 from fmsjax.kernels.backends import cache
@@ -55,6 +55,12 @@ def test_a_run_prints_its_front_and_fills_its_folder(cli, here, ft06):
         ("islands.topology=mesh", "unknown islands.topology"),
         ("islands.count=2 islands.algorithms=[x]", "unknown algorithm 'x'"),
         ("islands.count=2 ray.address=127.0.0.1:9", "no Ray cluster answers"),
+        ("-m algorithm=rules,memetic algorithm.mutation=1", "no algorithm of this sweep has"),
+        ("-m seed=0,1 hydra.sweep.subdir=same", "several jobs get one folder"),
+        ("-m seed=0,1 hydra.sweep.subdir=../up", "expected one within"),
+        ("-m seed=0,1 hydra.sweeper.max_batch_size=0", "max_batch_size is 0"),
+        ("-m sede=0,1", "unknown setting 'sede'"),
+        ("stop.evaluations=1.5", "stop.evaluations is 1.5"),
         ("solve", "unknown command 'solve'"),
         ("verify", "needs a folder"),
         ("verify nowhere", "nowhere has no run.json"),
@@ -77,6 +83,12 @@ def test_device_gpu_without_one(cli):
     assert "finds no GPU" in cli("device=gpu", fails=True)
 
 
+def test_a_platform_of_the_users_choice_leaves_the_cpu_to_the_driver(monkeypatch):
+    monkeypatch.setenv("JAX_PLATFORMS", "cuda")
+    set_up_process()
+    assert os.environ["JAX_PLATFORMS"] == "cuda,cpu"
+
+
 def test_small_commands(cli, here):
     assert fmsjax.__version__ in cli("--version")
     assert "pick FOLDER" in cli("--help") and "moead" in cli.out and "travel_time" in cli.out
@@ -93,42 +105,6 @@ def test_paths_need_no_second_layer_of_quotes(cli, here, name):
     cli(*QUICK[1:], f"instance={name}", f"output={name} out", "report=false")
     assert "valid" in cli("verify", f"{name} out")
     assert json.loads(cli("convert", f"instance={name}"))["name"] == "ft06-agv"
-
-
-def test_a_sweep_goes_on_past_a_failure_and_resumes_only_that(cli, here, ft06):
-    words = ["-m", *QUICK[1:], "instance=ft06-agv,late (1).json", "seed=range(2)", "output=s"]
-    assert "2 of 4 jobs failed" in cli(*words, fails=True)
-    assert "job 2 (instance=late (1).json seed=0) failed" in cli.err
-    assert cli.out.count("finished") == cli.out.count("failed") == 2
-    assert fmsjax.load("s/0").operations.equals(ft06.operations)
-    assert not (here / "s/0/report.html").exists()
-
-    stamp = (here / "s/0/run.json").stat().st_mtime_ns
-    cli("convert", "instance=ft06-agv", "to=late (1).json")
-    assert cli("resume", "s").count("finished") == 4
-    assert same_front("s/1", "s/3") and (here / "s/0/run.json").stat().st_mtime_ns == stamp
-
-
-@pytest.mark.parametrize(("name", "count"), [("nidhiry", 2), ("reddy", 2), ("tavakkoli", 2)])
-def test_experiments_compose(cli, monkeypatch, name, count):
-    jobs = []
-    monkeypatch.setattr(sweep, "run_sweep", lambda given, _: jobs.extend(given))
-    cli(f"experiment={name}", "seed=0", *["instance=fms43"] * (name == "nidhiry"))
-    assert len({settings["algorithm"]["name"] for _, settings in jobs}) == len(jobs) == count
-
-
-def test_each_job_of_a_sweep_gets_its_own_numbers(cli, monkeypatch):
-    jobs = []
-    monkeypatch.setattr(sweep, "run_sweep", lambda given, _: jobs.extend(given))
-    cli("-m", "algorithm=hga,nsga2", "algorithm.mutation=0.25,1", "seed=-1,7", "due_step=${seed}")
-    found = [(s["algorithm"]["name"], s["algorithm"]["mutation"], s["seed"]) for _, s in jobs]
-    assert found == list(product(["hga", "nsga2"], [0.25, 1], [-1, 7]))
-    assert [settings["due_step"] for _, settings in jobs] == [-1, 7] * 4
-
-
-def test_bandyopadhyays_grid(cli):
-    cli("+experiment=bandyopadhyay", "seed=0", "stop.generations=10", "output=grid")
-    assert len(fmsjax.compare("grid")) == 9
 
 
 def test_an_unused_column_is_a_warning_on_stderr(cli, here):

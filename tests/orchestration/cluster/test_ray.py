@@ -1,17 +1,23 @@
 """Real Ray, always in a process of its own and on loopback."""
 
 import ipaddress
+import json
 import os
 import re
 import secrets
 import shutil
+import signal
+import socket
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+from fmsjax_orchestration.cluster import connection
 from support import COMMAND, ROOT, finish, same_front, start, wait_for
 
 import fmsjax
@@ -28,7 +34,7 @@ def actors(processes):
     found = []
     for process in processes:
         with suppress(psutil.Error):
-            found += [process] if "".join(process.cmdline()).startswith("ray::Worker.call") else []
+            found += [process] if "".join(process.cmdline()).startswith("ray::Worker") else []
     return found
 
 
@@ -68,40 +74,100 @@ def test_a_private_ray_stays_on_loopback_survives_a_killed_actor_and_equals_loca
 
 
 @pytest.fixture
-def cluster(monkeypatch):
+def nodes(monkeypatch):
+    """Starts a node, or without resources removes the last. Returns the cluster's address."""
     monkeypatch.setenv("RAY_AUTH_MODE", "token")
     monkeypatch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
-    script = [sys.executable, Path(__file__).with_name("two_nodes.py")]
-    with subprocess.Popen(
-        script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as nodes:
-        nodes.address = nodes.stdout.readline().strip()
-        assert nodes.address.startswith("127.0.0.1:")
-        yield nodes
+    script = [sys.executable, Path(__file__).with_name("nodes_on_loopback.py")]
+    with subprocess.Popen(script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as own:
+
+        def change(**node):
+            print(json.dumps(node or None), file=own.stdin, flush=True)
+            assert (address := own.stdout.readline().strip()).startswith("127.0.0.1:")
+            return address
+
+        yield change
 
 
-def test_a_cluster_places_actors_on_gpus_refuses_the_impossible_and_may_lose_a_node(
-    here, cli, cluster
-):
-    address = f"ray.address={cluster.address}"
+def read_until(process, text):
+    seen = ""
+    while text not in seen:
+        assert (more := os.read(process.stderr.fileno(), 4096)), seen
+        seen += more.decode(errors="replace")
+    return seen
+
+
+@pytest.mark.slow
+def test_islands_take_a_node_that_joins_late_and_may_lose_it(here, cli, nodes):
+    address = f"ray.address={nodes(num_cpus=1)}"
     assert "no node of the Ray cluster has more" in finish(start(*RUN, address, "ray.gpus=2"), 1)
 
-    process = start(*LONG, address, "ray.gpus=0.5", "output=ray")
-    wait_for((here / "ray/checkpoint.npz").exists, process)
-    code = (
-        "from fmsjax_orchestration.cluster.connection import connected\n"
-        f"with connected({cluster.address!r}):\n"
-        "    import ray; print(ray.available_resources()['GPU'], flush=True)"
+    process = start(
+        *RUN, "stop.generations=1000000", "islands.topology=full", address, "output=ray"
     )
-    assert finish(start("-c", code, command=[sys.executable])).startswith(
-        "1.0"
-    )  # two halves are in use
-    print(file=cluster.stdin, flush=True)
-    assert "actor was lost" in finish(process)
-    cli(*LONG, "islands.backend=local", "output=local")
+    wait_for((path := here / "ray/checkpoint.npz").exists, process)
+    nodes(num_cpus=1)
+    wait_for(lambda: str(np.load(path)["device"]).startswith("2 Ray actors"), process)
+    nodes()
+    read_until(process, "actor was lost")
+    wait_for(lambda: str(np.load(path)["device"]).startswith("1 Ray actors"), process)
+    process.terminate()
+    finish(process, 128 + signal.SIGTERM)
+
+    # The islands stand at different generations, so the comparison is made a little later.
+    info = json.loads((here / "ray/run.json").read_text())
+    last = info["settings"]["stop"]["generations"] = info["generations"] + 1
+    (here / "ray/run.json").write_text(json.dumps(info))
+    cli("resume", "ray", "islands.backend=local")
+    cli(
+        *RUN,
+        f"stop.generations={last}",
+        "islands.interval=1000",
+        "islands.topology=full",
+        "islands.backend=local",
+        "output=local",
+    )
     assert same_front("ray", "local")
 
 
+@pytest.mark.slow
+def test_a_sweep_waits_for_workers_and_loses_no_job_to_bad_ones(here, cli, nodes):
+    for name, package in (("broken", "fmsjax"), ("crashing", "numba")):
+        (here / name / package).mkdir(parents=True)
+    (here / "broken/fmsjax/__init__.py").write_text("raise ImportError('half installed')")
+    (here / "crashing/numba/__init__.py").write_text("import os; os._exit(1)")
+    address = nodes(num_cpus=0)
+    words = ["instance=ft06-agv", "stop.generations=2", "seed=range(8)"]
+    process = start("-m", *words, "ray.cpus=1,9", "output=s", RAY_ADDRESS=address)
+    read_until(process, "waiting for the Ray cluster to get a node")
+    nodes(num_cpus=1, environment={"PYTHONPATH": str(here / "broken")})
+    assert "ImportError: half installed" in read_until(process, "half installed")
+    nodes(num_cpus=1, environment={"PYTHONPATH": str(here / "crashing")})
+    read_until(process, "its actors keep failing")
+    nodes(num_cpus=1, num_gpus=1)
+    assert "Ray counts a GPU that JAX cannot use" in (output := finish(process, 1))
+    assert "8 of 16 jobs failed" in output
+    statuses = re.findall(r"ray.cpus=(\d) +(\w+)", output)
+    assert sorted(statuses) == [("1", "finished")] * 8 + [("9", "failed")] * 8
+
+    finish(start(*words[:2], "seed=7", "report=false", f"ray.address={address}", "output=one"))
+    assert fmsjax.load("one").info["device"].startswith("1 Ray actors")
+    assert same_front("one", "s/14")
+
+
+def test_an_address_that_does_not_answer_is_reported(cli, monkeypatch):
+    monkeypatch.setattr(connection, "_PROBE_SECONDS", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{server.getsockname()[1]}")
+        assert "nothing came" in cli(*RUN[:2], fails=True)
+        server.accept()[0].close()
+        threading.Thread(target=lambda: server.accept()[0].sendall(b"HTTP/1.1 400")).start()
+        assert "no Ray cluster answers" in cli("-m", *RUN[:2], "seed=0,1", fails=True)
+    monkeypatch.setenv("RAY_ADDRESS", "")
+    cli(*RUN[:2], "stop.generations=1", "report=false")
+
+
+@pytest.mark.slow
 def test_an_installed_wheel_sweeps_over_ray_beside_a_users_own_conf(here, cli):
     source = here / "source"
     shutil.copytree(

@@ -1,5 +1,7 @@
 import shlex
 import signal
+import subprocess
+import sys
 
 import pytest
 from support import COMMAND, finish, same_front, start, wait_for
@@ -61,3 +63,29 @@ def test_closed_streams_cost_no_result(here, ending):
     line = f"set -o pipefail; {shlex.join([*COMMAND, *QUICK, 'report=false'])} {ending}"
     assert finish(start("-c", line, command=["bash"])) == ""
     assert fmsjax.load("run").info["status"] == "finished"
+
+
+NO_FLOCK = """
+import errno, fcntl, socket, sys, time
+from pathlib import Path
+from fmsjax_orchestration.runs import folders
+
+def flock(*_):
+    raise OSError(errno.ENOSYS, "no flock")
+
+fcntl.flock, socket.gethostname, folders._LEASE_SECONDS = flock, lambda: sys.argv[1], 1.5
+with folders.locked(Path()):
+    Path(sys.argv[1]).touch()
+    time.sleep(float(sys.argv[2]))
+"""
+
+
+def test_without_flock_another_node_takes_over_only_from_a_dead_process(here):
+    holder = start("-c", NO_FLOCK, "first", 300, command=[sys.executable])
+    wait_for((here / "first").exists, holder)
+    second = [sys.executable, "-c", NO_FLOCK, "second", "0"]
+    assert "another fmsjax process" in subprocess.run(second, capture_output=True, text=True).stderr
+    holder.kill()
+    finish(holder, -signal.SIGKILL)
+    finish(start(command=second))
+    assert (here / "second").exists()

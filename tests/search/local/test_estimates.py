@@ -16,8 +16,9 @@ from fmsjax.search.local.annealing_moves import COUPLED, FREE, WHOLE_JOBS
 from fmsjax.search.local.events import genes_of, solution_of
 from fmsjax.search.local.greedy import iterated_greedy, longest_first
 from fmsjax.search.local.model import Solution, model_of
-from fmsjax.shop.objectives import NAMES
+from fmsjax.shop import objectives
 
+NAMES = [n for n in objectives.NAMES if n not in ("energy", "start_shift", "machine_changes")]
 ALL = ("modes", "vehicles", "returns", "setups")
 
 

@@ -47,5 +47,7 @@ ALGORITHM = Algorithm(
     walking.step,
     walking.init,
     evaluations=_evaluations,
-    host=HostPart(_host_step, _compile, _is_deep),
+    host=HostPart(
+        _host_step, _compile, _is_deep, frozenset({"walkers", "weights", "heat", "cycle"})
+    ),
 )

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from fmsjax.cores import core_count
+from fmsjax.fronts import front_rows, spans_of
 from fmsjax.kernels.genes import gene_of
 from fmsjax.search.algorithm import Budget, Extra, Generation, Problem, State
 from fmsjax.search.algorithms.memetic.elites import Elites, with_elite
@@ -26,8 +27,8 @@ from fmsjax.search.algorithms.memetic.planning import (
     time_shares,
 )
 from fmsjax.search.algorithms.memetic.starts import scored
-from fmsjax.search.algorithms.memetic.targets import spans_of
 from fmsjax.search.arrivals import best_rows, selected, stacked
+from fmsjax.search.focus import FOCUS, in_focus
 from fmsjax.search.local.construction import BASE_RULES, construct
 from fmsjax.search.local.tabu import is_windowed
 
@@ -40,6 +41,8 @@ def generation(
 ) -> Generation:
     local, spent = local_problem(problem), float(budget.spent)
     archive = selected(state.archive, np.flatnonzero(state.archive.values[:, 0] < np.inf))
+    if FOCUS in state.extra:
+        archive = selected(archive, front_rows(in_focus(archive.values, state.extra)))
     episodes, elites, stats = _unpacked(local, state.extra)
     context, going = Context(local, archive, elites, stats, budget), []
     for episode in episodes:
@@ -63,7 +66,9 @@ def generation(
     pool = stacked([offered, state.population])
     population = selected(pool, best_rows(np.asarray(pool.values), len(state.population.genes)))
     extra = _packed([result.episode for result in results], context.elites, stats)
-    return Generation(population, offered, sum(result.moves for result in results), extra)
+    return Generation(
+        population, offered, sum(result.moves for result in results), state.extra | extra
+    )
 
 
 def compile_searches(problem: Problem) -> None:

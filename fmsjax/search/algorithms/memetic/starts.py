@@ -9,7 +9,7 @@ import numpy as np
 from fmsjax.cores import core_count
 from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.backend import Backend, host_backend
 from fmsjax.kernels.backends.loops import iota
 from fmsjax.kernels.backends.sharding import on_every_device
 from fmsjax.kernels.dispatch import rule_count
@@ -52,7 +52,7 @@ def first_generation(problem: Problem, state: State, rng: np.random.Generator) -
 
 def scored(problem: Problem, genes: np.ndarray) -> Scored:
     """By the one decoder, in batches of one size, so that it is compiled once."""
-    shop, backend = for_backend(problem.shop, problem.backend), problem.backend
+    shop = for_backend(problem.shop, backend := host_backend(problem.backend))
     batch = 64 if shop.shape.tasks < 1000 and len(problem.objectives) > 1 else 8
     values = scores(shop, backend, problem.objectives, genes, batch, shop.shape.overtakes)
     return Scored(genes, values)
@@ -70,10 +70,10 @@ def genes_of_jobs(local: LocalProblem, jobs: np.ndarray) -> np.ndarray:
 
 
 def _by_rules(problem: Problem, runs: bool = True) -> np.ndarray:
-    shop = for_backend(problem.shop, problem.backend)
+    shop = for_backend(problem.shop, backend := host_backend(problem.backend))
     if not runs:
         shop = replace(shop, counts=shop.counts._replace(tasks=np.array(1, np.int32)))
-    genes = cache.call(_dispatch, problem.backend, (problem.encoding,), shop)
+    genes = cache.call(_dispatch, backend, (problem.encoding,), shop)
     return np.asarray(genes[:, : problem.shop.size.tasks])
 
 

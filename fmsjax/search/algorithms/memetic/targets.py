@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmsjax.fronts import spans_of
 from fmsjax.search.algorithms.memetic.methods import LocalProblem
 from fmsjax.search.local import aims
 from fmsjax.search.local.aims import Aim
@@ -20,12 +21,6 @@ class Target(NamedTuple):
 
     def costs(self, values: np.ndarray) -> np.ndarray:
         return values @ self.weights + np.maximum(values - self.goal, 0) @ self.penalty
-
-
-def spans_of(front: np.ndarray) -> np.ndarray:
-    """Each objective's range on the (points, objectives) front, which makes them comparable."""
-    span = np.maximum(np.ptp(front, axis=0), 0.02 * np.abs(front).max(axis=0))
-    return np.where(span > 0, span, span.max() or 1.0)
 
 
 def along(front: np.ndarray, shares: np.ndarray) -> Target:

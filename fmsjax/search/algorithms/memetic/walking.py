@@ -8,7 +8,7 @@ from jax import lax
 
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.loops import each, iota
-from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import spread
 from fmsjax.kernels.genes import (
     EARLIEST_PICKUP,
@@ -44,14 +44,17 @@ def walker_count(problem: Problem, parameters: Memetic) -> int:
         return parameters.walkers
     objectives, tasks = len(problem.objectives), problem.shop.size.tasks
     count = 4 * -(-(objectives + 1) // 4) * (2 if objectives > 1 and tasks <= 64 else 1)
-    if problem.backend.wide:
+    if problem.backend.wide and not problem.backend.is_emulated:
         count *= max(1, min(32, 2**18 // tasks))
     devices = len(problem.backend.devices)
     return count if devices <= 4 else devices * -(-count // devices)
 
 
 def step_count(problem: Problem, parameters: Memetic) -> Int:
-    return parameters.steps or (2**17 // problem.shop.counts.tasks).clip(4, 256)
+    steps = 2**17 // problem.shop.count.tasks
+    return parameters.steps or (
+        min(max(steps, 4), 256) if isinstance(steps, int) else steps.clip(4, 256)
+    )
 
 
 def evaluation_count(problem: Problem, parameters: Memetic) -> int:
@@ -103,11 +106,11 @@ def step(
     )
     candidates = 1 if objectives == 1 else max(2, min(24, 2**18 // width))
     first = (state.generation * (most - 1) % stretch_count(tasks)).astype(np.int32)
-    walk_all = partial(walk, problem, state.archive.values, candidates, first, steps)
+    walk_all = partial(walk, problem, state.archive.values, candidates, first, (steps, most))
     result = spread(problem.backend, walk_all, walkers)
 
     found = Scored(*(part.reshape(count * candidates, -1) for part in result.candidates))
-    population = survive(problem, _champions(result, found, weights), state.population)
+    population = survive(problem, state, _champions(result, found, weights), state.population)
     extra = {"walkers": result.here.genes, "heat": result.temperature, "cycle": cycle.kept}
     return Generation(population, found, lanes * steps.astype(np.int64), state.extra | extra)
 
@@ -134,7 +137,7 @@ def _choices(
         selecting, crossing = split(key, 2)
         cross = partial(two_point, problem.shop, problem.backend, problem.encoding)
         mates = population[tournament(selecting, len(population), lanes)]
-        breed = as_native_routine(problem.backend, partial(each, problem.backend, cross))
+        breed = as_routine(problem.backend, "cross", partial(each, problem.backend, cross))
         children = breed(many(crossing, lanes), alone(), mates).reshape(count, neighbours, tasks)
         cost = added(w[:, None] * v for w, v in zip(weights.T, state.archive.values.T, strict=True))
         best = state.archive.genes[jnp.argmin(cost, axis=1)]

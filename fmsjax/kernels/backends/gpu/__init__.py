@@ -1,0 +1,1 @@
+"""Runs the kernels' own code on a GPU, with a thread for each row of a batch."""

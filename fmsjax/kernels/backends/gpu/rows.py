@@ -1,0 +1,58 @@
+"""A function over a batch as one kernel: it is traced for one row, and each thread takes one."""
+
+from collections.abc import Callable
+from functools import partial
+from math import prod
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fmsjax.kernels.backends.gpu.pallas import Buffer, Memory, launch
+from fmsjax.kernels.backends.gpu.thread import Thread
+from fmsjax.kernels.backends.gpu.values import in_buffer, in_registers
+from fmsjax.kernels.types import Array
+
+Result = TypeVar("Result")
+_SHORT = 16  # a last axis up to this is not worth the launch that would interleave it
+
+
+def by_rows(
+    function: Callable[..., Result], batches: Any, name: str, emulated: bool, lanes_last: bool
+) -> Result:
+    leaves, count = jax.tree.leaves(batches), len(jax.tree.leaves(batches)[0])
+    rows = jax.tree.map(lambda own: jax.ShapeDtypeStruct((1, *own.shape[1:]), own.dtype), batches)
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*rows)
+    kinds, tree = jax.tree.flatten(shapes)
+    inputs = [jnp.reshape(own, (count, -1)).T if _is_long(own) else own for own in leaves]
+
+    def program(memory: Memory) -> list[Buffer]:
+        thread, arguments = Thread(memory), []
+        for array, row in zip(inputs, jax.tree.leaves(rows), strict=True):
+            if isinstance(array, np.ndarray) and np.array_equal(array, np.arange(count)):
+                arguments.append(in_registers(row.shape, row.dtype, [memory.number()]))
+                continue
+            buffer = memory.given(array, *((count, 1) if _is_long(row) else (1, prod(row.shape))))
+            arguments.append(thread.settled(in_buffer(memory, buffer, row.shape, row.dtype)))
+        buffers = []
+        for value in thread.run(traced, arguments):
+            interleaved = lanes_last or _is_long(value)
+            home = (interleaved and value.home) or thread.stored(value, interleaved).home
+            assert home is not None
+            buffers.append(home)
+        return buffers
+
+    flat = launch(program, count, name, emulated)
+    return jax.tree.unflatten(tree, map(partial(_joined, count, lanes_last), kinds, flat))
+
+
+def _is_long(array: Any) -> bool:
+    return len(array.shape) > 1 and array.shape[-1] > _SHORT
+
+
+def _joined(count: int, lanes_last: bool, kind: Any, flat: Array) -> Array:
+    if lanes_last:
+        return flat.reshape(kind.size, -1)[:, :count].reshape(*kind.shape[:-1], -1)
+    rows = flat.reshape(kind.size, -1).T if _is_long(kind) else flat.reshape(-1, kind.size)
+    return rows[:count].reshape(count, *kind.shape[1:])

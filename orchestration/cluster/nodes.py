@@ -1,0 +1,118 @@
+"""The cluster's nodes: what fits on them, and which are set aside."""
+
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import ray
+
+from fmsjax.errors import FmsjaxError, warn
+
+from ..settings import Ray
+
+_FRESH_SECONDS = 1.0
+_STRIKES = 3
+
+
+class Needs(NamedTuple):
+    """What a job asks of its actors."""
+
+    ray: Ray
+    device: str
+
+
+class Room(NamedTuple):
+    """What the cluster has for some needs."""
+
+    gpus: float  # per actor
+    actors: int
+    barred: frozenset[str]  # nodes
+
+
+@dataclass
+class Nodes:
+    """Nodes go by their ids."""
+
+    broken: dict[str, str] = field(default_factory=dict)  # and why
+    without_gpu: dict[str, str] = field(default_factory=dict)  # though Ray counts some; and why
+    strikes: dict[str, set[Hashable]] = field(default_factory=dict)  # work lost since a success
+    alive: dict[str, Any] = field(default_factory=dict)
+    rooms: dict[Needs, Room] = field(default_factory=dict)
+    stale_at: float = 0.0
+
+    def room_for(self, needs: Needs) -> Room:
+        self._refresh()
+        if needs not in self.rooms:
+            gpus, barred = needs.ray.gpus, frozenset(self.broken)
+            if needs.device == "gpu" or (gpus is None and needs.device == "auto"):
+                room = self._room(needs, gpus or 1, barred.union(self.without_gpu))
+                if room.actors or needs.device == "gpu":
+                    return self.rooms.setdefault(needs, room)
+            self.rooms[needs] = self._room(needs, gpus or 0, barred)
+        return self.rooms[needs]
+
+    def has_workers(self) -> bool:
+        return any(node["Resources"].get("CPU") for node in self.alive.values())
+
+    def is_only_barred(self, needs: Needs) -> bool:
+        return bool(self._room(needs, self.room_for(needs).gpus, frozenset()).actors)
+
+    def lack(self, needs: Needs) -> FmsjaxError:
+        """Why nothing fits."""
+        room = self.room_for(needs)
+        for node, reason in (self.without_gpu | self.broken).items():
+            if node in room.barred and self.is_only_barred(needs):
+                return FmsjaxError(
+                    f"no node is left that can do this; on {self.name(node)}, {reason}"
+                )
+        nodes = [node["Resources"] for node in self.alive.values()]
+        most = [max((node.get(kind, 0) for node in nodes), default=0) for kind in ("CPU", "GPU")]
+        return FmsjaxError(
+            f"an actor needs {needs.ray.cpus} CPU and {room.gpus:g} GPU, but no node of the Ray "
+            f"cluster has more than {most[0]:g} CPU and {most[1]:g} GPU; change device=, ray.cpus= "
+            "or ray.gpus=, or give an autoscaler time with ray.wait=600"
+        )
+
+    def set_aside(self, node: str, reason: str) -> None:
+        if node not in self.broken:
+            warn(f"node {self.name(node)} is set aside: {reason}")
+            self.broken[node], self.stale_at = reason, 0.0
+
+    def note_useless_gpu(self, node: str, why: str) -> None:
+        if node not in self.without_gpu:
+            reason = f"Ray counts a GPU that JAX cannot use: {why}"
+            warn(f"on node {self.name(node)}, {reason}")
+            self.without_gpu[node], self.stale_at = reason, 0.0
+
+    def strike(self, node: str, work: Hashable, reason: str) -> None:
+        """One piece of work that fails everywhere says nothing of a node; several in a row do."""
+        self.strikes.setdefault(node, set()).add(work)
+        usable = {key for key, own in self.alive.items() if own["Resources"].get("CPU")}
+        if len(self.strikes[node]) >= _STRIKES and usable - {node, *self.broken}:
+            self.set_aside(node, f"its actors keep failing ({reason})")
+
+    def name(self, node: str) -> str:
+        self._refresh(node not in self.alive)
+        own = self.alive.get(node)
+        return f"{own['NodeManagerHostname']} ({own['NodeManagerAddress']})" if own else node[:8]
+
+    def _refresh(self, now: bool = False) -> None:
+        if now or time.monotonic() >= self.stale_at:
+            self.alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
+            self.rooms, self.stale_at = {}, time.monotonic() + _FRESH_SECONDS
+
+    def _room(self, needs: Needs, gpus: float, barred: frozenset[str]) -> Room:
+        def fitting(resources: dict[str, float]) -> int:
+            by_cpu, present = (
+                int(resources.get("CPU", 0) // needs.ray.cpus),
+                resources.get("GPU", 0),
+            )
+            if not gpus:
+                return by_cpu
+            return min(
+                by_cpu, int(present // gpus if gpus >= 1 else present * int(1 / gpus + 1e-9))
+            )
+
+        nodes = (own for node, own in self.alive.items() if node not in barred)
+        return Room(gpus, sum(fitting(own["Resources"]) for own in nodes), barred)

@@ -1,0 +1,56 @@
+"""Where a job runs: on this process's devices, or on Ray's actors."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING
+
+from fmsjax.errors import FmsjaxError
+from fmsjax.run.loop import slices_together
+from fmsjax.run.spec import RunSpec, on_devices
+
+from ..cluster.connection import connected
+from ..settings import Settings
+from ..signals import interruptibly
+from .lifecycle import Steps
+
+if TYPE_CHECKING:
+    from ..cluster.pool import Pool
+
+
+class Workers(ExitStack):
+    """One connection to Ray, made when first needed, and actors that last from job to job."""
+
+    address: str | None = None
+    pool: "Pool | None" = None
+
+    def pool_for(self, settings: Settings) -> "Pool":
+        if self.pool is None:
+            self.address = settings.ray.cluster
+            self.enter_context(connected(self.address))
+            from ..cluster.pool import Pool
+
+            self.pool = Pool(may_grow=self.address is not None)
+        if self.address != settings.ray.cluster:
+            raise FmsjaxError("ray.address differs between the jobs; expected one for the sweep")
+        return self.pool
+
+    @contextmanager
+    def equipped(
+        self, specs: Sequence[RunSpec[Settings]]
+    ) -> Iterator[tuple[list[RunSpec[Settings]], Steps]]:
+        """A batch as it will run, and what runs it. A job that uses Ray comes alone."""
+        if not specs[0].settings.uses_ray:
+            specs = [on_devices(spec, len(specs)) for spec in specs]
+            yield specs, partial(slices_together, specs, wait=interruptibly)
+            return
+        pool = self.pool_for(specs[0].settings)
+        from ..cluster.islands import Crew
+
+        crew = Crew(pool, specs[0])
+        for needs in [own for own in pool.actors if own != crew.needs]:
+            pool.clear(needs)
+        try:
+            yield [crew.settle()], lambda runs: ([run] for run in crew.slices(runs[0]))
+        finally:
+            crew.dismiss()
