@@ -13,6 +13,7 @@ shift
 # Ray gets a secret of this job's own, and reports to nobody.
 export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
 export RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
+export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0  # or its nodes outstay the job
 export FMSJAX_CACHE=${FMSJAX_CACHE-${XDG_CACHE_HOME:-$HOME/.cache}/fmsjax}
 export PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local}
 
@@ -22,6 +23,7 @@ address_of() {
 }
 export head=$(address_of "$SLURMD_NODENAME") port=$((20000 + SLURM_JOB_ID % 10000))
 export head_node=$SLURMD_NODENAME
+[[ $head != 127.* ]] || export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0  # Ray then keeps to loopback
 
 run_node() {
     # With this file in its home, Ray does not ask a cloud where it runs.

@@ -21,10 +21,11 @@ from fmsjax.cores import machine_cores, machine_memory
 from fmsjax.errors import FmsjaxError, first_line
 
 from ..machine import environment
-from ..signals import keeping_handlers, shielded
+from ..signals import caught_signal, keeping_handlers, shielded
 
 QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` uploads the working directory
+    "RAY_ENABLE_AUTO_CONNECT": "0",  # or a stray call starts a Ray with its defaults
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # one report is sent even when disabled
 }
@@ -98,7 +99,8 @@ def _join(stack: ExitStack, address: str) -> None:
     stack.enter_context(environment(QUIET | LOOPBACK if is_here else QUIET))
     import ray
 
-    stack.callback(ray.shutdown)
+    # After a signal the cluster may be gone too, and Ray would wait for it. Actors end with us.
+    stack.callback(lambda: caught_signal() or ray.shutdown())
     try:
         ray.init(address=target, **_OPTIONS)
     except Exception as error:

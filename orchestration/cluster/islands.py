@@ -43,8 +43,8 @@ class Crew:
     spec: RunSpec[Settings]
     key: str = field(default_factory=lambda: uuid4().hex)
     shares: dict[Actor, list[int]] = field(default_factory=dict)  # each one's islands
-    losses: int = 0
-    gathering_seconds: float = 0.0
+    lost_on: list[str | None] = field(default_factory=list)  # the nodes of all lost actors
+    costs: tuple[float, float] = (0.0, 0.0)  # of the last gatherings, in seconds
 
     @property
     def needs(self) -> Needs:
@@ -98,15 +98,18 @@ class Crew:
             check_signals()
             pool.collect()
             fitting = pool.want(self.needs, count)
-        longest = -(-count // (len(self.shares) + len(idle)))
-        if self.shares and longest == max(map(len, self.shares.values())):
+        avoid = {node for node in self.lost_on if self.lost_on.count(node) > 1}
+        actors = list(self.shares)
+        while len(actors) < count and (actor := pool.take(self.needs, avoid)):
+            actors.append(actor)
+        actors = actors or [actor for actor in [pool.take(self.needs)] if actor]
+        useful = -(-count // -(-count // len(actors)))
+        for actor in actors[useful:]:
+            pool.give_back(actor)
+        if useful == len(self.shares):
             return False
-        actors = [
-            *self.shares,
-            *(pool.take(self.needs) for _ in range(len(self.shares), -(-count // longest))),
-        ]
-        parts = np.array_split(np.arange(count), len(actors))
-        self.shares = {a: part.tolist() for a, part in zip(actors, parts, strict=True) if a}
+        parts = np.array_split(np.arange(count), useful)
+        self.shares = {actor: part.tolist() for actor, part in zip(actors, parts, strict=False)}
         return True
 
     def _stretch(self, run: Run, tally: Tally, is_dealt: bool) -> tuple[Run, Tally]:
@@ -120,14 +123,15 @@ class Crew:
             mail = self._mail(work.meeting, tally.leaving)
             calls = {actor: (work, mail.get(actor), *deals.pop(actor, ())) for actor in self.shares}
             tally = after(tally, work, self._ask(_run_share, calls), time.perf_counter() - begun)
-            is_due = (time.perf_counter() - started) * _GATHERING_SHARE >= self.gathering_seconds
+            is_due = (time.perf_counter() - started) * _GATHERING_SHARE >= min(self.costs)
+            is_due |= tally.seconds >= 2 * run.seconds  # early on, the front moves most
             if is_due or caught_signal() or has_ended(spec, tally):
                 break
         begun = time.perf_counter()
         shares, logs = zip(*self._ask(_hand_over, dict.fromkeys(self.shares, ())), strict=True)
         tally = tally._replace(device=f"{len(shares)} Ray actors, each {tally.device}")
         run = gathered(spec, run, tally, [island for own in shares for island in own], logs)
-        self.gathering_seconds = time.perf_counter() - begun
+        self.costs = self.costs[1], time.perf_counter() - begun
         return run, tally
 
     def _mail(self, meeting: int | None, leaving: Migrants | None) -> dict[Actor, Any]:
@@ -144,7 +148,7 @@ class Crew:
 
     def _ask(self, function: Callable[..., Any], calls: dict[Actor, tuple[Any, ...]]) -> list[Any]:
         for actor, arguments in calls.items():
-            self.pool.call(actor, (self.key, self.losses), function, *arguments)
+            self.pool.call(actor, (self.key, len(self.lost_on)), function, *arguments)
         replies, deadline = dict[Actor, Any](), float("inf")
         while len(replies) < len(calls):
             deadline = (
@@ -153,12 +157,11 @@ class Crew:
             if time.monotonic() > deadline:
                 raise KeyboardInterrupt
             replies.update(self.pool.collect())
-        for reply in replies.values():
-            if isinstance(reply, Lost):
-                check_signals()  # Slurm ends the nodes together with the driver
-                self.losses += 1
-                self.dismiss()
-                raise _ActorLost(reply)
+        if lost := {actor.node: own for actor, own in replies.items() if isinstance(own, Lost)}:
+            check_signals()  # Slurm ends the nodes together with the driver
+            self.lost_on += lost
+            self.dismiss()
+            raise _ActorLost(lost.popitem()[1])
         for reply in replies.values():
             if isinstance(reply, FmsjaxError):
                 raise reply

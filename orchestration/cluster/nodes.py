@@ -10,6 +10,7 @@ import ray
 from fmsjax.errors import FmsjaxError, warn
 
 from ..settings import Ray
+from ..signals import caught_signal, interruptibly
 
 _FRESH_SECONDS = 1.0
 _STRIKES = 3
@@ -36,7 +37,8 @@ class Nodes:
 
     broken: dict[str, str] = field(default_factory=dict)  # and why
     without_gpu: dict[str, str] = field(default_factory=dict)  # though Ray counts some; and why
-    strikes: dict[str, set[Hashable]] = field(default_factory=dict)  # work lost since a success
+    strikes: dict[str, set[Hashable]] = field(default_factory=dict)  # the work that each has lost
+    proven: set[str] = field(default_factory=set)  # which have finished some
     alive: dict[str, Any] = field(default_factory=dict)
     rooms: dict[Needs, Room] = field(default_factory=dict)
     stale_at: float = 0.0
@@ -86,11 +88,25 @@ class Nodes:
             self.without_gpu[node], self.stale_at = reason, 0.0
 
     def strike(self, node: str, work: Hashable, reason: str) -> None:
-        """One piece of work that fails everywhere says nothing of a node; several in a row do."""
-        self.strikes.setdefault(node, set()).add(work)
-        usable = {key for key, own in self.alive.items() if own["Resources"].get("CPU")}
-        if len(self.strikes[node]) >= _STRIKES and usable - {node, *self.broken}:
-            self.set_aside(node, f"its actors keep failing ({reason})")
+        """Sets a node aside that has lost several pieces of work, and has never finished one."""
+        if node in self.proven:  # so the work may be at fault
+            for other, lost in self.strikes.items():
+                if work in lost and len(lost) == _STRIKES:
+                    self.broken.pop(other, None)
+                lost.discard(work)
+        elif node not in self.broken:
+            self.strikes.setdefault(node, set()).add(work)
+            if len(self.strikes[node]) >= _STRIKES:
+                self.set_aside(node, f"its actors keep failing ({reason})")
+
+    def pardon(self) -> bool:
+        """When no other node comes, those that lost work get it again. Says if there were any."""
+        struck = [node for node, lost in self.strikes.items() if len(lost) >= _STRIKES]
+        for node in struck:
+            del self.strikes[node], self.broken[node]
+        self.proven.update(struck)
+        self.stale_at = 0.0
+        return bool(struck)
 
     def name(self, node: str) -> str:
         self._refresh(node not in self.alive)
@@ -98,8 +114,10 @@ class Nodes:
         return f"{own['NodeManagerHostname']} ({own['NodeManagerAddress']})" if own else node[:8]
 
     def _refresh(self, now: bool = False) -> None:
-        if now or time.monotonic() >= self.stale_at:
-            self.alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
+        if (now or time.monotonic() >= self.stale_at) and not caught_signal():
+            self.alive = {
+                node["NodeID"]: node for node in interruptibly(ray.nodes) if node["Alive"]
+            }
             self.rooms, self.stale_at = {}, time.monotonic() + _FRESH_SECONDS
 
     def _room(self, needs: Needs, gpus: float, barred: frozenset[str]) -> Room:

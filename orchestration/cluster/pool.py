@@ -15,6 +15,7 @@ import ray
 from fmsjax import __version__
 from fmsjax.errors import FmsjaxError, first_line, warn
 
+from ..signals import caught_signal, interruptibly
 from .nodes import Needs, Nodes, Room
 from .worker import actor_class, environment_for
 
@@ -134,7 +135,8 @@ class Pool:
             self.idle[actor.needs].remove(actor)
         if not any(other.is_ready for other in own):
             self.waiting_since.setdefault(actor.needs, time.monotonic())
-        ray.kill(actor.handle)
+        if not caught_signal():  # this blocks while the cluster's head is gone
+            interruptibly(lambda: ray.kill(actor.handle))
 
     def _start(self, needs: Needs, room: Room) -> None:
         barred = {"ray.io/node-id": f"!in({','.join(room.barred)})"} if room.barred else None
@@ -161,7 +163,7 @@ class Pool:
         if limit is None and not room.actors:
             may_be_replaced = self.may_grow and self.nodes.is_only_barred(needs)
             limit = may_be_replaced * 2 * PATIENCE_SECONDS if self.nodes.has_workers() else inf
-        if not room.actors and waited >= (limit or 0):
+        if not room.actors and waited >= (limit or 0) and not self.nodes.pardon():
             raise self.nodes.lack(needs)
         if not self.nodes.has_workers():
             warn("waiting for the Ray cluster to get a node with CPUs")
@@ -200,7 +202,7 @@ class Pool:
             self.nodes.strike(actor.node, actor.work, _reason(error))
             self.end(actor)
             return Lost(_reason(error))
-        self.nodes.strikes.pop(actor.node, None)
+        self.nodes.proven.add(actor.node)
         result, warnings = future.result()
         for message in warnings:
             warn(message)

@@ -53,7 +53,7 @@ class Listing:
         if "${" not in (text := json.dumps(document)):
             return document
         own = {"num": number, "id": str(number), "override_dirname": _dirname(entry, context)}
-        context = context | {"job": context["job"] | own}
+        context = {"job": context["job"] | own, "runtime": context["runtime"]}
         # Wrapping every setting would take OmegaConf milliseconds.
         texts = " ".join(re.findall(r"\$\{[^\"]*", text))
         needed = {k: v for k, v in document.items() if k in texts or "${" in json.dumps(v)}

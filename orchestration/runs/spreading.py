@@ -20,7 +20,7 @@ from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
 from . import checkpoint, remote
 from .folders import locked
-from .lifecycle import Job, store
+from .lifecycle import Job, last_files, store
 from .sweep import Batch, Sweep, batches
 
 _BACKLOG = 256  # writes, past which the dispatch waits for the disk
@@ -36,6 +36,7 @@ class _Work:
     locks: ExitStack = field(default_factory=ExitStack)
     failed_on: list[str | None] = field(default_factory=list)  # nodes
     share_done: float = 0.0
+    has_front: bool = False  # of its last checkpoint
 
 
 @dataclass
@@ -140,6 +141,7 @@ class _Dispatch:
                         checkpoint=report.files[job.folder / checkpoint.NAME]
                     )
                     work.share_done += report.share_done
+                    work.has_front = job.folder / "front.arrow" in report.files
 
     def _write(self, number: int, report: remote.Report) -> None:
         with self.sweep.trying(number):
@@ -155,7 +157,7 @@ class _Dispatch:
             self._give_up(work, lost.as_last())
         else:
             lost.announce()
-            self.waiting[actor.needs].appendleft(work)
+            self.waiting[actor.needs].append(work)
 
     def _give_up(self, work: _Work, error: FmsjaxError) -> None:
         for number in work.jobs or work.batch:
@@ -171,8 +173,15 @@ class _Dispatch:
         for actor in self.active:
             actor.handle.halt.remote()
         deadline = time.monotonic() + _GRACE_SECONDS
+        going = list(self.active.values())
         while self.active and time.monotonic() < deadline:
             self._receive()
+        # Slurm ends the nodes together with the driver, which then makes the fronts itself.
+        for work in going:
+            for number, job in work.jobs.items() if not work.has_front else ():
+                if job.checkpoint and time.monotonic() < deadline + _GRACE_SECONDS:
+                    with self.sweep.trying(number):
+                        self._later(store, job.folder, last_files(job.folder, *job.set_up())[1])
         check_signals()
 
 

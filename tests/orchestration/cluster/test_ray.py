@@ -83,7 +83,8 @@ def nodes(monkeypatch):
 
         def change(**node):
             print(json.dumps(node or None), file=own.stdin, flush=True)
-            assert (address := own.stdout.readline().strip()).startswith("127.0.0.1:")
+            address = own.stdout.readline().strip()
+            assert address.startswith("127.0.0.1:")
             return address
 
         yield change
@@ -92,7 +93,8 @@ def nodes(monkeypatch):
 def read_until(process, text):
     seen = ""
     while text not in seen:
-        assert (more := os.read(process.stderr.fileno(), 4096)), seen
+        more = os.read(process.stderr.fileno(), 4096)
+        assert more, seen
         seen += more.decode(errors="replace")
     return seen
 
@@ -145,7 +147,8 @@ def test_a_sweep_waits_for_workers_and_loses_no_job_to_bad_ones(here, cli, nodes
     nodes(num_cpus=1, environment={"PYTHONPATH": str(here / "crashing")})
     read_until(process, "its actors keep failing")
     nodes(num_cpus=1, num_gpus=1)
-    assert "Ray counts a GPU that JAX cannot use" in (output := finish(process, 1))
+    output = finish(process, 1)
+    assert "Ray counts a GPU that JAX cannot use" in output
     assert "8 of 16 jobs failed" in output
     statuses = re.findall(r"ray.cpus=(\d) +(\w+)", output)
     assert sorted(statuses) == [("1", "finished")] * 8 + [("9", "failed")] * 8

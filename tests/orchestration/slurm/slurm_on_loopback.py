@@ -28,7 +28,7 @@ SETTINGS = {
     "MpiDefault": "none",
 }
 lines = [f"{key}={value}" for key, value in SETTINGS.items()]
-lines += [f"NodeName={n} NodeAddr=127.0.0.1 Port={port} CPUs=1" for n, port in NODES.items()]
+lines += [f"NodeName={n} NodeAddr=127.0.0.1 Port={port} CPUs=2" for n, port in NODES.items()]
 lines += [
     "PartitionName=main Nodes=ALL Default=YES",
     "PartitionName=urgent Nodes=ALL PriorityTier=9",

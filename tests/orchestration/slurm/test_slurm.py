@@ -57,9 +57,16 @@ def end_soon(folder):
 
 
 def test_the_batch_script_survives_preemption_and_the_time_limit(here, cli, slurm):
+    """The job has one node at a time: on loopback, `ray start` lets no second one join."""
     words = [*RUN, "stop.generations=10000000", "seed=0,1"]
     job = slurm(
-        "sbatch", "--parsable", "--nodes=2", "--time=60", EXAMPLES / "sweep.sbatch", "s", *words
+        "sbatch",
+        "--parsable",
+        "--cpus-per-task=2",
+        "--time=60",
+        EXAMPLES / "sweep.sbatch",
+        "s",
+        *words,
     )
     checkpoints = [here / f"s/{number}/checkpoint.npz" for number in range(2)]
 
@@ -69,9 +76,10 @@ def test_the_batch_script_survives_preemption_and_the_time_limit(here, cli, slur
     def state():
         return slurm("squeue", "--noheader", "--states=all", f"--job={job}", "--format=%T")
 
-    slurm.wait_for(lambda: all(path.exists() for path in checkpoints))  # so both nodes work
-    slurm("srun", "--partition=urgent", "--nodes=2", "true")
+    slurm.wait_for(lambda: all(path.exists() for path in checkpoints))
+    slurm("srun", "--partition=urgent", "--nodelist=one", "--exclusive", "true")
     assert "fmsjax resume s" in (here / f"slurm-{job}.out").read_text()
+    assert fmsjax.load("s/0").info["status"] == "interrupted"
     before = stamps()
     slurm.wait_for(lambda: not before & stamps())
 
@@ -80,7 +88,7 @@ def test_the_batch_script_survives_preemption_and_the_time_limit(here, cli, slur
     slurm("scontrol", "hold", job)
     assert [fmsjax.load(f"s/{n}").info["status"] for n in range(2)] == ["interrupted"] * 2
     last, _ = end_soon("s/0"), end_soon("s/1")
-    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=60")
+    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=60", "ExcNodeList=one")
     slurm("scontrol", "release", job)
     slurm.wait_for(lambda: state() in ("COMPLETED", "FAILED"))
     assert state() == "COMPLETED", (here / f"slurm-{job}.out").read_text()
