@@ -25,6 +25,7 @@ os.environ["XLA_FLAGS"] = (
 
 import jax  # noqa: E402
 from jax.experimental import topologies  # noqa: E402
+from jax.sharding import AbstractDevice, AbstractMesh, use_abstract_mesh  # noqa: E402
 
 import fmsjax  # noqa: E402
 from fmsjax.kernels.backends.backend import Backend, backend_for  # noqa: E402
@@ -73,7 +74,8 @@ def compile_for(backend: Backend, function: Callable[..., Any], *arguments: Any)
 
     for path in Path(DUMP.name).iterdir():
         path.unlink()
-    with jax.enable_x64(True):
+    gpu = AbstractDevice(backend.devices[0].device_kind, None, "gpu")  # Pallas asks for it
+    with jax.enable_x64(True), use_abstract_mesh(AbstractMesh((), (), abstract_device=gpu)):
         return jax.jit(counted).lower(*jax.tree.map(kind, arguments)).compile()
 
 

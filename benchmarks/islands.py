@@ -1,25 +1,18 @@
 """What islands and sweeps cost and bring. Ray is private, and stays on loopback."""
 
 import os
-import pickle
 import statistics
 import tempfile
-import time
-import warnings
-from collections import deque
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from common import command, row, run_parts
-from fmsjax_orchestration.runs.lifecycle import Workers
-from fmsjax_orchestration.settings import checked
 
 import fmsjax
-from fmsjax.run import loop
-from fmsjax.run.spec import make_spec
 
-SHOP = fmsjax.generate(15, 10, vehicles=2)
+BUDGETS = {"nsga2": 400_000, "memetic": 10_000_000}  # evaluations
 
 
 def scaling(_: Any) -> None:
@@ -47,51 +40,24 @@ def scaling(_: Any) -> None:
             row(name, round(one), *(f"{other / one:.2f}" for other in others))
 
 
-def overhead(_: Any) -> None:
-    """The share of the time in which no island computes: migration, transfer and the history."""
-    row(
-        "algorithm",
-        "epoch",
-        "share",
-        "per island and epoch",
-        "state",
-        "estimated share at 64",
-        "at 1,024",
-    )
-    with Workers() as workers:
-        for name in ("memetic", "nsga2"):
-            given = {"algorithm": {"name": name}, "islands": {"count": 2}, "stop": {"seconds": 6}}
-            job, stepper = workers.equip(make_spec(SHOP, checked(given)))
-            computing = []
-
-            def timed(work: Any, stepper: Any = stepper, log: Any = computing) -> Any:
-                done = stepper(work)
-                log.append(max(island.seconds for island in done.islands.values()) - work.seconds)
-                return done
-
-            runs = loop.slices(job, loop.Run(), timed)
-            next(runs)  # it compiles
-            computing.clear()
-            started = time.perf_counter()
-            run = deque(runs, maxlen=1)[0]
-            total, epochs = time.perf_counter() - started, run.migrated / job.interval + 1
-            epoch, cost = sum(computing) / epochs, (total - sum(computing)) / epochs / 2
-            shares = [f"{count * cost / (epoch + count * cost):.1%}" for count in (2, 64, 1024)]
-            size = f"{len(pickle.dumps(run.islands[0])) / 1024:.0f} KiB"
-            row(name, f"{epoch:.2f} s", shares[0], f"{1000 * cost:.1f} ms", size, *shares[1:])
-
-
 def migration(options: Any) -> None:
-    words = ["instance=fms80", "algorithm=nsga2", "islands.count=4", "islands.backend=local"]
-    words += [
-        "stop.evaluations=400000",
-        "islands.migrants=0,4",
-        f"seed=range({options.seeds or 10})",
-    ]
+    """Eight islands with and without, at equal evaluations."""
+    row("shop", "algorithm", "settings", "hypervolume", "p", "effect")
+    words = ["islands.count=8", "islands.backend=local", "islands.migrants=0,4"]
+    words += ["hydra/launcher=ray", f"seed=range({options.seeds or 10})"]
     with tempfile.TemporaryDirectory() as folder:
-        command("-m", *words, f"output={folder}")
-        for group in fmsjax.compare(folder).to_pylist():
-            row(*(group[key] for key in ("settings", "hypervolume", "p_value", "verdict")))
+        command("generate", "jobs=50", "machines=15", "vehicles=4", "to=large.json", cwd=folder)
+        shops = {"fms80": [], "large.json": ["objectives=[makespan,mean_flow_time]"]}
+        for (name, budget), (shop, more) in product(BUDGETS.items(), shops.items()):
+            output = tempfile.mkdtemp(dir=folder)
+            given = [f"instance={shop}", f"algorithm={name}", f"stop.evaluations={budget}", *more]
+            command("-m", *words, *given, f"output={output}", cwd=folder)
+            for group in fmsjax.compare(output).to_pylist():
+                row(
+                    shop,
+                    name,
+                    *(group[key] for key in ("settings", "hypervolume", "p_value", "effect_size")),
+                )
 
 
 def sweep(_: Any) -> None:
@@ -111,6 +77,4 @@ def sweep(_: Any) -> None:
 
 
 if __name__ == "__main__":
-    # Ray only forks to execute another program, which is safe beside JAX's threads.
-    warnings.filterwarnings("ignore", "os.fork")
-    run_parts(__doc__, [scaling, overhead, migration, sweep])
+    run_parts(__doc__, [scaling, migration, sweep])

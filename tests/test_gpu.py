@@ -5,6 +5,7 @@ import re
 import jax
 import numpy as np
 import pytest
+from jax.sharding import AbstractDevice, AbstractMesh, use_abstract_mesh
 from support import (
     FEATURES,
     FLOOR,
@@ -79,7 +80,8 @@ def test_every_algorithm_gives_the_cpus_front_and_lowers_for_cuda(algorithm):
         arguments = jax.tree.unflatten(tree, leaves)
         return jax.tree.leaves(batch_generation(backend, *kernel_key(search), *arguments))
 
-    with jax.enable_x64(True):
+    mesh = AbstractMesh((), (), abstract_device=AbstractDevice("NVIDIA A100", None, "gpu"))
+    with jax.enable_x64(True), use_abstract_mesh(mesh):
         text = jax.jit(step).trace(*leaves).lower(lowering_platforms=["cuda"]).as_text()
     assert "triton" in text and not re.findall(r"callback|stablehlo\.(?:case|if)\b", text)
 

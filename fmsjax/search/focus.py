@@ -12,15 +12,13 @@ from fmsjax.search.algorithm import Extra
 from fmsjax.search.directions import directions
 
 FOCUS = "focus"  # in `State.extra`: (objectives, objectives) float32, a row of weights per sum
-import os
-
-_W = float(os.environ.get("FW", 1.5))
+_OVERLAP = 1.5
 
 
 def focus_of(island: int, islands: int, archive: np.ndarray) -> np.ndarray:
     """Neighbours overlap, so that no gap opens between them."""
     front, objectives = archive[np.isfinite(archive[:, 0])], archive.shape[1]
-    width = min(_W / islands ** (1 / (objectives - 1)), 1)
+    width = min(_OVERLAP / islands ** (1 / (objectives - 1)), 1)
     weights = (1 - width) * directions(islands, objectives)[island] + width * np.eye(objectives)
     return (weights / spans_of(front)).astype(np.float32)
 

@@ -1,0 +1,119 @@
+"""The driver's own time on Ray, beside that of an earlier version.
+
+Both join a cluster on loopback that claims `--actors` cores. Each is measured from outside, as the
+CPU time of its process, and by the difference between a long and a short run, so without its start.
+"""
+
+import argparse
+import json
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from common import COMMAND, row
+
+NODES = Path(__file__).parents[1] / "tests/orchestration/cluster/nodes_on_loopback.py"
+SMALL = ["instance=ft06-agv", "algorithm=nsga2", "report=false"]
+
+
+class Version:
+    def __init__(self, path: str, address: str, folder: str) -> None:
+        # Actors get their driver's working directory on their path, and so the same version.
+        self.directory, self.address, self.folder = path, address, folder
+
+    def start(self, *words: str) -> tuple[subprocess.Popen[bytes], Path]:
+        output = Path(tempfile.mkdtemp(dir=self.folder))
+        command = [*COMMAND, *words, f"ray.address={self.address}", f"output={output}"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return subprocess.Popen(command, cwd=self.directory, **quiet), output
+
+    def cpu_seconds(self, *words: str) -> float:
+        _, status, usage = os.wait4(self.start(*words)[0].pid, 0)
+        if status:
+            raise SystemExit(f"failed in {self.directory}: {' '.join(words)}")
+        return usage.ru_utime + usage.ru_stime
+
+    def each(self, words: list[str], setting: str, few: int, many: int) -> float:
+        """Milliseconds of the driver for each further unit of `setting`."""
+        self.cpu_seconds(*words, setting.format(few))  # it fills the cache
+        short, long = (self.cpu_seconds(*words, setting.format(n)) for n in (few, many))
+        return 1000 * (long - short) / (many - few)
+
+    def first_result(self, jobs: int) -> float:
+        words = ["-m", "hydra/launcher=ray", *SMALL, "stop.generations=1", f"seed=range({jobs})"]
+        started, (process, output) = time.perf_counter(), self.start(*words, "ray.actors=1")
+        while not (output / ("0" * len(str(jobs - 1))) / "front.arrow").exists():
+            if process.poll() is not None:
+                raise SystemExit(f"failed in {self.directory}")
+            time.sleep(0.02)
+        seconds = time.perf_counter() - started
+        process.kill()
+        process.wait()
+        return seconds
+
+
+def first_job(versions: list[Version], _: int) -> None:
+    for jobs in (10, 10, 10_000):  # the first fills the cache
+        row(
+            f"seconds to the first result of {jobs:,}",
+            *(own.first_result(jobs) for own in versions),
+        )
+
+
+def jobs(versions: list[Version], _: int) -> None:
+    sweep = ["-m", "hydra/launcher=ray", "ray.actors=2", "algorithm=nsga2", "stop.generations=1"]
+    big = Path(versions[0].folder, "big.json")
+    subprocess.run([*COMMAND, "generate", "jobs=100", "machines=100", f"to={big}"], check=True)
+    for shop, counts in (("ft06-agv", (20, 1020)), ("fms80", (20, 520)), (big, (4, 44))):
+        costs = [
+            own.each([*sweep, f"instance={shop}"], "seed=range({})", *counts) for own in versions
+        ]
+        row(f"ms per job, {Path(shop).stem}", *costs)
+
+
+def islands(versions: list[Version], actors: int) -> None:
+    words = ["algorithm=nsga2", "instance=fms80", "report=false", "islands.interval=1"]
+    for count, topology, epochs in (
+        (actors, "ring", 1000),
+        (actors, "full", 1000),
+        (128, "ring", 100),
+        (128, "star", 100),
+        (128, "full", 50),
+    ):
+        own = [*words, f"islands.count={count}", f"islands.topology={topology}"]
+        costs = [one.each(own, "stop.generations={}", 5, 5 + epochs) / count for one in versions]
+        row(f"ms per island and epoch, {count} on {actors} actors, {topology}", *costs)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (first_job, jobs, islands)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("versions", nargs="+", help="folders that hold an installed fmsjax each")
+    parser.add_argument("--actors", type=int, default=8)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    options = parser.parse_args()
+    os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        subprocess.Popen([sys.executable, NODES], **pipes) as nodes,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        print(
+            json.dumps({"num_cpus": options.actors, "object_store_memory": 2**31}),
+            file=nodes.stdin,
+            flush=True,
+        )
+        address = nodes.stdout.readline().strip()
+        row("", *options.versions)
+        for name in options.parts:
+            parts[name](
+                [Version(path, address, folder) for path in options.versions], options.actors
+            )
+
+
+if __name__ == "__main__":
+    main()
