@@ -2,16 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint gpu-counts benchmark-tools
+.PHONY: run test lint gpu-counts benchmark-tools
 
 run: .venv/.run
 	$(BIN)/fmsjax $(ARGS)
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
-
-test-slow: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(if $(SLOW),,-m "not slow") $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

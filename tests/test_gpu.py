@@ -47,7 +47,7 @@ def forgetful(monkeypatch):
     [(0, FEATURES, False), pytest.param(1, (*FLOOR, *FEATURES), True, marks=pytest.mark.slow)],
 )
 def test_the_evaluator_equals_the_cpus(plan, features, is_replanned):
-    for seed in range(6):
+    for seed in range(3 if is_replanned else 8):  # each past has its own compilation
         shop = random_shop(plan, seed, features)
         shop = replanned(shop, seed, (0.2, 0.4, 0.7)[seed % 3]) if is_replanned else shop
         population = Population(random_genes(shop, 16, seed))
@@ -82,7 +82,7 @@ def test_every_algorithm_gives_the_cpus_front_and_lowers_for_cuda(algorithm):
 
     mesh = AbstractMesh((), (), abstract_device=AbstractDevice("NVIDIA A100", None, "gpu"))
     with jax.enable_x64(True), use_abstract_mesh(mesh):
-        text = jax.jit(step).trace(*leaves).lower(lowering_platforms=["cuda"]).as_text()
+        text = jax.jit(step).trace(*leaves).lower(lowering_platforms=("cuda",)).as_text()
     assert "triton" in text and not re.findall(r"callback|stablehlo\.(?:case|if)\b", text)
 
 
