@@ -2,6 +2,7 @@
 
 All their machines and setters share one calendar. So the model runs in open time, where no
 operation pauses, which is far easier for CP-SAT than breaks are. Only completions are mapped back.
+It gets a greedy schedule as a hint, without which it finds none for a large flexible shop.
 """
 
 from collections import defaultdict
@@ -13,13 +14,36 @@ import fmsjax
 from fmsjax.cores import core_count
 
 
+def _greedy(shop: fmsjax.Shop) -> dict[tuple[str, int], tuple[int, float, float]]:
+    """Each operation's mode, setup start and start. Whichever can start first goes next."""
+    free, ready, done = defaultdict(float), defaultdict(float), defaultdict(int)
+    setters, placed = [0.0] * shop.resources[0].count, {}
+
+    def offer(job: fmsjax.Job) -> tuple[float, ...]:
+        options = []
+        for number, mode in enumerate(job.operations[done[job.name]].modes):
+            setup_start = max(free[mode.machine], min(setters))
+            start = max(setup_start + mode.setup, ready[job.name])
+            options.append((start + mode.time, start, setup_start, number))
+        end, start, setup_start, number = min(options)
+        return start, done[job.name], end, setup_start, number
+
+    while waiting := [job for job in shop.jobs if done[job.name] < len(job.operations)]:
+        start, step, end, setup_start, number = offer(job := min(waiting, key=offer))
+        mode = job.operations[step].modes[number]
+        placed[job.name, step], done[job.name] = (number, setup_start, start), step + 1
+        setters[setters.index(min(setters))] = setup_start + mode.setup
+        free[mode.machine] = ready[job.name] = end
+    return placed
+
+
 def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
     """The least `makespan` or `mean_tardiness` that it finds."""
     model, [setters], [calendar] = cp_model.CpModel(), shop.resources, shop.calendars.values()
     length = calendar.open[0][1]
     operations = [op for job in shop.jobs for op in job.operations]
     horizon = sum(max(mode.time + mode.setup for mode in op.modes) for op in operations)
-    queues, setups, ends = defaultdict(list), [], []
+    queues, setups, ends, greedy = defaultdict(list), [], [], _greedy(shop)
 
     def time() -> Any:
         return model.new_int_var(0, horizon, "")
@@ -29,7 +53,7 @@ def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
 
     for job in shop.jobs:
         ready = 0
-        for op in job.operations:
+        for step, op in enumerate(job.operations):
             setup_start, setup_end, start, end, held = (time() for _ in range(5))
             setup, duration = (
                 one_of([getattr(m, key) for m in op.modes]) for key in ("setup", "time")
@@ -46,6 +70,13 @@ def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
                 model.add(duration == mode.time).only_enforce_if(used)
                 span = model.new_optional_interval_var(setup_start, held, end, used, "")
                 queues[mode.machine].append(span)
+            number, first, begin = greedy[job.name, step]
+            own, last = op.modes[number], begin + op.modes[number].time
+            hints = [first, first + own.setup, begin, last, last - first, own.setup, own.time]
+            hints += [place == number for place in range(len(uses))]
+            variables = [setup_start, setup_end, start, end, held, setup, duration, *uses]
+            for variable, hint in zip(variables, hints, strict=True):
+                model.add_hint(variable, int(hint))
             ready = end
         ends.append(ready)
     for spans in queues.values():

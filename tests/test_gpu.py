@@ -145,6 +145,10 @@ def test_a_gpu_that_jax_lacks_is_explained(cli, monkeypatch):
     assert "no CUDA plugin; install the extra" in cli("device=gpu", fails=True)
 
 
+def test_a_platform_that_cannot_start_gets_a_message(here):
+    assert "error: JAX cannot start" in finish(start(*SMALL, JAX_PLATFORMS="tpu"), 1)
+
+
 def test_a_full_memory_gives_the_size_that_fits(monkeypatch):
     def exhausted(*_):
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")

@@ -13,7 +13,13 @@ from fmsjax.cores import DEVICES
 from fmsjax.errors import FmsjaxError, check_choice, first_line
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import Backend, backend_for, host_backend, on_one_device
+from fmsjax.kernels.backends.backend import (
+    Backend,
+    backend_for,
+    host_backend,
+    on_one_device,
+    start_fault,
+)
 from fmsjax.kernels.choices import seeded
 from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.scoring import scores
@@ -46,7 +52,7 @@ def local_backend(device: str = "auto", width: int = _WIDEST) -> Backend:
 
 def local_gpus() -> list[Any]:
     try:
-        return list(jax.local_devices(backend="gpu"))
+        return [] if start_fault() else list(jax.local_devices(backend="gpu"))
     except RuntimeError:
         return []
 
@@ -109,10 +115,7 @@ def why_no_gpu() -> str:
         return f"{seen} JAX_PLATFORMS is {platforms}"
     if not any(own.name.replace("_", "-").startswith("jax-cuda") for own in distributions()):
         return f"{seen} JAX has no CUDA plugin; install the extra cuda13 or cuda12. {_CUDA13}"
-    try:
-        jax.local_devices(backend="cuda")
-    except RuntimeError as error:
-        seen += f" JAX says: {first_line(error)};"
+    seen += f" JAX says: {start_fault()};" if start_fault() else ""
     return f"{seen} the plugin must be of JAX's version. {_CUDA13}"
 
 

@@ -68,7 +68,8 @@ class Pool:
             self.rooms[needs] = room
             self.waiting_since |= {needs: time.monotonic()} if needs in self.waiting_since else {}
             for actor in [*self.idle[needs], *(one for one in own if not one.is_ready)]:
-                if actor.node in room.barred or (not actor.node and actor.gpus != room.gpus):
+                is_gone = actor.node in room.barred or actor.node not in self.nodes.alive
+                if is_gone if actor.node else actor.gpus != room.gpus:
                     self.end(actor)
         count = min(count, needs.ray.actors or count)
         if count and not own:

@@ -6,9 +6,12 @@ all schedules side by side: in kernels with a thread for each, or else in plain 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import jax
+
+from fmsjax.errors import FmsjaxError, first_line
 
 Kernels = Literal["", "compiled", "emulated"]
 
@@ -46,10 +49,23 @@ def host_backend(backend: Backend = NO_DEVICE) -> Backend:
     """For narrow work: the CPU, unless JAX_PLATFORMS leaves none."""
     if backend.devices and not backend.wide:
         return backend
+    fault = start_fault()
     try:
         return backend_for(jax.local_devices(backend="cpu"), wide=False)
-    except RuntimeError:
+    except (RuntimeError, AssertionError):
+        if fault:
+            raise FmsjaxError(f"JAX cannot start: {fault}") from None
         return backend if backend.devices else backend_for(jax.local_devices(), True, "compiled")
+
+
+@cache
+def start_fault() -> str | None:
+    """Starts JAX. A platform that fails raises only once, and leaves those that came before it."""
+    try:
+        jax.devices()
+    except (RuntimeError, AssertionError) as error:
+        return first_line(error)
+    return None
 
 
 def on_one_device(backend: Backend) -> Backend:
