@@ -68,7 +68,7 @@ def jobs(versions: list[Version], _: int) -> None:
     sweep = ["-m", "hydra/launcher=ray", "ray.actors=2", "algorithm=nsga2", "stop.generations=1"]
     big = Path(versions[0].folder, "big.json")
     subprocess.run([*COMMAND, "generate", "jobs=100", "machines=100", f"to={big}"], check=True)
-    for shop, counts in (("ft06-agv", (20, 1020)), ("fms80", (20, 520)), (big, (4, 44))):
+    for shop, counts in (("ft06-agv", (20, 1020)), ("fms80", (20, 520)), (big, (4, 84))):
         costs = [
             own.each([*sweep, f"instance={shop}"], "seed=range({})", *counts) for own in versions
         ]
@@ -79,10 +79,8 @@ def islands(versions: list[Version], actors: int) -> None:
     words = ["algorithm=nsga2", "instance=fms80", "report=false", "islands.interval=1"]
     for count, topology, epochs in (
         (actors, "ring", 1000),
-        (actors, "full", 1000),
-        (128, "ring", 100),
-        (128, "star", 100),
-        (128, "full", 50),
+        (128, "ring", 150),
+        (128, "full", 100),
     ):
         own = [*words, f"islands.count={count}", f"islands.topology={topology}"]
         costs = [one.each(own, "stop.generations={}", 5, 5 + epochs) / count for one in versions]

@@ -72,6 +72,7 @@ _GROUPS: dict[str, Any] = {"stop": Stop, "islands": Islands, "ray": Ray}
 _MEMBERS = [f"{name}.{own.name}" for name, group in _GROUPS.items() for own in fields(group)]
 _FRACTIONAL = ("seconds", "target", "gpus", "wait")
 NAMES = (*OPTIONS, *_PLAIN, "algorithm", "experiment", *_MEMBERS)
+_KNOWN = frozenset(NAMES)
 
 
 def checked(document: Document, changes: Document | None = None) -> Settings:
@@ -86,7 +87,7 @@ def checked(document: Document, changes: Document | None = None) -> Settings:
     }
     members = [f"{name}.{key}" for name in _GROUPS for key in groups[name]]
     for name in (*(key for key in given if key not in groups), *members):
-        if name not in NAMES:
+        if name not in _KNOWN:
             raise FmsjaxError(unknown("setting", name, NAMES))
     for group, key in ((groups["islands"], "algorithms"), (given, "objectives")):
         if not isinstance(group.get(key), list | None):

@@ -9,8 +9,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def pytest_collection_modifyitems(items):
-    """The longest test goes first, so that no worker waits for it at the end."""
-    items.sort(key=lambda item: "test_released" not in item.nodeid)
+    """The longest tests go first, so that no worker waits for one at the end."""
+    items.sort(key=lambda item: not any(name in item.nodeid for name in ("released", "slurm")))
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -8,7 +8,7 @@ import numpy as np
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import Backend, on_one_device
+from fmsjax.kernels.backends.backend import NO_DEVICE, Backend, host_backend, on_one_device
 from fmsjax.kernels.choices import resolve_objectives
 from fmsjax.kernels.dispatch import with_fastest_modes
 from fmsjax.kernels.evaluate import evaluate
@@ -20,12 +20,15 @@ from fmsjax.shop.model import Shop
 
 
 def evaluate_sequence(
-    shop: Shop, sequence: Sequence[int], objectives: Sequence[str] | None, backend: Backend
+    shop: Shop,
+    sequence: Sequence[int],
+    objectives: Sequence[str] | None,
+    backend: Backend = NO_DEVICE,
 ) -> dict[str, float]:
     """`sequence` lists each job, from 1, either once or once per operation. Every operation takes
     the mode that ends first, and every trip the vehicle that can pick up first."""
     names = tuple(map(str, resolve_objectives(shop, objectives)))
-    arrays, backend = to_arrays(shop), on_one_device(backend)
+    arrays, backend = to_arrays(shop), on_one_device(backend if backend.devices else host_backend())
     tasks = padded_genes(arrays, np.array([_tasks(shop, arrays, sequence)]))[0]
     values = cache.call(_sequence_values, backend, (names,), for_backend(arrays, backend), tasks)
     return dict(zip(names, values[0].tolist(), strict=True))

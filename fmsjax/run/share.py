@@ -100,7 +100,8 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
             members = [Member(own.search, own.island.state, own.limits) for own in runners]
             compile_seconds += wait(partial(compile_batch, members))
             spec.warm.add(key)
-    started, turn = time.perf_counter(), _SLICE_SECONDS / len(batches) if spec.islands > 1 else 0
+    started = time.perf_counter()
+    turn = _SLICE_SECONDS * spec.crowding / len(batches) if spec.islands > 1 else 0
     for batch in batches:
         begun = time.perf_counter()
         for share, work, number in batch:

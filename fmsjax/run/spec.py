@@ -26,6 +26,7 @@ _EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one c
 _HOST_INTERVAL = 10  # generations that are sized by their work already
 _LONGEST_INTERVAL = 1000
 _FEWEST_EPOCHS = 10
+_SERVED = 128  # islands that cost their driver a small part of a second per epoch
 _WALKERS_WIDTH = 1024  # about the lanes that they get on a GPU
 
 
@@ -50,6 +51,11 @@ class RunSpec(Generic[Stored]):
     @property
     def interval(self) -> int:
         return NO_LIMIT if self.islands == 1 else self.settings.islands.interval or 1
+
+    @property
+    def crowding(self) -> int:
+        """How many times longer slices and epochs are, so that one driver keeps up with them."""
+        return max(self.islands // _SERVED, 1)
 
     @property
     def stop(self) -> Stop:
@@ -123,17 +129,17 @@ def on_devices(spec: RunSpec[Given], runs: int = 1) -> RunSpec[Given]:
 def _with_interval(spec: RunSpec[Given]) -> RunSpec[Given]:
     if spec.has_own_interval or spec.islands == 1:
         return spec
-    interval = min(_interval(own, spec.settings.stop, spec.islands) for own in spec.searches)
+    interval = min(_interval(own, spec) for own in spec.searches)
     islands = replace(spec.settings.islands, interval=interval)
     return replace(spec, settings=replace(spec.settings, islands=islands))
 
 
-def _interval(search: Search, stop: Stop, islands: int) -> int:
+def _interval(search: Search, spec: AnySpec) -> int:
     """Long enough that migration costs little, and short enough that a counted run has some."""
-    algorithm = ALGORITHMS[search.name]
+    algorithm, stop, islands = ALGORITHMS[search.name], spec.settings.stop, spec.islands
     each = algorithm.evaluations(search.problem, search.parameters)
     cheap = _EPOCH_OPERATIONS // (each * search.problem.shop.size.tasks)
     if algorithm.host and algorithm.host.takes_over(search.problem):
         cheap = _HOST_INTERVAL
     budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))
-    return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS))
+    return max(1, min(min(cheap, _LONGEST_INTERVAL) * spec.crowding, budget // _FEWEST_EPOCHS))

@@ -26,8 +26,9 @@ from ..signals import caught_signal, check_signals, shielded
 from .nodes import Needs
 from .pool import ATTEMPTS, PATIENCE_SECONDS, Actor, Lost, Pool
 
-_GATHERING_SHARE = 0.01  # of the time
-_GRACE_SECONDS = 5.0  # after a signal, for the slice that is under way
+_GATHERING_SHARE = 0.005  # of the time, with the checkpoints that follow
+_FEW = 32  # islands, which are cheap enough to gather more often early on, for the history
+_GRACE_SECONDS = 4.0  # after a signal, beyond the slice that is under way
 _held = SimpleNamespace(key=None, spec=None, share=None)  # in an actor
 
 
@@ -72,7 +73,9 @@ class Crew:
             is_dealt &= not self._hire()
             try:
                 with shielded():
-                    run, tally = self._stretch(run, tally, is_dealt)
+                    tally = self._stretch(run, tally, is_dealt)
+                    started = time.perf_counter()
+                    run = self._gathered(run, tally)
             except _ActorLost as loss:
                 failures, is_dealt, [lost] = failures + 1, False, loss.args
                 if failures >= ATTEMPTS:
@@ -81,6 +84,7 @@ class Crew:
                 continue
             failures, is_dealt = 0, True
             yield run
+            self.costs = self.costs[1], time.perf_counter() - started
 
     def dismiss(self) -> None:
         for actor in self.shares:
@@ -112,7 +116,8 @@ class Crew:
         self.shares = {actor: part.tolist() for actor, part in zip(actors, parts, strict=False)}
         return True
 
-    def _stretch(self, run: Run, tally: Tally, is_dealt: bool) -> tuple[Run, Tally]:
+    def _stretch(self, run: Run, tally: Tally, is_dealt: bool) -> Tally:
+        """Slices, until a gathering is due."""
         spec, deals, started = self.spec, dict[Actor, tuple[Any, ...]](), time.perf_counter()
         if not is_dealt:
             job = self.pool.shared((self.key, spec.shop, spec.settings))
@@ -124,15 +129,14 @@ class Crew:
             calls = {actor: (work, mail.get(actor), *deals.pop(actor, ())) for actor in self.shares}
             tally = after(tally, work, self._ask(_run_share, calls), time.perf_counter() - begun)
             is_due = (time.perf_counter() - started) * _GATHERING_SHARE >= min(self.costs)
-            is_due |= tally.seconds >= 2 * run.seconds  # early on, the front moves most
+            is_due |= spec.islands <= _FEW and tally.seconds >= 2 * run.seconds
             if is_due or caught_signal() or has_ended(spec, tally):
-                break
-        begun = time.perf_counter()
+                return tally
+
+    def _gathered(self, run: Run, tally: Tally) -> Run:
         shares, logs = zip(*self._ask(_hand_over, dict.fromkeys(self.shares, ())), strict=True)
         tally = tally._replace(device=f"{len(shares)} Ray actors, each {tally.device}")
-        run = gathered(spec, run, tally, [island for own in shares for island in own], logs)
-        self.costs = self.costs[1], time.perf_counter() - begun
-        return run, tally
+        return gathered(self.spec, run, tally, [island for own in shares for island in own], logs)
 
     def _mail(self, meeting: int | None, leaving: Migrants | None) -> dict[Actor, Any]:
         """Each actor's migrants. Where it gets most of them, it shares one copy of all."""
@@ -152,7 +156,9 @@ class Crew:
         replies, deadline = dict[Actor, Any](), float("inf")
         while len(replies) < len(calls):
             deadline = (
-                min(deadline, time.monotonic() + _GRACE_SECONDS) if caught_signal() else deadline
+                min(deadline, time.monotonic() + _GRACE_SECONDS + self.spec.crowding)
+                if caught_signal()
+                else deadline
             )
             if time.monotonic() > deadline:
                 raise KeyboardInterrupt

@@ -1,5 +1,6 @@
 """Ray actors that come and go with the work and the nodes. Each has one call at a time."""
 
+import pickle
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable
@@ -108,7 +109,11 @@ class Pool:
 
     def call(self, actor: Actor, work: Hashable, function: Callable[..., Any], *given: Any) -> None:
         actor.work = work
-        self._await(actor, actor.handle.call.remote(function, *given))
+        # Ray's own serialisation takes several times as long as that of plain bytes.
+        shared = [own for own in given if isinstance(own, ray.ObjectRef)]
+        rest = [... if isinstance(own, ray.ObjectRef) else own for own in given]
+        packed = pickle.dumps((function, rest), pickle.HIGHEST_PROTOCOL)
+        self._await(actor, actor.handle.call.remote(packed, *shared))
 
     def shared(self, value: object) -> Any:
         """One copy in Ray's store, for any number of calls."""
@@ -204,7 +209,7 @@ class Pool:
             self.end(actor)
             return Lost(_reason(error))
         self.nodes.proven.add(actor.node)
-        result, warnings = future.result()
+        result, warnings = pickle.loads(future.result())
         for message in warnings:
             warn(message)
         return result

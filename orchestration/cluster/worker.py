@@ -1,9 +1,9 @@
 """What every Ray actor does, whatever its work."""
 
 import os
+import pickle
 import threading
 import warnings
-from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
@@ -31,10 +31,10 @@ def actor_class() -> type:
 
             return start(release, has_gpus)
 
-        def call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
+        def call(self, *arguments: Any) -> bytes:
             from fmsjax_orchestration.cluster.worker import serve
 
-            return serve(function, *arguments)
+            return serve(*arguments)
 
         def halt(self) -> None:
             from fmsjax_orchestration.cluster.worker import halted
@@ -62,11 +62,13 @@ def start(release: str, has_gpus: bool) -> str | None:
     return why_no_gpu() if has_gpus and not local_gpus() else None
 
 
-def serve(function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
-    """The result or a user's error, and the warnings."""
+def serve(packed: bytes, *shared: Any) -> bytes:
+    """The result or a user's error, and the warnings. `shared` values fill the call's gaps."""
+    (function, given), others = pickle.loads(packed), iter(shared)
     with warnings.catch_warnings(record=True) as caught:
         try:
-            result = function(*arguments)
+            result = function(*(next(others) if own is ... else own for own in given))
         except FmsjaxError as error:
             result = FmsjaxError(str(error))
-    return result, [str(own.message) for own in caught if own.category is FmsjaxWarning]
+    messages = [str(own.message) for own in caught if own.category is FmsjaxWarning]
+    return pickle.dumps((result, messages), pickle.HIGHEST_PROTOCOL)

@@ -37,6 +37,13 @@ class _Work:
     failed_on: list[str | None] = field(default_factory=list)  # nodes
     share_done: float = 0.0
     has_front: bool = False  # of its last checkpoint
+    held: set[Path] = field(default_factory=set)
+
+    def lock(self, folder: Path) -> None:
+        """Only a folder with an unfinished run needs it, as only that can be resumed."""
+        if folder not in self.held:
+            self.locks.enter_context(locked(folder))
+            self.held.add(folder)
 
 
 @dataclass
@@ -93,7 +100,8 @@ class _Dispatch:
     def _begin(self, actor: Actor, work: _Work) -> bool:
         for number, settings in work.batch.items() if not work.jobs else ():
             with self.sweep.trying(number):
-                work.locks.enter_context(locked(self.sweep.path(number)))
+                if (self.sweep.path(number) / "run.json").exists():
+                    work.lock(self.sweep.path(number))
                 work.jobs[number] = self.sweep.job(number, settings)
         if not (jobs := list(work.jobs.values())):
             work.locks.close()
@@ -133,7 +141,7 @@ class _Dispatch:
         work.share_done = 0.0
         for number, job in list(work.jobs.items()):
             if report := reports.get(job.folder):
-                self._later(self._write, number, report)
+                self._later(self._write, work, number, report)
                 if report.is_finished:
                     del work.jobs[number]
                 else:
@@ -143,8 +151,10 @@ class _Dispatch:
                     work.share_done += report.share_done
                     work.has_front = job.folder / "front.arrow" in report.files
 
-    def _write(self, number: int, report: remote.Report) -> None:
+    def _write(self, work: _Work, number: int, report: remote.Report) -> None:
         with self.sweep.trying(number):
+            if not report.is_finished:
+                work.lock(self.sweep.path(number))
             store(self.sweep.path(number), report.files)
             if report.is_finished:
                 self.sweep.errors.pop(number, None)  # over a checkpoint, which no longer matters

@@ -90,7 +90,7 @@ def test_a_file_past_the_size_limit_is_refused(tmp_path):
 
 
 SAMPLES = {
-    **{path.name: path.read_bytes() for path in sorted(EXAMPLES.iterdir())},
+    **{path.name: path.read_bytes() for path in sorted(EXAMPLES.glob("*.*"))},
     "shop.json": to_json(random_shop(1)).encode(),
     "shop.fjs": b"2 2 1\n2 1 1 5 2 1 3 2 6\n1 1 2 7\n0 1 2\n3 0 4\n5 6 0\n",
     "taillard": b"Nb of jobs, Nb of Machines\n2 2\nTimes\n1 2\n3 4\nMachines\n1 2\n2 1\n",

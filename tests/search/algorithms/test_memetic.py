@@ -92,7 +92,7 @@ def test_islands_and_a_checkpoint_change_nothing(cli, here, monkeypatch):
 def test_a_state_without_episodes_goes_on_from_its_archive(ft06):
     search = search_for(ft06.shop, None, "memetic", {"steps": 50})
     state = advance(search, first_state(search, 0), Limits(until=3))
-    assert "walkers" not in state.extra
+    assert "episode_method" in state.extra
     after = advance(search, state._replace(extra=first_state(search, 0).extra), Limits(until=8))
     assert after.generation == 8 and after.improved > 3
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fmsjax.kernels.backends.backend import backend_for
+from fmsjax.kernels.backends.native import COMPILER_OPTIONS
 from fmsjax.search.algorithm import Scored
 from fmsjax.search.arrivals import admitted
 from fmsjax.search.operators.archive import merge, unscored
@@ -37,7 +38,9 @@ def test_extremes_come_first_then_the_least_crowded_and_twins_last(backend):
 def test_a_full_archive_is_thinned_evenly(backend, on_host):
     line = np.random.default_rng(0).permutation(4096)[:, None]
     offered = Scored(line.astype(np.int32), np.hstack([line, 4095.0 - line]))
-    add = admitted if on_host else jax.jit(partial(merge, backend))
+    add = (
+        admitted if on_host else jax.jit(partial(merge, backend), compiler_options=COMPILER_OPTIONS)
+    )
     archive, _ = add(unscored(np.zeros((256, 1), np.int32), 2), offered)
     kept = np.sort(archive.genes[:, 0])
     assert (kept[0], kept[-1]) == (0, 4095) and np.diff(kept).max() < 1.7 * 4095 / 255
