@@ -25,7 +25,7 @@ Stored = TypeVar("Stored", bound=SearchSettings, covariant=True)
 _EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one core
 _HOST_INTERVAL = 10  # generations that are sized by their work already
 _LONGEST_INTERVAL = 1000
-_FEWEST_EPOCHS = 10
+_FEWEST_EPOCHS = 64  # so that a good schedule gets round a ring several times
 _SERVED = 128  # islands that cost their driver a small part of a second per epoch
 _WALKERS_WIDTH = 1024  # about the lanes that they get on a GPU
 
@@ -142,4 +142,4 @@ def _interval(search: Search, spec: AnySpec) -> int:
     if algorithm.host and algorithm.host.takes_over(search.problem):
         cheap = _HOST_INTERVAL
     budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))
-    return max(1, min(min(cheap, _LONGEST_INTERVAL) * spec.crowding, budget // _FEWEST_EPOCHS))
+    return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS)) * spec.crowding

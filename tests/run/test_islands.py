@@ -79,8 +79,8 @@ def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeyp
         ("nsga2", 15, {"seconds": 10}, 1000),
         ("nsga2", 200, {"seconds": 10}, 167),
         ("memetic", 15, {"seconds": 10}, 10),
-        ("nsga2", 15, {"generations": 200}, 20),
-        ("nsga2", 15, {"evaluations": 100_000}, 25),
+        ("nsga2", 15, {"generations": 200}, 3),
+        ("nsga2", 15, {"evaluations": 100_000}, 3),
         ("memetic", 15, {"evaluations": 100_000}, 1),
     ],
 )
