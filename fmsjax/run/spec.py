@@ -26,7 +26,7 @@ _EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one c
 _HOST_INTERVAL = 10  # generations that are sized by their work already
 _LONGEST_INTERVAL = 1000
 _FEWEST_EPOCHS = 64  # so that a good schedule gets round a ring several times
-_SERVED = 128  # islands that cost their driver a small part of a second per epoch
+_SERVED = 64  # islands that cost their driver a small part of a second per epoch
 _WALKERS_WIDTH = 1024  # about the lanes that they get on a GPU
 
 
