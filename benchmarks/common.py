@@ -33,6 +33,7 @@ def run_parts(doc: str | None, parts: Sequence[Callable[[Any], None]], data: boo
         parser.add_argument("--layout", type=Path, help="travel times for 20 machines")
     parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(named)}")
     parser.add_argument("--seeds", type=int, help="instead of each part's own number")
+    parser.add_argument("--beside", type=Path, help="a folder that holds an earlier fmsjax")
     options = parser.parse_intermixed_args()
     if unknown := set(options.parts) - set(named):
         parser.error(f"unknown part {min(unknown)}")

@@ -9,7 +9,7 @@ import peers
 from common import THREE, row, run_parts, side_by_side
 
 import fmsjax
-from fmsjax.kernels.genes import VEHICLE_BITS
+from fmsjax.kernels.codes import VEHICLE_BITS
 
 
 def evaluator(_: Any) -> None:

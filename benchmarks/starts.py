@@ -8,18 +8,22 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from common import COMMAND, row, run_parts
 
 import fmsjax
 from fmsjax.formats.canonical import to_json
 
 
-def start(folder: str, shop: fmsjax.Shop | None = None, *words: str) -> tuple[float, bool]:
+def start(
+    folder: str, shop: fmsjax.Shop | None = None, *words: str, version: Path | None = None
+) -> tuple[float, bool]:
     """The seconds, and whether the run said that it compiles. The cache lies in `folder`."""
     if shop is not None:
         Path(folder, "shop.json").write_text(to_json(shop))
         words += ("instance=shop.json",)
     started, environment = time.perf_counter(), os.environ | {"FMSJAX_CACHE": f"{folder}/cache"}
+    environment |= {"PYTHONPATH": str(version.resolve())} if version else {}
     with subprocess.Popen(
         [*COMMAND, *words], cwd=folder, env=environment, stderr=subprocess.PIPE
     ) as run:
@@ -33,11 +37,17 @@ def start(folder: str, shop: fmsjax.Shop | None = None, *words: str) -> tuple[fl
         return time.perf_counter() - started, b"compiling;" in seen
 
 
-def first(_: Any) -> None:
-    row("algorithm", "seconds at first", "later")
-    for name in ("memetic", "nsga2"):
-        with tempfile.TemporaryDirectory() as folder:
-            row(name, *(f"{start(folder, None, f'algorithm={name}')[0]:.1f}" for _ in range(2)))
+def first(options: Any) -> None:
+    """The versions take turns, and each figure is a median."""
+    row("algorithm", "shop", "seconds at first, and later: this version", "the earlier", "ratios")
+    for name, shop in (("memetic", "fms80"), ("memetic", "ft06-agv"), ("nsga2", "fms80")):
+        words, versions = (f"algorithm={name}", f"instance={shop}"), {None: [], options.beside: []}
+        for version in [*versions] * (options.seeds or 5):
+            with tempfile.TemporaryDirectory() as folder:
+                times = [start(folder, None, *words, version=version)[0] for _ in range(2)]
+            versions[version].append(times)
+        medians = [np.median(times, axis=0) for times in versions.values()]
+        row(name, shop, *(own.round(2) for own in [*medians, medians[0] / medians[-1]]))
 
 
 def similar_shops(_: Any) -> None:

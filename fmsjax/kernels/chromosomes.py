@@ -6,14 +6,8 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.genes import (
-    FIRST_VEHICLE,
-    ROW_BITS,
-    VEHICLE_BITS,
-    gene_of,
-    row_of,
-    vehicle_of,
-)
+from fmsjax.kernels.codes import FIRST_VEHICLE, ROW_BITS, VEHICLE_BITS
+from fmsjax.kernels.genes import gene_of, row_of, vehicle_of
 
 LEAD = 1000  # in a list of vehicles, what one place of lead adds
 

@@ -15,14 +15,12 @@ import numpy as np
 
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import take
+from fmsjax.kernels.codes import (
+    EARLIEST_PICKUP,
+    VEHICLE_BITS,
+    VEHICLE_MASK,
+)
 from fmsjax.kernels.types import Array, Int
-
-VEHICLE_BITS, ROW_BITS = 8, 23
-VEHICLE_MASK = 2**VEHICLE_BITS - 1
-EARLIEST_PICKUP = 0  # of the vehicles that would wait, the one that became free last
-FIRST_TO_ARRIVE = 1
-SHORT_WAY = 2  # the least pickup time plus three times the empty leg
-FIRST_VEHICLE = 3  # this code and those above it name a vehicle
 
 
 class Population(NamedTuple):

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.genes import FIRST_VEHICLE, gene_of
+from fmsjax.kernels.codes import FIRST_VEHICLE
+from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.types import Array
 
 

@@ -22,7 +22,8 @@ from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Population, Shop,
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import backend_for
 from fmsjax.kernels.chromosomes import lead_shift
-from fmsjax.kernels.genes import EARLIEST_PICKUP, FIRST_VEHICLE, SHORT_WAY, gene_of
+from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE, SHORT_WAY
+from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.sequence import evaluate_sequence
 from fmsjax.kernels.tables.build import to_arrays

@@ -11,9 +11,9 @@ import numpy as np
 from fmsjax.kernels.arrays import UNLIMITED, ShopArrays
 from fmsjax.kernels.backends.access import Write, load, store, take
 from fmsjax.kernels.backends.loops import iota
+from fmsjax.kernels.codes import EARLIEST_PICKUP
 from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState, cell, time_of
 from fmsjax.kernels.decoder.vehicles import Trip, drive, plan_trip
-from fmsjax.kernels.genes import EARLIEST_PICKUP
 from fmsjax.kernels.types import Array
 
 _OWNED, _ABSENT = 2**49, 2**50  # above every time

@@ -5,8 +5,9 @@ import numpy as np
 
 from fmsjax.kernels.backends.access import Write, load, take
 from fmsjax.kernels.backends.loops import iota, repeat
+from fmsjax.kernels.codes import FIRST_VEHICLE, VEHICLE_BITS
 from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState
-from fmsjax.kernels.genes import FIRST_VEHICLE, VEHICLE_BITS, task_of, vehicle_of
+from fmsjax.kernels.genes import task_of, vehicle_of
 from fmsjax.kernels.types import Array
 
 

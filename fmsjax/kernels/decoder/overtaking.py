@@ -13,8 +13,9 @@ from jax import lax
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import put, take
 from fmsjax.kernels.backends.loops import each, iota, repeat
+from fmsjax.kernels.codes import VEHICLE_BITS
 from fmsjax.kernels.decoder.state import Decoder
-from fmsjax.kernels.genes import VEHICLE_BITS, job_of, without_lead
+from fmsjax.kernels.genes import job_of, without_lead
 from fmsjax.kernels.types import Array, Int
 
 _TRIP_ONLY = np.int32(-(2**31))

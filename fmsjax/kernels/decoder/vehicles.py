@@ -9,8 +9,8 @@ import numpy as np
 from fmsjax.kernels.backends.access import load, store, take
 from fmsjax.kernels.backends.loops import iota, repeat
 from fmsjax.kernels.backends.native import computed_once
+from fmsjax.kernels.codes import FIRST_TO_ARRIVE, FIRST_VEHICLE, SHORT_WAY
 from fmsjax.kernels.decoder.state import NOBODY, Decoder, cell, station_of, time_of
-from fmsjax.kernels.genes import FIRST_TO_ARRIVE, FIRST_VEHICLE, SHORT_WAY
 from fmsjax.kernels.types import Array, Int
 
 _FEW = 2  # vehicles, for which straight code beats a loop

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from fmsjax.kernels.arrays import UNLIMITED, Counts, Jobs, Rows, Scales, Shape, ShopArrays
+from fmsjax.kernels.codes import ROW_BITS
 from fmsjax.kernels.floor import Demand, Floor, Power
-from fmsjax.kernels.genes import ROW_BITS
 from fmsjax.kernels.tables.calendars import calendar_tables
 from fmsjax.kernels.tables.links import links_of
 from fmsjax.kernels.tables.padding import at_least, padded, padded_length

@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from fmsjax.kernels.arrays import Shape
+from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE
 from fmsjax.kernels.floor import Previous
-from fmsjax.kernels.genes import EARLIEST_PICKUP, FIRST_VEHICLE, gene_of
+from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.tables.padding import padded
 from fmsjax.kernels.tables.routing import Routing
 from fmsjax.kernels.tables.times import Times

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from fmsjax.kernels.genes import FIRST_TO_ARRIVE, random_genes
+from fmsjax.kernels.codes import FIRST_TO_ARRIVE
+from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import (
     Algorithm,

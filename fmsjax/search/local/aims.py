@@ -3,12 +3,10 @@
 The searches keep a few *measures* of a schedule, and each built-in objective is linear in them.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.search.local.compiling import native
 from fmsjax.search.local.model import Model, Solution, blank_solutions
 
@@ -35,31 +33,6 @@ class Candidates(NamedTuple):
     solutions: Solution  # with a row per slot
     point: np.ndarray  # (objectives,) room for the one that is offered
     beater: np.ndarray  # (1,) the row that beat the last offer, and will likely beat the next
-
-
-def formulas_of(shop: ShopArrays, model: Model, names: Sequence[object]) -> np.ndarray | None:
-    """(objectives, MEASURES), or None if the measures do not cover some objective."""
-    jobs, time, scales = model.jobs, 1 / model.ticks, shop.scales
-    known = {
-        "makespan": {MAKESPAN: time},
-        "mean_flow_time": {COMPLETIONS: time / jobs, ONE: -time * model.release.mean()},
-        "mean_tardiness": {TARDINESS: time / jobs},
-        "max_tardiness": {MAX_TARDINESS: time},
-        "weighted_tardiness": {WEIGHTED: time / scales.weight},
-        "tardy_jobs": {TARDY: 1},
-        "penalty_cost": {PENALTY: time / scales.penalty},
-        "idle_time": {MACHINE_ENDS: time, WORK: -time},
-        "horizon_idle_time": {MAKESPAN: time * model.machines, WORK: -time},
-        "deterioration_cost": {COST: 1},
-        "total_workload": {WORK: time},
-        "max_workload": {MAX_LOAD: time},
-        "setup_time": {SETUP: time},
-        "travel_time": {EMPTY: time, LOADED: time},
-    }
-    if not all(name in known for name in names):
-        return None
-    terms = [known[str(name)] for name in names]
-    return np.array([[own.get(measure, 0) for measure in range(MEASURES)] for own in terms], float)
 
 
 def no_candidates(model: Model, slots: int, archived: np.ndarray) -> Candidates:

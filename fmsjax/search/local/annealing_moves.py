@@ -111,7 +111,7 @@ def apply_changes(
         measures[MAX_LOAD] = largest
 
 
-@native
+@inlined
 def _wish(trial: Trial, index: int, task: int, row: int, vehicle: int) -> int:
     trial.changes[index, 0], trial.changes[index, 1], trial.changes[index, 2] = task, row, vehicle
     return index + 1

@@ -1,6 +1,5 @@
 """Numba's options for the local searches, their cache on disk, and their first compilation."""
 
-import gc
 import hashlib
 import os
 import pickle
@@ -8,7 +7,6 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,7 +16,6 @@ from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 from fmsjax.cache_folder import announce_compilation, cache_folder
-from fmsjax.cores import core_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _numba: Any = numba  # its own annotations lack these options
@@ -40,7 +37,7 @@ def native(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A `native` function with one caller. Numba then compiles all that it calls once less."""
+    """A `native` function that is tiny or has one caller. Numba pastes it in, which is quicker."""
     return cast(Function, _numba.njit(**_OPTIONS, inline="always")(function))
 
 
@@ -56,25 +53,22 @@ def entry_point(function: Function) -> Function:
             is_cached = True
         _numba.config.CACHE_DIR = before
 
+    index = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-*.nbi"
+
     def call(*arguments: Any) -> Any:
         if not compiled.signatures:
             signature = tuple(map(_numba.typeof, arguments))
-            if not _loads(compiled, signature):
+            is_stored = folder and is_cached and any(folder.glob(f"*/{index}"))
+            if not (is_stored and _loads(compiled, signature)):
                 announce_compilation()
-                if is_cached and core_count() > 1:
+                if is_cached:
                     _compile_in_a_process(function, signature)
-                _compile(compiled, signature)
+                with global_compiler_lock, suppress(OSError):  # a full disk only keeps no copy
+                    compiled.compile(signature)
         return compiled(*arguments)
 
     call.__dict__["compiled"] = compiled
     return cast(Function, call)
-
-
-def serve() -> None:
-    """What the process of `_compile_in_a_process` does."""
-    module, name, signature = pickle.load(sys.stdin.buffer)
-    _compile(getattr(import_module(module), name).compiled, signature)
-    os._exit(0)  # freeing the compiler's objects would take a second
 
 
 class _Missing(Exception):
@@ -106,26 +100,12 @@ def _loads(compiled: Any, signature: tuple[Any, ...]) -> bool:
     return True
 
 
-def _compile(compiled: Any, signature: tuple[Any, ...]) -> None:
-    with global_compiler_lock, suppress(OSError):  # a full disk keeps it only from being stored
-        was_collecting = gc.isenabled()
-        gc.disable()  # which would take a fifth of the time
-        try:
-            compiled.compile(signature)
-        finally:
-            if was_collecting:
-                gc.enable()
-
-
 def _compile_in_a_process(function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
-    """A process compiles one function at a time. If this one fails, the caller compiles."""
-    with suppress(OSError):
-        subprocess.run(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-            input=pickle.dumps((function.__module__, function.__name__, signature)),
-            capture_output=True,
-            check=False,
-        )
+    """See `compiler`. If the process fails, the caller compiles."""
+    command = [sys.executable, "-P", "-m", f"{__package__}.compiler"]
+    quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with suppress(OSError), subprocess.Popen(command, stdin=subprocess.PIPE, **quiet) as process:
+        process.communicate(pickle.dumps((function.__module__, function.__name__, signature)))
 
 
 def _folder() -> Path | None:

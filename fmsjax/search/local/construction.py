@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.genes import FIRST_VEHICLE, VEHICLE_BITS
+from fmsjax.kernels.codes import FIRST_VEHICLE, VEHICLE_BITS
 from fmsjax.search.local.aims import COMPLETIONS, MAX_TARDINESS, PENALTY, TARDINESS, TARDY, WEIGHTED
 from fmsjax.search.local.compiling import entry_point, native, signed
 from fmsjax.search.local.model import Model, rows_of

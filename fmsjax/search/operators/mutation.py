@@ -8,16 +8,8 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import put, take
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import iota, repeat
-from fmsjax.kernels.genes import (
-    EARLIEST_PICKUP,
-    FIRST_VEHICLE,
-    gene_of,
-    job_of,
-    route_of,
-    row_of,
-    task_of,
-    vehicle_of,
-)
+from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE
+from fmsjax.kernels.genes import gene_of, job_of, route_of, row_of, task_of, vehicle_of
 from fmsjax.kernels.random import below, happens, reach, split
 from fmsjax.kernels.types import Array, Float, Int
 from fmsjax.search.operators.crossover import job_span, refill

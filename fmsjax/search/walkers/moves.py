@@ -13,9 +13,8 @@ import numpy as np
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import put, take
 from fmsjax.kernels.backends.loops import iota, repeat
+from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE
 from fmsjax.kernels.genes import (
-    EARLIEST_PICKUP,
-    FIRST_VEHICLE,
     duration_of,
     gene_of,
     job_of,

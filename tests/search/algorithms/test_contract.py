@@ -17,8 +17,9 @@ from fmsjax.formats.canonical import to_json
 from fmsjax.fronts import front_rows
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import backend_for
+from fmsjax.kernels.codes import EARLIEST_PICKUP, SHORT_WAY
 from fmsjax.kernels.dispatch import RULES
-from fmsjax.kernels.genes import EARLIEST_PICKUP, SHORT_WAY, vehicle_of
+from fmsjax.kernels.genes import vehicle_of
 from fmsjax.search.algorithms.catalogue import ALGORITHMS
 from fmsjax.search.engine import advance
 from fmsjax.search.generations import Limits

@@ -10,12 +10,13 @@ import fmsjax
 from fmsjax import Population
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.local import tabu
-from fmsjax.search.local.aims import Aim, formulas_of, no_candidates
+from fmsjax.search.local.aims import Aim, no_candidates
 from fmsjax.search.local.annealing import Cooling, anneal
 from fmsjax.search.local.annealing_moves import COUPLED, FREE, WHOLE_JOBS
 from fmsjax.search.local.events import genes_of, solution_of
 from fmsjax.search.local.greedy import iterated_greedy, longest_first
-from fmsjax.search.local.model import Solution, model_of
+from fmsjax.search.local.model import Solution
+from fmsjax.search.local.translation import formulas_of, model_of
 from fmsjax.shop import objectives
 
 NAMES = [n for n in objectives.NAMES if n not in ("energy", "start_shift", "machine_changes")]

@@ -29,7 +29,9 @@ from fmsjax.search.algorithms.memetic.planning import (
 from fmsjax.search.algorithms.memetic.starts import scored
 from fmsjax.search.arrivals import best_rows, selected, stacked
 from fmsjax.search.focus import FOCUS, in_focus
+from fmsjax.search.local.annealing_moves import FREE
 from fmsjax.search.local.construction import BASE_RULES, construct
+from fmsjax.search.local.events import genes_of, solution_of
 from fmsjax.search.local.tabu import is_windowed
 
 _COUNTED_WORKERS = 4  # whatever the cores, so that a seed gives one front everywhere
@@ -74,20 +76,24 @@ def generation(
 def compile_searches(problem: Problem) -> None:
     """Runs each search for one move, which compiles it or loads it from the cache."""
     local, objectives = local_problem(problem), len(problem.objectives)
-    genes = np.asarray(gene_of(local.model.first_row[:-1]), np.int32)
+    model = local.model
+    genes = np.asarray(gene_of(model.first_row[:-1]), np.int32)
+    # The code is the same without vehicles, and then need not wait for that of the trips.
+    plain = local._replace(model=model._replace(vehicles=0), freedom=FREE)
 
     def try_out(method: Method) -> None:
+        episode = Episode(method, genes, genes, np.ones((3, objectives)), hot=1, cold=1)
         rng = np.random.default_rng(0)
-        if method == Method.CONSTRUCT:
-            construct(local.model, BASE_RULES[0], rng, steps=0)
-        else:
-            episode = Episode(method, genes, genes, np.ones((3, objectives)), hot=1, cold=1)
-            go_on(local, episode, Allowance((1, 1), (0, 0), np.zeros((1, objectives)), rng))
+        go_on(plain, episode, Allowance((1, 1), (0, 0), np.zeros((1, objectives)), rng))
 
     methods = {Method.ANNEAL if own in COOLINGS else own for own in local.methods}
-    methods |= {Method.CONSTRUCT} if problem.encoding == "operations" else set()
     with ThreadPoolExecutor() as threads:
-        list(threads.map(try_out, methods))
+        searches = threads.map(try_out, methods - {Method.CONSTRUCT})
+        if problem.encoding == "operations":
+            construct(model, BASE_RULES[0], np.random.default_rng(0), steps=0)
+        if methods and model.vehicles:
+            genes_of(model, solution_of(model, genes, local.task_of_row), local.freedom == FREE)
+        list(searches)
 
 
 def _allowance(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.genes import VEHICLE_BITS
+from fmsjax.kernels.codes import VEHICLE_BITS
 from fmsjax.search.algorithms.memetic.methods import LocalProblem
 
 

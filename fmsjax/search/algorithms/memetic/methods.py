@@ -7,11 +7,11 @@ import numpy as np
 
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.local import aims
-from fmsjax.search.local.aims import formulas_of
 from fmsjax.search.local.annealing_moves import COUPLED, FREE, WHOLE_JOBS
 from fmsjax.search.local.construction import construction_count
 from fmsjax.search.local.greedy import is_flow_shop
-from fmsjax.search.local.model import Model, model_of
+from fmsjax.search.local.model import Model
+from fmsjax.search.local.translation import formulas_of, model_of
 
 _TABU_MEASURES = [aims.WORK, aims.COST, aims.MAX_LOAD]  # beside one peak
 

@@ -20,7 +20,6 @@ from fmsjax.search.algorithm import Generation, Problem, Scored, State
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method, local_problem
 from fmsjax.search.algorithms.rules import by_rules
 from fmsjax.search.arrivals import best_rows, selected
-from fmsjax.search.local.aims import formulas_of
 from fmsjax.search.local.construction import (
     BASE_RULES,
     Rule,
@@ -30,6 +29,7 @@ from fmsjax.search.local.construction import (
     varied,
 )
 from fmsjax.search.local.greedy import iterated_greedy, longest_first
+from fmsjax.search.local.translation import formulas_of
 
 _POPULATION_GENES = 400_000
 _NEH_WORK = 300_000_000

@@ -10,14 +10,8 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.loops import each, iota
 from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import spread
-from fmsjax.kernels.genes import (
-    EARLIEST_PICKUP,
-    SHORT_WAY,
-    gene_of,
-    random_genes,
-    row_of,
-    without_lead,
-)
+from fmsjax.kernels.codes import EARLIEST_PICKUP, SHORT_WAY
+from fmsjax.kernels.genes import gene_of, random_genes, row_of, without_lead
 from fmsjax.kernels.random import below, many, split, unit
 from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array, Int
