@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.run.history import History, record
-from fmsjax.run.migration import NO_LOG, Migrants, pooled
+from fmsjax.run.migration import NO_LOG
 from fmsjax.run.share import Done, Share, Slice, Standing, Waiter, run_slices, share_of
 from fmsjax.run.spec import AnySpec
 from fmsjax.search.engine import batch_key
@@ -35,7 +35,6 @@ class Run(NamedTuple):
 
 class Tally(NamedTuple):
     standing: Standing | None  # None until the first slice
-    leaving: Migrants | None
     seconds: float
     compile_seconds: float
     migrated: int
@@ -70,8 +69,8 @@ def _in_step(
         for spec, run, tally, goes in zip(specs, runs, tallies, going, strict=True):
             share = share_of(spec, range(spec.islands), run.islands)
             work = next_slice(spec, tally, by_generation) if goes else Slice(-1, run.seconds)
-            if work.meeting is not None and tally.leaving:
-                share.meet(work.meeting, tally.leaving)
+            if work.meeting is not None and spec.settings.islands.migrants:
+                share.meet(work.meeting, share.leaving())
             works.append((share, work))
         dones, runs = run_slices(works, wait), list(runs)
         for n in np.flatnonzero(going).tolist():
@@ -82,11 +81,9 @@ def _in_step(
 
 
 def tally_of(spec: AnySpec, run: Run) -> Tally:
-    standing = leaving = None
-    if run.islands:
-        share = Share(spec, dict(enumerate(run.islands)))
-        standing, leaving = Standing(*share.standing().T), share.leaving(until=-1)
-    return Tally(standing, leaving, run.seconds, run.compile_seconds, run.migrated, run.device)
+    share = Share(spec, dict(enumerate(run.islands)))
+    standing = Standing(*share.standing().T) if run.islands else None
+    return Tally(standing, run.seconds, run.compile_seconds, run.migrated, run.device)
 
 
 def next_slice(spec: AnySpec, tally: Tally, by_generation: bool = False) -> Slice:
@@ -103,7 +100,6 @@ def after(tally: Tally, work: Slice, parts: Sequence[Done], elapsed: float) -> T
     seconds = max(part.seconds for part in parts)
     return Tally(
         Standing(*np.concatenate([part.standing for part in parts]).T),
-        pooled([part.leaving for part in parts]),
         seconds if compile_seconds else max(seconds, tally.seconds + elapsed),
         tally.compile_seconds + compile_seconds,
         work.meeting or tally.migrated,
@@ -124,7 +120,7 @@ def gathered(
         if len(log)
         else run.migrations
     )
-    return Run(tuple(islands), *tally[2:], history, log)
+    return Run(tuple(islands), *tally[1:], history, log)
 
 
 def has_ended(spec: AnySpec, tally: Tally) -> bool:

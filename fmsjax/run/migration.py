@@ -34,9 +34,10 @@ def emigrants(island: int, archive: Scored, count: int) -> Migrants:
     return Migrants(np.full(len(genes), island), np.asarray(genes), np.asarray(values))
 
 
-def pooled(parts: Sequence[Migrants | None]) -> Migrants | None:
-    given = [part for part in parts if part is not None]
-    return Migrants(*map(np.concatenate, zip(*given, strict=True))) if given else None
+def pooled(parts: Sequence[Migrants]) -> Migrants:
+    every = Migrants(*map(np.concatenate, zip(*parts, strict=True)))
+    rows = every.source.argsort(kind="stable")
+    return Migrants(*(part[rows] for part in every))
 
 
 def welcome(

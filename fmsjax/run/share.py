@@ -43,7 +43,6 @@ class Slice(NamedTuple):
 
 class Done(NamedTuple):
     standing: np.ndarray
-    leaving: Migrants | None  # from the islands that wait for the next meeting
     seconds: float
     compile_seconds: float
     device: str
@@ -63,10 +62,9 @@ class Share:
             rows.append([state.generation, state.evaluations, state.improved, each, best, ended])
         return np.array(rows, np.float64)
 
-    def leaving(self, until: int) -> Migrants | None:
-        count = self.spec.settings.islands.migrants if self.spec.islands > 1 else 0
-        waiting = (n for n in self.islands if count and self.runner(n, until).is_there)
-        return pooled([emigrants(n, self.islands[n].state.archive, count) for n in waiting])
+    def leaving(self) -> Migrants:
+        count = self.spec.settings.islands.migrants
+        return pooled([emigrants(n, own.state.archive, count) for n, own in self.islands.items()])
 
     def meet(self, generation: int, migrants: Migrants) -> None:
         for number, island in self.islands.items():
@@ -101,7 +99,7 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
             compile_seconds += wait(partial(compile_batch, members))
             spec.warm.add(key)
     started = time.perf_counter()
-    turn = _SLICE_SECONDS * spec.crowding / len(batches) if spec.islands > 1 else 0
+    turn = _SLICE_SECONDS / len(batches) if spec.islands > 1 else 0
     for batch in batches:
         begun = time.perf_counter()
         for share, work, number in batch:
@@ -116,8 +114,7 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
                 break
     spent, device = time.perf_counter() - started, device_name(spec.problem.backend)
     return [
-        Done(own.standing(), own.leaving(work.until), work.seconds + spent, compile_seconds, device)
-        for own, work in works
+        Done(own.standing(), work.seconds + spent, compile_seconds, device) for own, work in works
     ]
 
 

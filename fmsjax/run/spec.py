@@ -26,7 +26,6 @@ _EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one c
 _HOST_INTERVAL = 10  # generations that are sized by their work already
 _LONGEST_INTERVAL = 1000
 _FEWEST_EPOCHS = 64  # so that a good schedule gets round a ring several times
-_SERVED = 64  # islands that cost their driver a small part of a second per epoch
 _WALKERS_WIDTH = 1024  # about the lanes that they get on a GPU
 
 
@@ -51,11 +50,6 @@ class RunSpec(Generic[Stored]):
     @property
     def interval(self) -> int:
         return NO_LIMIT if self.islands == 1 else self.settings.islands.interval or 1
-
-    @property
-    def crowding(self) -> int:
-        """How many times longer slices and epochs are, so that one driver keeps up with them."""
-        return max(self.islands // _SERVED, 1)
 
     @property
     def stop(self) -> Stop:
@@ -142,4 +136,4 @@ def _interval(search: Search, spec: AnySpec) -> int:
     if algorithm.host and algorithm.host.takes_over(search.problem):
         cheap = _HOST_INTERVAL
     budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))
-    return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS)) * spec.crowding
+    return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS))

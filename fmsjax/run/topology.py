@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 TOPOLOGIES = ("ring", "full", "fully_connected", "star", "random")  # the second has two names
+RINGS = ("ring", "random")  # in which each island has one sender
 
 
 def senders(

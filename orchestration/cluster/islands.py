@@ -1,13 +1,14 @@
-"""A run's islands on Ray. They live in the actors, and only migrants travel.
+"""A run's islands on Ray. They live in the actors, to which the driver hands stretches of epochs.
 
 Now and then the driver gathers all states, for the checkpoint and the history. When an actor is
 lost, all go back to the last of these, so a counted run ends as if nothing had happened.
 """
 
+import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from types import SimpleNamespace
+from math import ceil, inf
 from typing import Any
 from uuid import uuid4
 
@@ -15,21 +16,22 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.run.loop import Run, Tally, after, gathered, has_ended, next_slice, tally_of
-from fmsjax.run.migration import NO_LOG, Migrants
-from fmsjax.run.share import Done, Slice, run_slices, share_of
+from fmsjax.run.share import Done
 from fmsjax.run.spec import RunSpec, make_spec, on_devices
-from fmsjax.search.pacing import Island
 from fmsjax.shop.model import Shop
 
 from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
+from . import epochs, mail
 from .nodes import Needs
 from .pool import ATTEMPTS, PATIENCE_SECONDS, Actor, Lost, Pool
 
 _GATHERING_SHARE = 0.005  # of the time, with the checkpoints that follow
 _FEW = 32  # islands, which are cheap enough to gather more often early on, for the history
-_GRACE_SECONDS = 4.0  # after a signal, beyond the slice that is under way
-_held = SimpleNamespace(key=None, spec=None, share=None)  # in an actor
+_GRACE_SECONDS = 5.0  # after a signal, for the slice that is under way
+_MOST_EPOCHS = 256  # in a stretch
+_REMEMBERED_BYTES = 2**27  # of an actor's states in a stretch
+_stretch_numbers = itertools.count()
 
 
 class _ActorLost(Exception):
@@ -46,6 +48,8 @@ class Crew:
     shares: dict[Actor, list[int]] = field(default_factory=dict)  # each one's islands
     lost_on: list[str | None] = field(default_factory=list)  # the nodes of all lost actors
     costs: tuple[float, float] = (0.0, 0.0)  # of the last gatherings, in seconds
+    epoch_seconds: float = inf  # lately
+    kept: int = 0  # epochs of the last stretch
 
     @property
     def needs(self) -> Needs:
@@ -73,7 +77,9 @@ class Crew:
             is_dealt &= not self._hire()
             try:
                 with shielded():
-                    tally = self._stretch(run, tally, is_dealt)
+                    tally = self._until_due(run, tally if is_dealt else self._deal(run))
+                    if tally.seconds == run.seconds:  # a signal came before any work
+                        check_signals()
                     started = time.perf_counter()
                     run = self._gathered(run, tally)
             except _ActorLost as loss:
@@ -116,50 +122,93 @@ class Crew:
         self.shares = {actor: part.tolist() for actor, part in zip(actors, parts, strict=False)}
         return True
 
-    def _stretch(self, run: Run, tally: Tally, is_dealt: bool) -> Tally:
-        """Slices, until a gathering is due."""
-        spec, deals, started = self.spec, dict[Actor, tuple[Any, ...]](), time.perf_counter()
-        if not is_dealt:
-            job = self.pool.shared((self.key, spec.shop, spec.settings))
-            for actor, own in self.shares.items():
-                deals[actor] = (job, own, run.islands[own[0] : own[-1] + 1])
+    def _deal(self, run: Run) -> Tally:
+        shares = {actor.name: own for actor, own in self.shares.items()}
+        deal = self.pool.shared(epochs.Deal(self.key, self.spec.shop, self.spec.settings, shares))
+        calls = {
+            actor: (deal, actor.name, run.islands[own[0] : own[-1] + 1])
+            for actor, own in self.shares.items()
+        }
+        seconds = max(self._ask(epochs.take_deal, calls))
+        self.epoch_seconds, self.kept = inf, 0
+        tally = tally_of(self.spec, run)
+        return tally._replace(compile_seconds=tally.compile_seconds + seconds)
+
+    def _until_due(self, run: Run, tally: Tally) -> Tally:
+        """Stretches, until a gathering is due."""
+        length = min(self.costs) / _GATHERING_SHARE
+        due = time.perf_counter() + (
+            min(length, run.seconds) if self.spec.islands <= _FEW else length
+        )
         while True:
-            begun, work = time.perf_counter(), next_slice(spec, tally)
-            mail = self._mail(work.meeting, tally.leaving)
-            calls = {actor: (work, mail.get(actor), *deals.pop(actor, ())) for actor in self.shares}
-            tally = after(tally, work, self._ask(_run_share, calls), time.perf_counter() - begun)
-            is_due = (time.perf_counter() - started) * _GATHERING_SHARE >= min(self.costs)
-            is_due |= spec.islands <= _FEW and tally.seconds >= 2 * run.seconds
-            if is_due or caught_signal() or has_ended(spec, tally):
+            # After a deal the actors may compile, which one short slice keeps off the clock.
+            left = due - time.perf_counter() if self.epoch_seconds < inf else 0
+            tally = self._stretch(tally, self._epochs_in(left, run, tally), left)
+            if time.perf_counter() >= due or caught_signal() or has_ended(self.spec, tally):
                 return tally
 
+    def _epochs_in(self, seconds: float, run: Run, tally: Tally) -> int:
+        """Few enough that little is computed past the run's end."""
+        if not run.islands or tally.standing is None or tally.standing.is_over.any():
+            return 1
+        state, longest = run.islands[0].state, max(map(len, self.shares.values()))
+        size = longest * (state.population.genes.nbytes + state.archive.genes.nbytes)
+        most = min(seconds / self.epoch_seconds, _REMEMBERED_BYTES // size, _MOST_EPOCHS)
+        if patience := self.spec.stop.stagnation:
+            idle = tally.standing.generation.max() - tally.standing.improved.max()
+            most = min(most, (patience - idle) / self.spec.interval)
+        return max(ceil(most), 1)
+
+    def _stretch(self, tally: Tally, count: int, seconds: float) -> Tally:
+        """Takes the actors' epochs through the steps of `run.loop`, as far as the run goes."""
+        spec, before, started = self.spec, tally, time.perf_counter()
+        work = next_slice(spec, tally)
+        stretch = epochs.Stretch(next(_stretch_numbers), self.kept, work, count, seconds)
+        rounds: list[tuple[Done, ...]] = list(zip(*self._run(stretch), strict=False))
+        elapsed, self.kept = time.perf_counter() - started, 0
+        for parts in rounds:
+            self.kept += 1
+            rest = before.seconds + elapsed - tally.seconds if self.kept == len(rounds) else 0
+            tally = after(tally, work, parts, rest)
+            if has_ended(spec, tally) or (work := next_slice(spec, tally)).meeting is None:
+                break
+        if before.standing and tally.standing:
+            made = (tally.standing.generation - before.standing.generation).min()
+            self.epoch_seconds = elapsed * spec.interval / max(made, 1)
+        return tally
+
+    def _run(self, stretch: epochs.Stretch) -> list[list[Done]]:
+        """Where one actor ends early, the others are told, as they would wait for its migrants."""
+        limit = stretch.epochs + 1
+
+        def watch(replies: dict[Actor, Any]) -> None:
+            nonlocal limit
+            counts = (len(own) if isinstance(own, list) else 0 for own in replies.values())
+            if (least := 0 if caught_signal() else min(counts, default=limit)) < limit:
+                limit = least
+                for actor in self.shares.keys() - replies if least < stretch.epochs else ():
+                    mail.post(actor.handle, stretch.number, (epochs.LIMIT, limit), None)
+
+        return self._ask(epochs.run_stretch, dict.fromkeys(self.shares, (stretch,)), watch)
+
     def _gathered(self, run: Run, tally: Tally) -> Run:
-        shares, logs = zip(*self._ask(_hand_over, dict.fromkeys(self.shares, ())), strict=True)
+        calls, self.kept = dict.fromkeys(self.shares, (self.kept,)), 0
+        shares, logs = zip(*self._ask(epochs.hand_over, calls), strict=True)
         tally = tally._replace(device=f"{len(shares)} Ray actors, each {tally.device}")
         return gathered(self.spec, run, tally, [island for own in shares for island in own], logs)
 
-    def _mail(self, meeting: int | None, leaving: Migrants | None) -> dict[Actor, Any]:
-        """Each actor's migrants. Where it gets most of them, it shares one copy of all."""
-        if meeting is None or leaving is None:
-            return {}
-        mail, everyone = {}, None
-        for actor, own in self.shares.items():
-            if len(senders := self.spec.senders(meeting, own)) <= len(own):
-                mail[actor] = leaving.sent_by(np.sort(senders))
-            else:
-                mail[actor] = everyone = everyone or self.pool.shared(leaving)
-        return mail
-
-    def _ask(self, function: Callable[..., Any], calls: dict[Actor, tuple[Any, ...]]) -> list[Any]:
+    def _ask(
+        self,
+        function: Callable[..., Any],
+        calls: dict[Actor, tuple[Any, ...]],
+        watch: Callable[[dict[Actor, Any]], None] = lambda _: None,
+    ) -> list[Any]:
         for actor, arguments in calls.items():
             self.pool.call(actor, (self.key, len(self.lost_on)), function, *arguments)
-        replies, deadline = dict[Actor, Any](), float("inf")
+        replies, deadline = dict[Actor, Any](), inf
         while len(replies) < len(calls):
-            deadline = (
-                min(deadline, time.monotonic() + _GRACE_SECONDS + self.spec.crowding)
-                if caught_signal()
-                else deadline
-            )
+            watch(replies)
+            deadline = min(deadline, time.monotonic() + _GRACE_SECONDS) if caught_signal() else inf
             if time.monotonic() > deadline:
                 raise KeyboardInterrupt
             replies.update(self.pool.collect())
@@ -176,27 +225,3 @@ class Crew:
 
 def _settled(shop: Shop, settings: Settings) -> Settings:
     return on_devices(make_spec(shop, settings)).settings
-
-
-def _run_share(
-    work: Slice,
-    migrants: Migrants | None,
-    job: tuple[str, Shop, Settings] | None = None,
-    numbers: Sequence[int] = (),
-    islands: Sequence[Island] = (),
-) -> Done:
-    started = time.perf_counter()
-    if job is not None:
-        if _held.key != job[0]:
-            _held.key, _held.spec = job[0], on_devices(make_spec(*job[1:]))
-        _held.share = share_of(_held.spec, numbers, islands)
-    setting_up = time.perf_counter() - started if job else 0.0
-    if work.meeting is not None and migrants is not None:
-        _held.share.meet(work.meeting, migrants)
-    [done] = run_slices([(_held.share, work)])
-    return done._replace(compile_seconds=done.compile_seconds + setting_up)
-
-
-def _hand_over() -> tuple[list[Island], np.ndarray]:
-    log, _held.share.log = np.concatenate(_held.share.log), [NO_LOG]
-    return list(_held.share.islands.values()), log

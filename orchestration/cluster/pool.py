@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from math import inf
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import ray
 
@@ -27,6 +28,7 @@ PATIENCE_SECONDS = 20.0
 @dataclass(eq=False)
 class Actor:
     handle: Any
+    name: str  # by which other actors find it
     needs: Needs
     gpus: float
     node: str | None = None  # None until Ray has placed it
@@ -146,10 +148,15 @@ class Pool:
 
     def _start(self, needs: Needs, room: Room) -> None:
         barred = {"ray.io/node-id": f"!in({','.join(room.barred)})"} if room.barred else None
+        name = uuid4().hex
         handle = self.kind.options(
-            num_cpus=needs.ray.cpus, num_gpus=room.gpus, label_selector=barred, max_concurrency=2
+            name=name,
+            num_cpus=needs.ray.cpus,
+            num_gpus=room.gpus,
+            label_selector=barred,
+            max_concurrency=2,
         ).remote(environment_for(needs.ray.cpus, room.gpus))
-        self.actors[needs].add(actor := Actor(handle, needs, room.gpus))
+        self.actors[needs].add(actor := Actor(handle, name, needs, room.gpus))
         self._await(actor, actor.handle.where.remote())
 
     def _shrink(self, needs: Needs, most: int) -> None:

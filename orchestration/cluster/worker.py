@@ -41,6 +41,11 @@ def actor_class() -> type:
 
             halted.set()
 
+        def post(self, packed: bytes) -> None:
+            from fmsjax_orchestration.cluster.mail import deliver
+
+            deliver(packed)
+
     return Worker
 
 

@@ -90,6 +90,28 @@ def nodes(monkeypatch):
         yield change
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "islands.topology=random stop.evaluations=150000",
+        pytest.param("islands.topology=star stop.stagnation=150", marks=pytest.mark.slow),
+        pytest.param(
+            "islands.topology=full stop.generations=2000 stop.target=177 objectives=[makespan]",
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_actors_that_trade_among_themselves_end_where_one_process_ends(here, cli, nodes, words):
+    words = [*RUN, "islands.count=5", "islands.interval=2", *words.split()]
+    finish(start(*words, f"ray.address={nodes(num_cpus=3)}", "output=ray"))
+    cli(*words, "islands.backend=local", "output=local")
+    on_ray, local = fmsjax.load("ray"), fmsjax.load("local")
+    assert on_ray.info["device"].startswith("3 Ray actors")
+    assert on_ray.info["evaluations"] == local.info["evaluations"]
+    assert on_ray.migrations.num_rows > 20 and on_ray.migrations.equals(local.migrations)
+    assert same_front("ray", "local")
+
+
 def read_until(process, text):
     seen = ""
     while text not in seen:

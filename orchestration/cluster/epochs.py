@@ -1,0 +1,138 @@
+"""A share of the islands in its actor. It runs many epochs per call, and trades migrants with the
+other actors directly, so it waits only for those that send to it.
+
+Only the driver sees whether the run has ended. So the actor remembers its islands after each epoch,
+and the next call says which of these count.
+"""
+
+import time
+from collections.abc import Callable, Hashable, Sequence
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.run.migration import NO_LOG, Migrants, pooled
+from fmsjax.run.share import Done, Share, Slice, run_slices, share_of
+from fmsjax.run.spec import make_spec, on_devices
+from fmsjax.run.topology import RINGS
+from fmsjax.search.generations import NO_LIMIT
+from fmsjax.search.pacing import Island
+from fmsjax.shop.model import Shop
+
+from ..settings import Settings
+from . import mail
+
+LIMIT = "limit"  # with a number, the subject of the driver's letter: no more epochs can count
+_held = SimpleNamespace(key=None)
+
+
+class Deal(NamedTuple):
+    """The same for all actors of a run."""
+
+    key: str
+    shop: Shop
+    settings: Settings
+    shares: dict[str, list[int]]  # the islands of each actor, by its name
+
+
+class Stretch(NamedTuple):
+    number: int
+    kept: int  # epochs of the one before
+    first: Slice
+    epochs: int
+    seconds: float  # after which a lone epoch is left unfinished
+
+
+def take_deal(deal: Deal, name: str, islands: Sequence[Island]) -> float:
+    """Returns the seconds that it took."""
+    started = time.perf_counter()
+    if _held.key != deal.key:
+        _held.key, _held.spec = deal.key, on_devices(make_spec(deal.shop, deal.settings))
+    _held.share = share = share_of(_held.spec, deal.shares[name], islands)
+    _held.name, _held.shares, _held.marks = name, deal.shares, [_mark(share)]
+    _held.hosts = np.repeat(list(deal.shares), list(map(len, deal.shares.values())))
+    return time.perf_counter() - started
+
+
+def run_stretch(stretch: Stretch) -> list[Done]:
+    """Each epoch's end. It stops early with an epoch in which one of its islands ends."""
+    share, box, work = _rewound(stretch.kept), mail.box_of(stretch.number), stretch.first
+    dones, started = list[Done](), time.perf_counter()
+
+    def is_halted() -> bool:
+        return len(dones) == stretch.epochs or any((LIMIT, n) in box for n in range(len(dones) + 1))
+
+    def has_reached(until: int) -> list[bool]:
+        return [share.runner(number, until).is_there for number in share.islands]
+
+    while not is_halted():
+        if work.meeting is not None and share.spec.settings.islands.migrants:
+            if (arrivals := _traded(share, stretch.number, work.meeting, is_halted)) is None:
+                break
+            share.meet(work.meeting, arrivals)
+        while True:
+            spent = time.perf_counter() - started
+            [done] = run_slices([(share, work._replace(seconds=stretch.first.seconds + spent))])
+            is_late = stretch.epochs == 1 and time.perf_counter() - started >= stretch.seconds
+            if is_late or is_halted() or all(has_reached(work.until)):
+                break
+        dones.append(done)
+        _held.marks.append(_mark(share))
+        if any(has_reached(NO_LIMIT)):
+            break
+        work = Slice(work.until + share.spec.interval, done.seconds, work.until)
+    return dones
+
+
+def hand_over(kept: int) -> tuple[list[Island], np.ndarray]:
+    share = _rewound(kept)
+    log, share.log = np.concatenate(share.log), [NO_LOG]
+    _held.marks = [_mark(share)]
+    return list(share.islands.values()), log
+
+
+def _mark(share: Share) -> tuple[dict[int, Island], int]:
+    return dict(share.islands), len(share.log)
+
+
+def _rewound(kept: int) -> Share:
+    share: Share = _held.share
+    share.islands, logged = _held.marks[kept]
+    del share.log[logged:]
+    _held.marks = [_mark(share)]
+    return share
+
+
+def _traded(
+    share: Share, stretch: int, meeting: int, is_halted: Callable[[], bool]
+) -> Migrants | None:
+    """At least the migrants that are meant for this share, unless it is halted first."""
+    spec, me, box, known = share.spec, _held.name, mail.box_of(stretch), share.leaving()
+
+    def trade(letters: dict[str, Migrants], senders: set[str]) -> Migrants | None:
+        for name, migrants in letters.items():
+            mail.send(name, stretch, (meeting, me), migrants)
+        subjects: list[Hashable] = [(meeting, name) for name in senders]
+        mail.wait_until(lambda: is_halted() or all(own in box for own in subjects))
+        return None if is_halted() else pooled([known, *map(box.pop, subjects)])
+
+    if spec.settings.islands.topology in RINGS:
+        sender_of = spec.senders(meeting, list(range(spec.islands)))
+        sources, hosts = _held.hosts[sender_of], _held.hosts
+        letters = {
+            name: known.sent_by(sender_of[(sources == me) & (hosts == name)])
+            for name in set(hosts[sources == me].tolist()) - {me}
+        }
+        return trade(letters, set(sources[hosts == me].tolist()) - {me})
+
+    # All learn all in log2(actors) rounds, each twice as far as the last (Bruck and others, 1997).
+    names, step = list(_held.shares), 1
+    place = names.index(me)
+    while step < len(names):
+        lacking = (names[place - back] for back in range(min(step, len(names) - step)))
+        letter = known.sent_by(np.concatenate([_held.shares[name] for name in lacking]))
+        if not (more := trade({names[(place + step) % len(names)]: letter}, {names[place - step]})):
+            return None
+        known, step = more, 2 * step
+    return known
