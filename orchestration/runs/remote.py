@@ -24,23 +24,20 @@ class Report(NamedTuple):
     page: dict[Path, bytes]  # written apart, so that a full disk costs the report alone
     share_done: float
     is_finished: bool
+    seconds: float  # its part of the actor's time so far
 
 
 def begin(shop: Shop, jobs: Sequence[Job]) -> dict[Path, Report]:
-    """The jobs of a batch come without their shop, which all actors fetch from one copy."""
-    specs, runs = zip(*(job._replace(shop=shop).set_up() for job in jobs), strict=True)
+    """Jobs on `shop` come without it, as all actors fetch it from one copy."""
+    _held.began = time.monotonic()
+    specs, runs = zip(*(job._replace(shop=job.shop or shop).set_up() for job in jobs), strict=True)
     _held.specs = {
         job.folder: on_devices(spec, len(jobs)) for job, spec in zip(jobs, specs, strict=True)
     }
     _held.runs, _held.steps = runs, slices_together(list(_held.specs.values()), runs)
     _held.pause, _held.finished = checkpoint.pause_after(0), set()
-    reports = go_on()
-    for job in jobs:
-        if job.checkpoint is None and (own := reports.get(job.folder)) and not own.is_finished:
-            reports[job.folder] = own._replace(
-                files=first_files(job.folder, _held.specs[job.folder]) | own.files
-            )
-    return reports
+    _held.new = {job.folder for job in jobs if job.checkpoint is None}
+    return go_on()
 
 
 def go_on() -> dict[Path, Report]:
@@ -57,12 +54,15 @@ def go_on() -> dict[Path, Report]:
             if is_finished or halted.is_set():
                 result, files = last_files(folder, spec, run)
             else:
-                files = saved(folder, spec, run)
+                files = first_files(folder, spec) if folder in _held.new else {}
+                files |= saved(folder, spec, run)
+            _held.new.discard(folder)
             if is_finished and spec.settings.report:
                 from fmsjax.views.report import report_page
 
                 page = {folder / REPORT: report_page(result)}
             _held.finished |= {folder} if is_finished else set()
-            reports[folder] = Report(files, page, share_done(spec, run), is_finished)
+            seconds = (time.monotonic() - _held.began) / len(_held.runs)
+            reports[folder] = Report(files, page, share_done(spec, run), is_finished, seconds)
     _held.pause = checkpoint.pause_after(time.monotonic() - started)
     return reports

@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import chain
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,10 @@ from ..signals import caught_signal, check_signals, shielded
 from . import checkpoint, remote
 from .folders import locked
 from .lifecycle import Job, last_files, store
-from .sweep import Batch, Sweep, batches
+from .sweep import Batch, Sweep, batches, kind_of
 
 _BACKLOG = 256  # writes, past which the dispatch waits for the disk
+_CALL_SECONDS = 0.5  # shorter jobs share a call, which costs the driver more than a job does
 _GRACE_SECONDS = 5.0  # after a signal, for the actors to send what they have
 
 
@@ -51,10 +53,11 @@ class _Dispatch:
     sweep: Sweep
     pool: Pool
     upcoming: Iterator[Batch]
+    job_seconds: dict[str, float]  # lately, by kind
     disk: ThreadPoolExecutor
     waiting: dict[Needs, deque[_Work]] = field(default_factory=lambda: defaultdict(deque))
     active: dict[Actor, _Work] = field(default_factory=dict)
-    busy: Counter[Needs] = field(default_factory=Counter)
+    busy: Counter[Needs] = field(default_factory=Counter)  # of `active`, which is slow to count
     writes: deque[Future[None]] = field(default_factory=deque)
     copies: dict[int, tuple[Shop, Any]] = field(default_factory=dict)  # in Ray's store, by id
 
@@ -82,7 +85,7 @@ class _Dispatch:
         return count
 
     def _hand_out(self, needs: Needs, queue: deque[_Work]) -> None:
-        most = self.sweep.listing.most_at_once or float("inf")
+        most = self.sweep.listing.most_at_once or inf
         try:
             self.pool.want(needs, int(min(self.busy[needs] + len(queue), most)))
         except FmsjaxError as error:
@@ -110,7 +113,7 @@ class _Dispatch:
             if len(self.copies) > len(self.sweep.shops):
                 del self.copies[next(iter(self.copies))]
             self.copies[id(shop)] = shop, self.pool.shared(shop)
-        bare = [job._replace(shop=None) for job in jobs]  # type: ignore[arg-type]
+        bare = [job._replace(shop=None) if job.shop is shop else job for job in jobs]  # type: ignore[arg-type]
         self.pool.call(actor, work, remote.begin, self.copies[id(shop)][1], bare)
         self.active[actor] = work
         self.busy[actor.needs] += 1
@@ -129,7 +132,7 @@ class _Dispatch:
             self.pool.give_back(actor)
             if isinstance(outcome, dict) or caught_signal():
                 self._later(work.locks.close)
-            elif isinstance(outcome, Lost):
+            elif isinstance(outcome, Lost) and not (work.failed_on and len(work.jobs) > 1):
                 self._retry(work, actor, outcome)
             elif len(work.jobs) > 1:  # one by one, to find out whose fault it is
                 self.disk.submit(work.locks.close).result()
@@ -150,6 +153,9 @@ class _Dispatch:
                     )
                     work.share_done += report.share_done
                     work.has_front = job.folder / "front.arrow" in report.files
+        if not work.jobs:
+            seconds = max(report.seconds for report in reports.values())
+            self.job_seconds[kind_of(next(iter(work.batch.values())))] = seconds
 
     def _write(self, work: _Work, number: int, report: remote.Report) -> None:
         with self.sweep.trying(number):
@@ -197,7 +203,8 @@ class _Dispatch:
 
 def spread(sweep: Sweep, pool: Pool, jobs: Iterator[tuple[int, Settings]]) -> None:
     with shielded(), ExitStack() as cleanup, ThreadPoolExecutor(1) as disk:
-        dispatch = _Dispatch(sweep, pool, _batched(pool, jobs), disk)
+        job_seconds: dict[str, float] = {}
+        dispatch = _Dispatch(sweep, pool, _batched(pool, jobs, job_seconds), job_seconds, disk)
         try:
             dispatch.run()
         finally:
@@ -205,10 +212,16 @@ def spread(sweep: Sweep, pool: Pool, jobs: Iterator[tuple[int, Settings]]) -> No
                 cleanup.push(work.locks)
 
 
-def _batched(pool: Pool, jobs: Iterator[tuple[int, Settings]]) -> Iterator[Batch]:
+def _batched(
+    pool: Pool, jobs: Iterator[tuple[int, Settings]], job_seconds: dict[str, float]
+) -> Iterator[Batch]:
+    filling: dict[str, Batch] = defaultdict(dict)
     for number, settings in jobs:
         room = pool.nodes.room_for(Needs(settings.ray, settings.device))
         if room.gpus or settings.device == "gpu-emulated":
             yield from batches(chain([(number, settings)], jobs), max(room.actors, 1))
-        else:
-            yield {number: settings}
+            continue
+        filling[kind := kind_of(settings)][number] = settings
+        if (len(filling[kind]) + 1) * job_seconds.get(kind, inf) > _CALL_SECONDS:
+            yield filling.pop(kind)
+    yield from filling.values()

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -124,16 +124,21 @@ class Sweep:
 Batch = dict[int, Settings]
 
 
+def kind_of(settings: Settings) -> str:
+    """Equal for jobs that differ only in seeds and rates."""
+    rates = rate_names(settings.algorithm)
+    others = {key: value for key, value in settings.parameters.items() if key not in rates}
+    return repr(vars(settings) | {"seed": 0, "parameters": others})
+
+
 def batches(jobs: Iterator[tuple[int, Settings]], hands: int = 1) -> list[Batch]:
-    """For GPUs: jobs that differ only in seeds and rates, in shares for so many `hands`. A job
-    with a time limit comes alone, as it would get less done in a batch."""
+    """For GPUs: jobs of one kind, in shares for so many `hands`. A job with a time limit comes
+    alone, as it would get less done in a batch."""
     kinds: dict[object, Batch] = {}
     for number, own in jobs:
-        rates = rate_names(own.algorithm)
-        others = {key: value for key, value in own.parameters.items() if key not in rates}
         is_counted = own.stop.seconds is None and own.stop != Stop()
-        kind = repr(replace(own, seed=0, parameters=others))
-        kinds.setdefault(kind if is_counted and own.device != "cpu" else number, {})[number] = own
+        kind = kind_of(own) if is_counted and own.device != "cpu" else number
+        kinds.setdefault(kind, {})[number] = own
     found: list[Batch] = []
     for alike in (list(own.items()) for own in kinds.values()):
         size = min(-(-len(alike) // hands), _WIDEST_BATCH)
