@@ -69,9 +69,14 @@ class _Status(NamedTuple):
 
 
 def construct(
-    model: Model, rule: Rule, rng: np.random.Generator, steps: int | None = None
+    model: Model,
+    rule: Rule,
+    rng: np.random.Generator,
+    steps: int | None = None,
+    handicaps: np.ndarray | None = None,
 ) -> np.ndarray:
-    """(tasks,) genes, or the first `steps`. A very large shop has only so many jobs open."""
+    """(tasks,) genes, or the first `steps`. A very large shop has only so many jobs open.
+    Each job's handicap, in mean durations, is added to the scores of its operations."""
     task = np.repeat(np.arange(model.tasks), np.diff(model.first_row))
     fastest = np.minimum.reduceat(model.duration, model.first_row[:-1].astype(int)).astype(float)
     done = np.cumsum(fastest)
@@ -80,6 +85,7 @@ def construct(
     bias = (rule.remaining * remaining + rule.due * due[model.job]) * model.jobs / model.tasks
     bias += rule.duration * fastest
     bias += rule.noise * fastest.mean() * rng.random(model.tasks)
+    bias += 0 if handicaps is None else fastest.mean() * handicaps[model.job]
     priority = bias[task] + rule.detour * (model.duration - fastest[task])
 
     slots = min(model.jobs, max(16, _WORK // len(task) // (8 if model.vehicles else 1)))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -9,7 +10,10 @@ from support import overtaking_shop, random_shop, same_front, search_for
 
 import fmsjax
 from fmsjax.formats.canonical import to_json
+from fmsjax.search.algorithms.memetic.climbing import Climb, climb, no_recipe
 from fmsjax.search.algorithms.memetic.methods import Method, local_problem
+from fmsjax.search.algorithms.memetic.starts import scored
+from fmsjax.search.algorithms.memetic.targets import Target
 from fmsjax.search.directions import directions
 from fmsjax.search.engine import Limits, advance
 from fmsjax.search.local import annealing, construction, events, greedy, tabu
@@ -92,9 +96,28 @@ def test_islands_and_a_checkpoint_change_nothing(cli, here, monkeypatch):
 def test_a_state_without_episodes_goes_on_from_its_archive(ft06):
     search = search_for(ft06.shop, None, "memetic", {"steps": 50})
     state = advance(search, first_state(search, 0), Limits(until=3))
-    assert "episode_method" in state.extra
+    assert "episode_recipe" in state.extra
     after = advance(search, state._replace(extra=first_state(search, 0).extra), Limits(until=8))
     assert after.generation == 8 and after.improved > 3
+
+
+def test_a_climb_beats_as_many_fresh_rules_on_a_sum():
+    shop = fmsjax.generate(40, 8, kind="flexible")
+    local = local_problem(search_for(shop, ["mean_flow_time"], "memetic", {}).problem)
+    target, rng = Target(np.ones(1), np.zeros(1), np.zeros(1)), np.random.default_rng(0)
+    start, _ = climb(local, target, Climb(no_recipe(local), np.inf, 0), 200, 1, rng)
+    fresh, _ = climb(local, target, start, 1000, 1, rng)
+    climbed, [genes] = climb(local, target, start, 1000, 0, rng)
+    assert scored(local.problem, genes[None]).values[0, 0] == climbed.cost < fresh.cost
+
+
+def test_a_long_cooling_for_a_sum_follows_a_climb():
+    search = search_for(fmsjax.generate(25, 8, vehicles=3), ["mean_flow_time"], "memetic", {})
+    state, methods = first_state(search, 0), []
+    for until in range(1, 13):
+        state = advance(search, state, Limits(until=until, generations=12))
+        methods.append(state.extra["episode_method"][0])
+    assert [own for own, _ in groupby(methods)] == [Method.ANNEAL, Method.CONSTRUCT, Method.ANNEAL]
 
 
 def test_it_lets_a_part_overtake():

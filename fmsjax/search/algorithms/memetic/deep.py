@@ -13,6 +13,7 @@ from fmsjax.cores import core_count
 from fmsjax.fronts import front_rows, spans_of
 from fmsjax.kernels.genes import gene_of
 from fmsjax.search.algorithm import Budget, Extra, Generation, Problem, State
+from fmsjax.search.algorithms.memetic.climbing import no_recipe
 from fmsjax.search.algorithms.memetic.elites import Elites, with_elite
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, EpisodeResult, go_on
 from fmsjax.search.algorithms.memetic.methods import COOLINGS, LocalProblem, Method, local_problem
@@ -20,6 +21,7 @@ from fmsjax.search.algorithms.memetic.parameters import Memetic
 from fmsjax.search.algorithms.memetic.planning import (
     Context,
     MethodStats,
+    after_prelude,
     elite_count,
     is_over,
     new_stats,
@@ -50,6 +52,8 @@ def generation(
     for episode in episodes:
         if not is_over(local, episode, spent):
             going.append(episode)
+        elif episode.is_prelude:
+            going.append(after_prelude(context, episode, rng))
         elif episode.method == Method.TABU and not is_windowed(local.model):
             elites = with_elite(
                 local, context.elites, episode.best, episode.cost, max(elite_count(context), 2)
@@ -82,7 +86,9 @@ def compile_searches(problem: Problem) -> None:
     plain = local._replace(model=model._replace(vehicles=0), freedom=FREE)
 
     def try_out(method: Method) -> None:
-        episode = Episode(method, genes, genes, np.ones((3, objectives)), hot=1, cold=1)
+        episode = Episode(
+            method, genes, genes, np.ones((3, objectives)), no_recipe(local), hot=1, cold=1
+        )
         rng = np.random.default_rng(0)
         go_on(plain, episode, Allowance((1, 1), (0, 0), np.zeros((1, objectives)), rng))
 
@@ -151,7 +157,7 @@ def _packed(episodes: list[Episode], elites: Elites, stats: MethodStats) -> Extr
 
 def _unpacked(local: LocalProblem, extra: Extra) -> tuple[list[Episode], Elites, MethodStats]:
     """A run that has none of these yet goes on from its archive."""
-    if "episode_method" not in extra:
+    if "episode_recipe" not in extra:
         return [], Elites(np.zeros((0, local.model.tasks), np.int32), np.zeros(0)), new_stats()
 
     def fields(kind: str, names: tuple[str, ...]) -> list[np.ndarray]:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.codes import VEHICLE_BITS
+from fmsjax.search.algorithms.memetic.climbing import Climb, climb
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
 from fmsjax.search.algorithms.memetic.starts import genes_of_jobs
 from fmsjax.search.algorithms.memetic.targets import Target, aim_of
 from fmsjax.search.local.aims import Candidates, no_candidates
 from fmsjax.search.local.annealing import Cooling, anneal
 from fmsjax.search.local.annealing_moves import FREE
-from fmsjax.search.local.construction import base_rule, construct, construction_work, varied
+from fmsjax.search.local.construction import construction_work
 from fmsjax.search.local.events import genes_of, solution_of
 from fmsjax.search.local.greedy import iterated_greedy
 from fmsjax.search.local.model import Solution
@@ -25,6 +26,7 @@ class Episode(NamedTuple):
     genes: np.ndarray  # where the search stands
     best: np.ndarray  # tabu search's best in this episode
     target: np.ndarray  # (3, objectives): a `Target`
+    recipe: np.ndarray  # see `Climb`
     guidance: float = 1.0
     generations: float = np.inf  # its length, unless its share of the budget ends it first
     began: float = 0.0  # the budget spent before it
@@ -33,8 +35,9 @@ class Episode(NamedTuple):
     hot: float = 0.0  # see `Cooling`
     cold: float = 0.0
     rise: float = 0.0
-    cost: float = np.inf  # of `best`
-    idle: int = 0  # see `Tally`
+    cost: float = np.inf  # of `best`, or of `recipe`
+    idle: int = 0  # see `Tally` and `Climb`
+    is_prelude: bool = False  # a long cooling follows, towards the same target
 
     def phase(self, spent: float, ahead: int = 0) -> float:
         """From 0 at its start to 1 at its end."""
@@ -111,14 +114,12 @@ def _greedy(local: LocalProblem, episode: Episode, allowance: Allowance) -> Epis
 
 
 def _construct(local: LocalProblem, episode: Episode, allowance: Allowance) -> EpisodeResult:
-    weights = Target(*episode.target).weights @ local.formulas
-    count = min(
-        max(allowance.limits[0] // construction_work(local.model), 1), allowance.limits[1], 8
-    )
-    rules = (varied(base_rule(weights), allowance.rng) for _ in range(count))
-    return EpisodeResult(
-        episode, [construct(local.model, rule, allowance.rng) for rule in rules], count
-    )
+    work, moves = allowance.limits
+    count = min(max(work // construction_work(local.model), 1), moves, 128)
+    now, target = Climb(episode.recipe, episode.cost, episode.idle), Target(*episode.target)
+    fresh = 1 - (episode.done - 1) / 8  # a climb from the first lucky rule would stick there
+    now, found = climb(local, target, now, count, fresh, allowance.rng)
+    return EpisodeResult(episode._replace(**now._asdict()), found, count)
 
 
 def _room(local: LocalProblem, front: np.ndarray) -> Candidates:

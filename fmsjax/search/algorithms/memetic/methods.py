@@ -22,13 +22,14 @@ class Method(IntEnum):
     ANNEAL = 2  # a long cooling
     REHEAT = 3  # a shorter one, from a point of the front
     POLISH = 4  # a few cold steps there
-    CONSTRUCT = 5  # more first schedules, on a shop so large that generation 0 makes few
+    CONSTRUCT = 5  # a climb over dispatching rules, and the jobs' handicaps in them
 
 
 COOLINGS = (Method.ANNEAL, Method.REHEAT, Method.POLISH)
 
 
 class LocalProblem(NamedTuple):
+    problem: Problem
     model: Model
     task_of_row: np.ndarray
     formulas: np.ndarray  # (objectives, MEASURES)
@@ -38,15 +39,14 @@ class LocalProblem(NamedTuple):
     freedom: int  # of the annealer's events
 
 
-_known: list[tuple[Problem, LocalProblem]] = []
+_known: list[LocalProblem] = []
 
 
 def local_problem(problem: Problem) -> LocalProblem:
-    for known, local in _known:
-        if known is problem:
+    for local in _known:
+        if local.problem is problem:
             return local
-    local = _local_problem(problem)
-    _known[:] = [(problem, local)]
+    _known[:] = [local := _local_problem(problem)]
     return local
 
 
@@ -55,7 +55,8 @@ def _local_problem(problem: Problem) -> LocalProblem:
     rows = np.asarray(shop.rows.task)
     formulas = formulas_of(shop, model, problem.objectives)
     if formulas is None or shop.shape.has_buffers or shop.shape.has_floor:
-        return LocalProblem(model, rows, np.zeros((0, aims.MEASURES)), (), None, False, FREE)
+        none = np.zeros((0, aims.MEASURES))
+        return LocalProblem(problem, model, rows, none, (), None, False, FREE)
 
     methods, peak, sees_all = [], None, False
     for measure in (aims.MAX_TARDINESS, aims.MAKESPAN):
@@ -75,4 +76,4 @@ def _local_problem(problem: Problem) -> LocalProblem:
     # A gene has room only for short leads on a very large shop.
     freedom = COUPLED if model.vehicles and model.longest_lead < 500 else FREE
     freedom = WHOLE_JOBS if problem.encoding == "jobs" else freedom
-    return LocalProblem(model, rows, formulas, tuple(methods), peak, sees_all, freedom)
+    return LocalProblem(problem, model, rows, formulas, tuple(methods), peak, sees_all, freedom)

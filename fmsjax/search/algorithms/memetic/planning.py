@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.search.algorithm import Budget, Scored
+from fmsjax.search.algorithms.memetic.climbing import no_recipe
 from fmsjax.search.algorithms.memetic.elites import Elites, relinked
 from fmsjax.search.algorithms.memetic.episodes import Episode
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
 from fmsjax.search.algorithms.memetic.targets import Target, along, in_a_gap
 from fmsjax.search.directions import directions
-from fmsjax.search.local.aims import COMPLETIONS, WORK
+from fmsjax.search.local.aims import COMPLETIONS, MACHINE_ENDS, WORK
 from fmsjax.search.local.construction import BASE_RULES, construct, varied
 from fmsjax.search.local.tabu import is_windowed
 
@@ -18,6 +19,9 @@ _LENGTH = 4.0  # moves of a long cooling, at most, over the cube of the tasks
 _SHORTER = {Method.ANNEAL: 1, Method.REHEAT: 12, Method.POLISH: 150}
 _HOT, _COLD = 0.03, 0.003  # shares of the typical rise, at a depth of 1
 _PATIENCE = 30  # idle turns that end a tabu search, per task
+_CLIMB_PATIENCE = 15  # idle schedules that end a climb, per job
+_PRELUDE = 0.35  # a climb's length, over that of the long cooling that follows
+_PRELUDE_TASKS = 200  # with fewer, a cooling reorders whole jobs by itself
 _LEAST_SHARES = np.array([0.3, 0.3, 1.0, 0.25, 0.2, 0.03])  # per `Method`, of a sum near 3
 
 
@@ -47,6 +51,8 @@ def new_stats() -> MethodStats:
 def is_over(local: LocalProblem, episode: Episode, spent: float) -> bool:
     objectives = episode.target.shape[1]  # with several, other targets wait for their turn
     patience = max(_PATIENCE * local.model.tasks, 5000) / (1 if objectives == 1 else 4)
+    if episode.method == Method.CONSTRUCT:
+        patience = _CLIMB_PATIENCE * local.model.jobs
     return episode.phase(spent) >= 1 or episode.idle > patience
 
 
@@ -63,6 +69,10 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
     context.stats.charged[method] += 0.5  # so that workers that begin together differ
     plans = {Method.TABU: _tabu, Method.GREEDY: _greedy, Method.CONSTRUCT: _construction}
     return plans.get(method, _cooling)(context, method, number, rng)
+
+
+def after_prelude(context: Context, prelude: Episode, rng: np.random.Generator) -> Episode:
+    return _cooling_towards(context, Method.ANNEAL, Target(*prelude.target), False, rng)
 
 
 def time_shares(stats: MethodStats) -> np.ndarray:
@@ -85,7 +95,8 @@ def _towards(context: Context, method: Method, target: Target) -> Episode:
     """An episode from the archive's best for `target`."""
     costs = target.costs(np.asarray(context.archive.values))
     genes = np.asarray(context.archive.genes[costs.argmin()])
-    return Episode(method, genes, genes, np.array(target), began=float(context.budget.spent))
+    recipe, spent = no_recipe(context.local), float(context.budget.spent)
+    return Episode(method, genes, genes, np.array(target), recipe, began=spent)
 
 
 def _peak_target(context: Context) -> Target:
@@ -144,19 +155,42 @@ def _cooling_target(
 
 
 def _cooling(context: Context, method: Method, number: int, rng: np.random.Generator) -> Episode:
-    local, budget = context.local, context.budget
-    tasks, left = local.model.tasks, max(1 - float(budget.spent), 1e-9)
+    local, pace = context.local, float(context.budget.pace)
     target = _cooling_target(np.asarray(context.archive.values), method, number, rng)
-    each = context.stats.moves[method]
-    if not each:  # a cold generation first, to learn how many moves the budget has room for
+    # A cold generation first, to learn how many moves the budget has room for.
+    if not context.stats.moves[method]:
         context.stats.begun[method] -= 1
         return _towards(context, method, target)._replace(generations=1, hot=1e-3, cold=1e-3)
+    cooling = _cooling_towards(context, method, target, number >= 4, rng)
+    if method != Method.ANNEAL or not _is_for_rules(local):
+        return cooling
+    length = min(cooling.generations, cooling.share / pace if pace else np.inf)
+    return cooling._replace(
+        method=Method.CONSTRUCT,
+        generations=np.ceil(_PRELUDE * length),
+        share=cooling.share / 2,
+        is_prelude=True,
+    )
+
+
+def _is_for_rules(local: LocalProblem) -> bool:
+    """Rules serve sums over jobs, but none aims at when the machines end."""
+    reads = local.formulas.any(axis=0)
+    is_large = local.problem.encoding == "operations" and local.model.tasks >= _PRELUDE_TASKS
+    return bool(is_large and reads[COMPLETIONS:MACHINE_ENDS].any() and not reads[MACHINE_ENDS])
+
+
+def _cooling_towards(
+    context: Context, method: Method, target: Target, may_vary: bool, rng: np.random.Generator
+) -> Episode:
+    local, budget, each = context.local, context.budget, context.stats.moves[method]
+    tasks, left = local.model.tasks, max(1 - float(budget.spent), 1e-9)
     generations = max((_LENGTH * tasks**3 + 50_000) / each / _SHORTER[method], 1.0)
     share = left if len(local.methods) == 1 else min(0.3 / _SHORTER[method], left)
     # A short cooling cannot make up for the order that much heat would destroy.
     expected = min(generations, max(share / budget.pace, 1) if budget.pace else np.inf) * each
     depth = float(np.clip(np.sqrt(expected) / tasks, 0.02, 6))
-    is_later = number >= 4 and generations * budget.pace < 0.2  # these vary, to find what suits
+    is_later = may_vary and generations * budget.pace < 0.2  # these vary, to find what suits
     is_sum = (target.weights @ local.formulas)[COMPLETIONS:WORK].any()  # which heat harms more
     hot = _HOT * depth * (0.5 if is_sum else 1) * (2 ** rng.uniform(-1.5, 2) if is_later else 1)
     return _towards(context, method, target)._replace(
