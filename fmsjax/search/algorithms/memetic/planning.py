@@ -72,7 +72,9 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
 
 
 def after_prelude(context: Context, prelude: Episode, rng: np.random.Generator) -> Episode:
-    return _cooling_towards(context, Method.ANNEAL, Target(*prelude.target), False, rng)
+    """It keeps the heat that was planned before, as a climb's pace says nothing of a cooling's."""
+    cooling = _cooling_towards(context, Method.ANNEAL, Target(*prelude.target), False, rng)
+    return cooling._replace(hot=prelude.hot, cold=prelude.cold, guidance=prelude.guidance)
 
 
 def time_shares(stats: MethodStats) -> np.ndarray:
@@ -175,7 +177,7 @@ def _cooling(context: Context, method: Method, number: int, rng: np.random.Gener
 
 def _is_for_rules(local: LocalProblem) -> bool:
     """Rules serve sums over jobs, but none aims at when the machines end."""
-    reads = local.formulas.any(axis=0)
+    reads = np.abs(local.formulas).sum(axis=0)
     is_large = local.problem.encoding == "operations" and local.model.tasks >= _PRELUDE_TASKS
     return bool(is_large and reads[COMPLETIONS:MACHINE_ENDS].any() and not reads[MACHINE_ENDS])
 
