@@ -2,6 +2,7 @@
 
 Both join a cluster on loopback that claims `--actors` cores. Each is measured from outside, as the
 CPU time of its process, and by the difference between a long and a short run, so without its start.
+The second figure of a pair is the main thread's part.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from common import COMMAND, row
 
 NODES = Path(__file__).parents[1] / "tests/orchestration/cluster/nodes_on_loopback.py"
@@ -31,17 +33,26 @@ class Version:
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         return subprocess.Popen(command, cwd=self.directory, **quiet), output
 
-    def cpu_seconds(self, *words: str) -> float:
-        _, status, usage = os.wait4(self.start(*words)[0].pid, 0)
+    def cpu_seconds(self, *words: str) -> np.ndarray:
+        """Of the process, and of its main thread: the only one that actors wait for."""
+        pid = self.start(*words)[0].pid
+        os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
+        ticks = Path(f"/proc/{pid}/task/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        _, status, usage = os.wait4(pid, 0)
         if status:
             raise SystemExit(f"failed in {self.directory}: {' '.join(words)}")
-        return usage.ru_utime + usage.ru_stime
+        main = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+        return np.array([usage.ru_utime + usage.ru_stime, main])
 
-    def each(self, words: list[str], setting: str, few: int, many: int) -> float:
+    def each(self, words: list[str], setting: str, few: int, many: int) -> np.ndarray:
         """Milliseconds of the driver for each further unit of `setting`."""
-        self.cpu_seconds(*words, setting.format(few))  # it fills the cache
-        short, long = (self.cpu_seconds(*words, setting.format(n)) for n in (few, many))
-        return 1000 * (long - short) / (many - few)
+        # The first run fills the cache.
+        short = np.minimum(*(self.cpu_seconds(*words, setting.format(few)) for _ in range(2)))
+        while True:
+            started, long = time.perf_counter(), self.cpu_seconds(*words, setting.format(many))
+            if (long - short)[0] > 3 or time.perf_counter() - started > 60:
+                return 1000 * (long - short) / (many - few)
+            many *= 4  # the difference was too near the noise of a start
 
     def first_result(self, jobs: int) -> float:
         words = ["-m", "hydra/launcher=ray", *SMALL, "stop.generations=1", f"seed=range({jobs})"]

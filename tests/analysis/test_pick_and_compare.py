@@ -128,13 +128,12 @@ def test_several_instances_get_ranks_a_plot_and_tables_for_a_paper(cli, here, ft
 
 def test_compare_needs_no_right_to_write(cli, here, ft06, monkeypatch):
     ft06.save("theirs/run")
-    real = Path.open
 
-    def guarded(path, mode="r", *more, **options):  # modes would not stop root
-        if "w" in mode and "theirs" in path.parts:
+    def guarded(path, mode):  # modes would not stop root
+        if "theirs" in Path(path).parts:
             raise PermissionError(13, "Permission denied")
-        return real(path, mode, *more, **options)
+        return Path(path).open(mode)
 
-    monkeypatch.setattr(Path, "open", guarded)
+    monkeypatch.setattr("fmsjax.files.open", guarded, raising=False)
     assert "only group" in cli("compare", "theirs", "to=mine.csv")
     assert "Permission denied" in cli.err and (here / "mine.csv").exists()

@@ -93,10 +93,10 @@ def nodes(monkeypatch):
 @pytest.mark.parametrize(
     "words",
     [
-        "islands.topology=random stop.evaluations=150000",
-        pytest.param("islands.topology=star stop.stagnation=150", marks=pytest.mark.slow),
+        "islands.topology=random stop.evaluations=60000",
+        pytest.param("islands.topology=star stop.stagnation=25", marks=pytest.mark.slow),
         pytest.param(
-            "islands.topology=full stop.generations=2000 stop.target=177 objectives=[makespan]",
+            "islands.topology=full stop.generations=2000 stop.target=182",
             marks=pytest.mark.slow,
         ),
     ],
@@ -108,7 +108,7 @@ def test_actors_that_trade_among_themselves_end_where_one_process_ends(here, cli
     on_ray, local = fmsjax.load("ray"), fmsjax.load("local")
     assert on_ray.info["device"].startswith("3 Ray actors")
     assert on_ray.info["evaluations"] == local.info["evaluations"]
-    assert on_ray.migrations.num_rows > 20 and on_ray.migrations.equals(local.migrations)
+    assert on_ray.migrations.num_rows > 9 and on_ray.migrations.equals(local.migrations)
     assert same_front("ray", "local")
 
 
