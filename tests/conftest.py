@@ -6,6 +6,8 @@ import pytest
 # Test processes share the cores, so each gets one device; tests of several start their own.
 os.environ["JAX_NUM_CPU_DEVICES"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Most of the tests' time is compilation, of which this saves a fifth.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 
 def pytest_collection_modifyitems(items):

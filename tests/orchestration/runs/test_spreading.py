@@ -1,5 +1,6 @@
 """The two ends of a sweep on Ray, without a cluster between them."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 from fmsjax_orchestration.runs import remote, spreading
@@ -25,7 +26,7 @@ def test_only_jobs_that_are_known_to_be_short_share_a_call():
 
 
 def test_jobs_in_one_call_end_as_they_would_alone_and_keep_their_shops(tmp_path):
-    shop, other = fmsjax.read("ft06-agv"), fmsjax.read("ft06-agv", vehicles=1)
+    shop, other = fmsjax.read("ft06-agv"), replace(fmsjax.read("ft06-agv"), name="other")
     jobs = [Job(tmp_path / str(n), own, settings(n)) for n, own in enumerate((None, None, other))]
     together = remote.begin(shop, jobs)
     for job in jobs:
