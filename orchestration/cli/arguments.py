@@ -38,6 +38,11 @@ def for_hydra(word: str, sweeps: bool) -> str:
     return f"{key}=" + ",".join(part if part == "null" else _quoted(part) for part in parts)
 
 
+def forced(word: str) -> str:
+    """Hydra lets any parameter of an algorithm pass, as the algorithm itself checks them."""
+    return re.sub(r"^\+*algorithm\.", "++algorithm.", word)
+
+
 def with_sweeper_params(words: Sequence[str]) -> list[str]:
     """`hydra.sweeper.params` holds overrides, which Hydra's grammar cannot nest.
 

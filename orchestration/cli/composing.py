@@ -14,6 +14,7 @@ from fmsjax.search.algorithms.catalogue import ALGORITHMS
 
 from ..runs.listing import Entry, mapped
 from ..settings import Document
+from .arguments import forced
 
 _SETS_A_VALUE = re.compile(r"\+*[\w.-]+=(?!\{)")  # unless its key names a group
 _OF_THE_MOMENT = re.compile(r"(?<!\\)\$\{(?:now|oc\.env):[^${}]*\}")  # which `resume` must not redo
@@ -59,8 +60,7 @@ class Composer:
 
     def _compose(self, words: Sequence[str]) -> tuple[int, list[int]]:
         """Returns the config's number, and the places of the words that apply to it."""
-        forced = [re.sub(r"^\+*algorithm\.", "++algorithm.", word) for word in words]
-        config = self.loader.load_sweep_config(self.master, forced)
+        config = self.loader.load_sweep_config(self.master, [forced(word) for word in words])
         document = cast(Document, OmegaConf.to_container(config))
         hydra, lacking = document.pop("hydra"), set[str]()
         if (

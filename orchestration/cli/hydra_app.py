@@ -19,7 +19,7 @@ from fmsjax.errors import FmsjaxError, unknown
 
 from ..machine import environment
 from ..settings import CONF, NAMES, checked
-from .arguments import for_hydra, parse_word, with_sweeper_params
+from .arguments import for_hydra, forced, parse_word, with_sweeper_params
 from .taking_over import ENDING, TakeOver, chosen_output
 
 _FLAGS_WITH_VALUES = (
@@ -38,8 +38,8 @@ def run_app(words: Sequence[str]) -> int:
     overrides = []
     for word in with_sweeper_params(plain):
         overrides.append(own := for_hydra(word, sweeps))
-        if not parse_word(own).is_sweep_override():  # the algorithm itself checks its parameters
-            overrides[-1] = re.sub(r"^\+*algorithm\.", "++algorithm.", own)
+        if not parse_word(own).is_sweep_override():
+            overrides[-1] = forced(own)
         elif not (sweeps or has_own_config):
             raise FmsjaxError(f"{word} has several values; add -m to sweep, or write a list [a,b]")
     overrides.append(f"++hydra.callbacks.fmsjax._target_={TakeOver.__module__}.TakeOver")
