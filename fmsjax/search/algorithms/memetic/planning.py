@@ -11,13 +11,15 @@ from fmsjax.search.algorithms.memetic.episodes import Episode
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
 from fmsjax.search.algorithms.memetic.targets import Target, along, in_a_gap
 from fmsjax.search.directions import directions
-from fmsjax.search.local.aims import COMPLETIONS, MACHINE_ENDS, WORK
+from fmsjax.search.local.aims import COMPLETIONS, MACHINE_ENDS
+from fmsjax.search.local.annealing_moves import WHOLE_JOBS
 from fmsjax.search.local.construction import BASE_RULES, construct, varied
 from fmsjax.search.local.tabu import is_windowed
 
-_LENGTH = 4.0  # moves of a long cooling, at most, over the cube of the tasks
+_LENGTH = 4.0  # moves of a long cooling, at most, over the cube of the pieces that it moves
 _SHORTER = {Method.ANNEAL: 1, Method.REHEAT: 12, Method.POLISH: 150}
 _HOT, _COLD = 0.03, 0.003  # shares of the typical rise, at a depth of 1
+_ENDS_HEAT = 2.0  # with less, idle time stays in the valley of its first schedule
 _PATIENCE = 30  # idle turns that end a tabu search, per task
 _CLIMB_PATIENCE = 15  # idle schedules that end a climb, per job
 _PRELUDE = 0.35  # a climb's length, over that of the long cooling that follows
@@ -182,19 +184,27 @@ def _is_for_rules(local: LocalProblem) -> bool:
     return bool(is_large and reads[COMPLETIONS:MACHINE_ENDS].any() and not reads[MACHINE_ENDS])
 
 
+def _heat(local: LocalProblem, target: Target) -> float:
+    reads = target.weights @ local.formulas
+    if reads[MACHINE_ENDS]:
+        return _ENDS_HEAT
+    # Heat harms a sum over jobs more, unless a move can put a whole job back in its place.
+    return 0.5 if reads[COMPLETIONS:MACHINE_ENDS].any() and local.freedom != WHOLE_JOBS else 1
+
+
 def _cooling_towards(
     context: Context, method: Method, target: Target, may_vary: bool, rng: np.random.Generator
 ) -> Episode:
     local, budget, each = context.local, context.budget, context.stats.moves[method]
-    tasks, left = local.model.tasks, max(1 - float(budget.spent), 1e-9)
-    generations = max((_LENGTH * tasks**3 + 50_000) / each / _SHORTER[method], 1.0)
+    pieces = local.model.jobs if local.freedom == WHOLE_JOBS else local.model.tasks
+    left = max(1 - float(budget.spent), 1e-9)
+    generations = max((_LENGTH * pieces**3 + 50_000) / each / _SHORTER[method], 1.0)
     share = left if len(local.methods) == 1 else min(0.3 / _SHORTER[method], left)
     # A short cooling cannot make up for the order that much heat would destroy.
     expected = min(generations, max(share / budget.pace, 1) if budget.pace else np.inf) * each
-    depth = float(np.clip(np.sqrt(expected) / tasks, 0.02, 6))
+    depth = float(np.clip(np.sqrt(expected) / pieces, 0.02, 6))
     is_later = may_vary and generations * budget.pace < 0.2  # these vary, to find what suits
-    is_sum = (target.weights @ local.formulas)[COMPLETIONS:WORK].any()  # which heat harms more
-    hot = _HOT * depth * (0.5 if is_sum else 1) * (2 ** rng.uniform(-1.5, 2) if is_later else 1)
+    hot = _HOT * depth * _heat(local, target) * (2 ** rng.uniform(-1.5, 2) if is_later else 1)
     return _towards(context, method, target)._replace(
         generations=np.ceil(generations),
         share=share,
