@@ -6,6 +6,7 @@ Every schedule is verified. A run that reaches the best known value stops there.
 import csv
 import resource
 import statistics
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -91,16 +92,19 @@ def cp_sat(options: Any) -> None:
             _report(case, best, solve_exactly(shop, case.seconds).value)
 
 
-def published_fronts(options: Any) -> None:
-    row("shop", "published points", "share that is equalled or beaten in 20 s", "each seed")
+def _published(options: Any) -> Iterator[tuple[str, fmsjax.Shop, np.ndarray]]:
     with (options.data / "published_fronts.csv").open() as file:
         entries = list(csv.DictReader(file))
-    medians = []
     for name in dict.fromkeys(entry["instance"] for entry in entries):
-        points = np.array(
-            [[e[key] for key in LOADS] for e in entries if e["instance"] == name], float
-        )
-        shop, shares = public_shop(options.data, "flexible", name), []
+        points = [[e[key] for key in LOADS] for e in entries if e["instance"] == name]
+        yield name, public_shop(options.data, "flexible", name), np.array(points, float)
+
+
+def published_fronts(options: Any) -> None:
+    row("shop", "published points", "share that is equalled or beaten in 20 s", "each seed")
+    medians = []
+    for name, shop, points in _published(options):
+        shares = []
 
         def share(values: np.ndarray, points: np.ndarray = points) -> float:
             return float((values[:, None] <= points).all(axis=2).any(axis=0).mean())
@@ -115,6 +119,22 @@ def published_fronts(options: Any) -> None:
     row(f"mean {statistics.mean(medians):.1%}")
 
 
+def cp_sat_fronts(options: Any) -> None:
+    """CP-SAT is told the points, and tries the longest makespans first, which are its easiest."""
+    row("shop", "published points", "share that CP-SAT reaches in 20 s")
+    shares = []
+    for name, shop, points in _published(options):
+        end, reached = time.perf_counter() + 20, 0
+        for done, point in enumerate(points[np.argsort(-points[:, 0])]):
+            if (left := end - time.perf_counter()) <= 0:
+                break
+            seconds = min(max(left / (len(points) - done), 1), left)
+            reached += solve_exactly(shop, seconds, within=point).value < np.inf
+        shares.append(reached / len(points))
+        row(name, len(points), f"{shares[-1]:.0%}")
+    row(f"mean {statistics.mean(shares):.1%}")
+
+
 def past_generation_0(_: Any) -> None:
     row("shop of 100,000 operations", "generations in 2 s", "seconds of generation 0")
     for shop in (
@@ -126,4 +146,5 @@ def past_generation_0(_: Any) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [memetic, cp_sat, published_fronts, past_generation_0], data=True)
+    parts = [memetic, cp_sat, published_fronts, cp_sat_fronts, past_generation_0]
+    run_parts(__doc__, parts, data=True)

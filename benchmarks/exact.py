@@ -17,8 +17,11 @@ class Answer(NamedTuple):
     bound: float
 
 
-def solve_exactly(shop: fmsjax.Shop, seconds: float, tardiness: float = 0) -> Answer:
-    """Minimises (1 - tardiness) x makespan + tardiness x max_tardiness.
+def solve_exactly(
+    shop: fmsjax.Shop, seconds: float, tardiness: float = 0, within: Any = None
+) -> Answer:
+    """Minimises (1 - tardiness) x makespan + tardiness x max_tardiness, or else finds any schedule
+    `within` a makespan, a total workload and a largest one.
 
     Buffers count as unlimited. So with limited ones this is a relaxation, up to trips through the
     central buffer, which cannot help where travel obeys the triangle inequality.
@@ -30,7 +33,7 @@ def solve_exactly(shop: fmsjax.Shop, seconds: float, tardiness: float = 0) -> An
         100 + round(max(m.time for m in op.modes) * job.batch) for job, op in steps
     )
     makespan, late = (model.new_int_var(0, horizon, "") for _ in range(2))
-    queues, tasks = defaultdict(list), []
+    queues, loads, tasks = defaultdict(list), defaultdict(int), []
     for job in shop.jobs:
         ready, places = round(job.release * scale), {"": True}
         for op in job.operations:
@@ -47,6 +50,7 @@ def solve_exactly(shop: fmsjax.Shop, seconds: float, tardiness: float = 0) -> An
                 model.add(duration == length).only_enforce_if(uses[name])
                 span = model.new_optional_fixed_size_interval_var(start, length, uses[name], "")
                 queues[name].append((span, uses[name], start, end, op.family))
+                loads[name] += length * uses[name]
             model.add_exactly_one(uses.values())
             model.add(start >= ready)
             tasks.append((ready, start, places, uses))
@@ -60,7 +64,14 @@ def solve_exactly(shop: fmsjax.Shop, seconds: float, tardiness: float = 0) -> An
             _add_setups(model, machine, queues[machine.name])
     if shop.transport:
         _add_vehicles(model, shop.transport, tasks, horizon)
-    model.minimize((1 - tardiness) * makespan + tardiness * late if tardiness else makespan)
+    if within is None:
+        model.minimize((1 - tardiness) * makespan + tardiness * late if tardiness else makespan)
+    else:
+        longest, total, largest = (round(limit * scale) for limit in within)
+        model.add(makespan <= longest)
+        model.add(sum(loads.values()) <= total)
+        for load in loads.values():
+            model.add(load <= min(largest, longest))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, core_count()
     found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)

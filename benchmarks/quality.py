@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from common import known, papers_shop, public_shop, row, run_parts, solved
+from exact import solve_exactly
 
 # A point that some point of the front must be at or under, and each objective's goal.
 FRONT_GOALS = {
@@ -56,28 +57,23 @@ def fronts(options: Any) -> None:
         )
 
 
-def makespans(
-    options: Any, group: str, names: Any, seconds: float, gap: float = 0, each: bool = True
-) -> None:
-    """`gap` is the goal for `each` instance, which then stops there, or else for their mean."""
+def makespans(options: Any, group: str, names: Any, seconds: float) -> None:
+    """A run that reaches the best known value stops there."""
     row("instance", "best known", "published", "fmsjax", "gap", "seeds")
     gaps, behind = [], 0
     for entry in (
         entry for entry in known(options.data, group) if entry["instance"].startswith(names)
     ):
         shop, best = public_shop(options.data, group, entry["instance"]), float(entry["best_known"])
-        goal = best * (1 + gap)
 
-        def run(seed: int, shop: Any = shop, target: float = goal if each else best) -> float:
-            return solved(shop, ["makespan"], seconds=seconds, target=target, seed=seed).values[
-                0, 0
-            ]
+        def run(seed: int, shop: Any = shop, best: float = best) -> float:
+            return solved(shop, ["makespan"], seconds=seconds, target=best, seed=seed).values[0, 0]
 
-        found, seeds = median_of(run, options.seeds or (3 if seconds == 60 else 5), goal)
+        found, seeds = median_of(run, options.seeds or (3 if seconds == 60 else 5), best)
         gaps.append(found / best - 1)
         behind += found > float(entry["published"] or "inf")
         row(entry["instance"], best, entry["published"], float(found), f"{gaps[-1]:.2%}", seeds)
-    within = f"{sum(own <= gap + 1e-12 for own in gaps)} of {len(gaps)} within {gap:.1%}"
+    within = f"{sum(own <= 1e-12 for own in gaps)} of {len(gaps)} at the best known"
     row(f"mean gap {statistics.mean(gaps):.2%}", within, f"{behind} behind the published")
 
 
@@ -94,12 +90,20 @@ def flow_shops(options: Any) -> None:
 
 
 def mk(options: Any) -> None:
-    makespans(options, "flexible", "Mk", 10, each=False)
+    makespans(options, "flexible", "Mk", 10)
 
 
 def mkt(options: Any) -> None:
-    makespans(options, "transport", "MKT", 60, 0.04, each=False)
+    makespans(options, "transport", "MKT", 60)
+
+
+def cp_sat_mkt(options: Any) -> None:
+    row("instance", "best known", "CP-SAT in 60 s")
+    for entry in known(options.data, "transport"):
+        if (name := entry["instance"]).startswith("MKT"):
+            shop = public_shop(options.data, "transport", name)
+            row(name, entry["best_known"], solve_exactly(shop, 60).value)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [fronts, bilge_ulusoy, fjspt, flow_shops, mk, mkt], data=True)
+    run_parts(__doc__, [fronts, bilge_ulusoy, fjspt, flow_shops, mk, mkt, cp_sat_mkt], data=True)
