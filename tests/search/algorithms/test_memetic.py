@@ -120,6 +120,11 @@ def test_a_long_cooling_for_a_sum_follows_a_climb():
     assert [own for own, _ in groupby(methods)] == [Method.ANNEAL, Method.CONSTRUCT, Method.ANNEAL]
 
 
+def test_idle_time_leaves_the_valley_of_its_first_schedule():
+    result = fmsjax.solve(fmsjax.read("fms80"), ["idle_time"], evaluations=6_000_000)
+    assert result.values[0, 0] < 42_000  # colder coolings end at 42,755 or 46,855
+
+
 def test_it_lets_a_part_overtake():
     assert fmsjax.solve(overtaking_shop(), **SHORT).values.tolist() == [[106, 90], [116, 0]]
 
