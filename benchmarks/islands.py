@@ -4,7 +4,6 @@ import os
 import statistics
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,13 @@ from common import command, row, run_parts
 
 import fmsjax
 
-BUDGETS = {"nsga2": 400_000, "memetic": 10_000_000}  # evaluations
+# Evaluations. `memetic` counts moves, and needs these for some tens of generations per cooling.
+BUDGETS = {
+    ("nsga2", "fms80"): 400_000,
+    ("nsga2", "large.json"): 400_000,
+    ("memetic", "fms80"): 20_000_000,
+    ("memetic", "large.json"): 60_000_000,
+}
 
 
 def scaling(_: Any) -> None:
@@ -47,8 +52,8 @@ def migration(options: Any) -> None:
     words += ["hydra/launcher=ray", f"seed=range({options.seeds or 10})"]
     with tempfile.TemporaryDirectory() as folder:
         command("generate", "jobs=50", "machines=15", "vehicles=4", "to=large.json", cwd=folder)
-        shops = {"fms80": [], "large.json": ["objectives=[makespan,mean_flow_time]"]}
-        for (name, budget), (shop, more) in product(BUDGETS.items(), shops.items()):
+        for (name, shop), budget in BUDGETS.items():
+            more = [] if shop == "fms80" else ["objectives=[makespan,mean_flow_time]"]
             output = tempfile.mkdtemp(dir=folder)
             given = [f"instance={shop}", f"algorithm={name}", f"stop.evaluations={budget}", *more]
             command("-m", *words, *given, f"output={output}", cwd=folder)
