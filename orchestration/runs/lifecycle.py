@@ -48,23 +48,20 @@ def first_files(folder: Path, spec: RunSpec[Settings]) -> dict[Path, bytes]:
     return description_of(spec.shop, info_of(spec), folder)
 
 
-def last_files(folder: Path, spec: RunSpec[Settings], run: Run) -> tuple[Result, dict[Path, bytes]]:
-    """The run's result, and with it a checkpoint unless it is finished."""
-    result = result_of(spec, run)
-    return result, ({} if is_done(spec, run) else saved(folder, spec, run)) | contents_of(
-        result, folder
-    )
-
-
 def saved(folder: Path, spec: RunSpec[Settings], run: Run) -> dict[Path, bytes]:
     return {folder / checkpoint.NAME: checkpoint.packed(spec, run)}
 
 
-def store(folder: Path, files: Mapping[Path, bytes]) -> None:
-    """Files that bring no checkpoint outdate the last one."""
+def store(folder: Path, files: Mapping[Path, bytes], is_finished: bool) -> None:
     write_files(files)
-    if folder / checkpoint.NAME not in files:
+    if is_finished:
         (folder / checkpoint.NAME).unlink(missing_ok=True)
+
+
+def store_result(folder: Path, spec: RunSpec[Settings], run: Run) -> Result:
+    result = result_of(spec, run)
+    store(folder, contents_of(result, folder), is_done(spec, run))
+    return result
 
 
 def complete(
@@ -89,13 +86,12 @@ def complete(
         for folder, spec, run in going():
             if is_done(spec, run):
                 with shielded():
-                    results[folder], files = last_files(folder, spec, run)
-                    store(folder, files)
+                    results[folder] = store_result(folder, spec, run)
                     if spec.settings.report:
                         _report(results[folder], folder)
             elif run.seconds >= due[folder]:
                 started = time.perf_counter()
-                store(folder, saved(folder, spec, run))
+                write_files(saved(folder, spec, run))
                 due[folder] = run.seconds + checkpoint.pause_after(time.perf_counter() - started)
 
     try:
@@ -106,13 +102,12 @@ def complete(
             if len(results) < len(specs):
                 check_signals()
     except (FmsjaxError, KeyboardInterrupt, SystemExit) as fault:
-        with (
-            shielded(),
-            suppress(*[FmsjaxError] * isinstance(fault, FmsjaxError)),
-        ):  # the first is told
-            for folder, spec, run in going():
-                store(folder, saved(folder, spec, run))  # at once: a kill may follow
-                store(folder, last_files(folder, spec, run)[1])
+        untold = (FmsjaxError,) if isinstance(fault, FmsjaxError) else ()  # the first is told
+        with shielded(), suppress(*untold):
+            for job in going():  # these first: a kill may follow
+                write_files(saved(*job))
+            for job in going():
+                store_result(*job)
         raise
     return results
 

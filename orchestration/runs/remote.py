@@ -6,13 +6,16 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from fmsjax.run.loop import is_done, share_done, slices_together
-from fmsjax.run.spec import on_devices
+from fmsjax.results.result import contents_of
+from fmsjax.run.collect import result_of
+from fmsjax.run.loop import Run, is_done, share_done, slices_together
+from fmsjax.run.spec import RunSpec, on_devices
 from fmsjax.shop.model import Shop
 
 from ..cluster.worker import halted
+from ..settings import Settings
 from . import checkpoint
-from .lifecycle import REPORT, Job, first_files, last_files, saved
+from .lifecycle import REPORT, Job, first_files, saved
 
 _held = SimpleNamespace()
 
@@ -47,22 +50,28 @@ def go_on() -> dict[Path, Report]:
         _held.runs = runs
         if halted.is_set() or time.monotonic() > deadline:
             break
-    started, reports = time.monotonic(), {}
-    for (folder, spec), run in zip(_held.specs.items(), _held.runs, strict=True):
-        if run.islands and folder not in _held.finished:
-            is_finished, page = is_done(spec, run), {}
-            if is_finished or halted.is_set():
-                result, files = last_files(folder, spec, run)
-            else:
-                files = first_files(folder, spec) if folder in _held.new else {}
-                files |= saved(folder, spec, run)
-            _held.new.discard(folder)
-            if is_finished and spec.settings.report:
-                from fmsjax.views.report import report_page
-
-                page = {folder / REPORT: report_page(result)}
-            _held.finished |= {folder} if is_finished else set()
-            seconds = (time.monotonic() - _held.began) / len(_held.runs)
-            reports[folder] = Report(files, page, share_done(spec, run), is_finished, seconds)
+    started = time.monotonic()
+    reports = {
+        folder: _report(folder, spec, run)
+        for (folder, spec), run in zip(_held.specs.items(), _held.runs, strict=True)
+        if run.islands and folder not in _held.finished
+    }
+    _held.new -= reports.keys()
+    _held.finished |= {folder for folder, report in reports.items() if report.is_finished}
     _held.pause = checkpoint.pause_after(time.monotonic() - started)
     return reports
+
+
+def _report(folder: Path, spec: RunSpec[Settings], run: Run) -> Report:
+    is_finished, page = is_done(spec, run), {}
+    files = {} if is_finished else saved(folder, spec, run)
+    if is_finished or halted.is_set():
+        files |= contents_of(result := result_of(spec, run), folder)
+        if is_finished and spec.settings.report:
+            from fmsjax.views.report import report_page
+
+            page = {folder / REPORT: report_page(result)}
+    elif folder in _held.new:
+        files = first_files(folder, spec) | files
+    seconds = (time.monotonic() - _held.began) / len(_held.runs)
+    return Report(files, page, share_done(spec, run), is_finished, seconds)

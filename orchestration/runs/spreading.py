@@ -4,7 +4,7 @@ import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 from math import inf
@@ -21,12 +21,13 @@ from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
 from . import checkpoint, remote
 from .folders import locked
-from .lifecycle import Job, last_files, store
+from .lifecycle import Job, job_in, store, store_result
 from .sweep import Batch, Sweep, batches, kind_of
 
 _BACKLOG = 256  # writes, past which the dispatch waits for the disk
 _CALL_SECONDS = 0.5  # shorter jobs share a call, which costs the driver more than a job does
 _GRACE_SECONDS = 5.0  # after a signal, for the actors to send what they have
+_FRONTS_SECONDS = 20.0  # after that, for the driver to make up for them; Slurm kills at 30
 
 
 @dataclass(eq=False)
@@ -38,7 +39,6 @@ class _Work:
     locks: ExitStack = field(default_factory=ExitStack)
     failed_on: list[str | None] = field(default_factory=list)  # nodes
     share_done: float = 0.0
-    has_front: bool = False  # of its last checkpoint
     held: set[Path] = field(default_factory=set)
 
     def lock(self, folder: Path) -> None:
@@ -60,18 +60,19 @@ class _Dispatch:
     busy: Counter[Needs] = field(default_factory=Counter)  # of `active`, which is slow to count
     writes: deque[Future[None]] = field(default_factory=deque)
     copies: dict[int, tuple[Shop, Any]] = field(default_factory=dict)  # in Ray's store, by id
+    frontless: set[int] = field(default_factory=set)  # jobs whose last checkpoint came without one
 
     def run(self) -> None:
         shown = 0.0
-        while self._look_ahead() or self.active:
-            for needs, queue in self.waiting.items():
-                self._hand_out(needs, queue)
-            self._receive()
-            if caught_signal():
-                self._halt()
-            if time.monotonic() > shown + 0.2:
-                self.sweep.show(sum(work.share_done for work in self.active.values()))
-                shown = time.monotonic()
+        with suppress(KeyboardInterrupt):  # from a wait for Ray
+            while not caught_signal() and (self._look_ahead() or self.active):
+                for needs, queue in self.waiting.items():
+                    self._hand_out(needs, queue)
+                self._receive()
+                if time.monotonic() > shown + 0.2:
+                    self.sweep.show(sum(work.share_done for work in self.active.values()))
+                    shown = time.monotonic()
+        self._halt()
 
     def _look_ahead(self) -> int:
         """Keeps as many jobs in view as there are actors, and returns their count."""
@@ -152,16 +153,19 @@ class _Dispatch:
                         checkpoint=report.files[job.folder / checkpoint.NAME]
                     )
                     work.share_done += report.share_done
-                    work.has_front = job.folder / "front.arrow" in report.files
         if not work.jobs:
             seconds = max(report.seconds for report in reports.values())
             self.job_seconds[kind_of(next(iter(work.batch.values())))] = seconds
 
     def _write(self, work: _Work, number: int, report: remote.Report) -> None:
+        folder = self.sweep.path(number)
         with self.sweep.trying(number):
             if not report.is_finished:
-                work.lock(self.sweep.path(number))
-            store(self.sweep.path(number), report.files)
+                work.lock(folder)
+            store(folder, report.files, report.is_finished)
+            self.frontless.discard(number)
+            if folder / "front.arrow" not in report.files:
+                self.frontless.add(number)
             if report.is_finished:
                 self.sweep.errors.pop(number, None)  # over a checkpoint, which no longer matters
                 self.sweep.ended.add(number)
@@ -189,16 +193,8 @@ class _Dispatch:
         for actor in self.active:
             actor.handle.halt.remote()
         deadline = time.monotonic() + _GRACE_SECONDS
-        going = list(self.active.values())
         while self.active and time.monotonic() < deadline:
             self._receive()
-        # Slurm ends the nodes together with the driver, which then makes the fronts itself.
-        for work in going:
-            for number, job in work.jobs.items() if not work.has_front else ():
-                if job.checkpoint and time.monotonic() < deadline + _GRACE_SECONDS:
-                    with self.sweep.trying(number):
-                        self._later(store, job.folder, last_files(job.folder, *job.set_up())[1])
-        check_signals()
 
 
 def spread(sweep: Sweep, pool: Pool, jobs: Iterator[tuple[int, Settings]]) -> None:
@@ -210,6 +206,18 @@ def spread(sweep: Sweep, pool: Pool, jobs: Iterator[tuple[int, Settings]]) -> No
         finally:
             for work in chain(dispatch.active.values(), *dispatch.waiting.values()):
                 cleanup.push(work.locks)
+    if caught_signal():
+        _store_fronts(sweep, sorted(dispatch.frontless))
+    check_signals()
+
+
+def _store_fronts(sweep: Sweep, numbers: list[int]) -> None:
+    """From the checkpoints, as Slurm ends the nodes together with the driver, or just before it."""
+    deadline = time.monotonic() + _FRONTS_SECONDS
+    for number in numbers:
+        if time.monotonic() < deadline:
+            with sweep.trying(number), locked(sweep.path(number)) as folder:
+                store_result(folder, *job_in(folder, sweep.changes).set_up())
 
 
 def _batched(

@@ -155,6 +155,24 @@ def test_islands_take_a_node_that_joins_late_and_may_lose_it(here, cli, nodes):
 
 
 @pytest.mark.slow
+def test_a_sweep_whose_actors_go_before_its_signal_still_stores_every_front(here, nodes):
+    """As when Slurm ends a job's nodes and its driver at once."""
+    address = nodes(num_cpus=0)
+    nodes(num_cpus=2)
+    words = [*RUN[:2], "stop.generations=10000000", "seed=0,1", "ray.wait=600"]
+    process = start("-m", *words, f"ray.address={address}", "output=s")
+    wait_for(lambda: len(list(here.glob("s/*/checkpoint.npz"))) == 2, process)
+    nodes()
+    read_until(process, "actor was lost")
+    process.terminate()
+    finish(process, 128 + signal.SIGTERM)
+    for folder in ("s/0", "s/1"):
+        info = fmsjax.load(folder).info
+        assert info["status"] == "interrupted"
+        assert info["generations"] == np.load(f"{folder}/checkpoint.npz")["0/generation"]
+
+
+@pytest.mark.slow
 def test_a_sweep_waits_for_workers_and_loses_no_job_to_bad_ones(here, cli, nodes):
     for name, package in (("broken", "fmsjax"), ("crashing", "numba")):
         (here / name / package).mkdir(parents=True)
