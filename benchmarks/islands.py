@@ -46,23 +46,28 @@ def scaling(_: Any) -> None:
 
 
 def migration(options: Any) -> None:
-    """Eight islands with and without, at equal evaluations."""
-    row("shop", "algorithm", "settings", "hypervolume", "p", "effect")
-    words = ["islands.count=8", "islands.backend=local", "islands.migrants=0,4"]
-    words += ["hydra/launcher=ray", f"seed=range({options.seeds or 10})"]
+    """Eight islands with and without, at equal evaluations. `memetic`'s islands also divide the
+    front among them, so a third set of runs does that, and never meets."""
+    row("shop", "algorithm", "against", "settings", "hypervolume", "p", "effect")
+    words = ["islands.count=8", "islands.backend=local", "hydra/launcher=ray"]
+    words += [f"seed=range({options.seeds or 10})"]
     with tempfile.TemporaryDirectory() as folder:
         command("generate", "jobs=50", "machines=15", "vehicles=4", "to=large.json", cwd=folder)
+
+        def swept(*given: str) -> str:
+            output = tempfile.mkdtemp(dir=folder)
+            command("-m", *words, *given, f"output={output}", cwd=folder)
+            return output
+
         for (name, shop), budget in BUDGETS.items():
             more = [] if shop == "fms80" else ["objectives=[makespan,mean_flow_time]"]
-            output = tempfile.mkdtemp(dir=folder)
             given = [f"instance={shop}", f"algorithm={name}", f"stop.evaluations={budget}", *more]
-            command("-m", *words, *given, f"output={output}", cwd=folder)
-            for group in fmsjax.compare(output).to_pylist():
-                row(
-                    shop,
-                    name,
-                    *(group[key] for key in ("settings", "hypervolume", "p_value", "effect_size")),
-                )
+            trading = swept(*given)
+            controls = ["islands.migrants=0"] + ["islands.interval=1000000"] * (name == "memetic")
+            for control in controls:
+                for group in fmsjax.compare([trading, swept(*given, control)]).to_pylist():
+                    keys = ("settings", "hypervolume", "p_value", "effect_size")
+                    row(shop, name, control, *(group[key] for key in keys))
 
 
 def sweep(_: Any) -> None:

@@ -13,7 +13,7 @@ from fmsjax.kernels.backends.backend import device_name, on_one_device
 from fmsjax.run.migration import NO_LOG, Migrants, emigrants, pooled, welcome
 from fmsjax.run.spec import AnySpec
 from fmsjax.search.engine import Member, batch_key, compile_batch
-from fmsjax.search.focus import FOCUS, focus_of
+from fmsjax.search.focus import FOCUS, first_focus, focus_of
 from fmsjax.search.generations import is_over
 from fmsjax.search.pacing import Island, Runner, limits_of, paced_calls
 from fmsjax.search.setup import first_state
@@ -139,6 +139,6 @@ def _start(spec: AnySpec, island: int) -> Island:
         first_state(search, spec.settings.seed, island, spec.initial),
         len(search.problem.objectives),
     )
-    if min(spec.islands, objectives) > 1 and spec.settings.islands.migrants:  # at first, all of it
-        state = state._replace(extra=state.extra | {FOCUS: np.eye(objectives, dtype=np.float32)})
+    if min(spec.islands, objectives) > 1 and spec.settings.islands.migrants:
+        state = state._replace(extra=state.extra | first_focus(island, spec.islands, objectives))
     return Island(state)

@@ -12,7 +12,17 @@ from fmsjax.search.algorithm import Extra
 from fmsjax.search.directions import directions
 
 FOCUS = "focus"  # in `State.extra`: (objectives, objectives) float32, a row of weights per sum
+DIRECTION = "direction"  # likewise: (objectives,) the shares of the island's own weighted sum
 _OVERLAP = 1.5
+
+
+def first_focus(island: int, islands: int, objectives: int) -> Extra:
+    """All of the front, until migrants show how far it reaches. Islands have directions only if
+    there are enough of them for the front's ends and its centre."""
+    extra: Extra = {FOCUS: np.eye(objectives, dtype=np.float32)}
+    if islands > objectives:
+        extra |= {DIRECTION: directions(islands, objectives)[island].astype(np.float32)}
+    return extra
 
 
 def focus_of(island: int, islands: int, archive: np.ndarray) -> np.ndarray:

@@ -6,10 +6,12 @@ from support import same_front
 import fmsjax
 from fmsjax.fronts import front_rows
 from fmsjax.run import share
+from fmsjax.run.loop import Run, slices
 from fmsjax.run.migration import emigrants
-from fmsjax.run.spec import make_spec
+from fmsjax.run.spec import make_spec, on_devices
 from fmsjax.run.topology import senders
 from fmsjax.search.algorithm import Scored, State
+from fmsjax.search.algorithms.memetic.methods import Method
 from fmsjax.search.arrivals import receive
 from fmsjax.search.focus import FOCUS, focus_of, in_focus
 
@@ -55,6 +57,38 @@ def test_the_islands_parts_of_the_front_are_in_order_and_leave_no_gap():
     parts = [front_rows(in_focus(front, {FOCUS: focus_of(n, 8, front)})) for n in range(8)]
     assert len(set(np.concatenate(parts))) == 200 and max(map(len, parts)) < 70
     assert [part.min() for part in parts] == sorted(part.min() for part in parts)
+
+
+def first_coolings(shop, **islands):
+    """Each island's workers, and the aim and the share of the budget of its first long cooling."""
+    given = {"objectives": ["makespan", "mean_flow_time"], "stop": {"generations": 100}}
+    spec = on_devices(make_spec(shop, checked(given | {"islands": islands})))
+    found = {}
+    for run in slices(spec, Run(), by_generation=True):
+        for number, (state, *_) in enumerate(run.islands):
+            methods = state.extra.get("episode_method", np.zeros(0))
+            for row in np.flatnonzero(methods == Method.ANNEAL):
+                if (share := state.extra["episode_share"][row]) < 1:  # not the trial before it
+                    weights = state.extra["episode_target"][row, 0]
+                    found.setdefault(number, (len(methods), weights[0] / weights.sum(), share))
+        if len(found) == spec.islands:
+            break
+    return zip(*(found[number] for number in range(spec.islands)), strict=True)
+
+
+def test_enough_islands_each_give_one_long_cooling_to_their_own_direction():
+    workers, aims, shares = first_coolings(fmsjax.generate(8, 8, vehicles=2), count=3)
+    assert workers == (1, 1, 1) and shares == (0.5, 0.5, 0.5)
+    assert aims[0] > 0.95 > aims[1] > 0.05 > aims[2]
+
+
+@pytest.mark.parametrize(
+    ("vehicles", "islands"),
+    [(2, {"count": 2}), (2, {"count": 3, "migrants": 0}), (None, {"count": 3})],
+)
+def test_few_or_separate_islands_and_those_with_tabu_search_keep_their_workers(vehicles, islands):
+    workers, _, shares = first_coolings(fmsjax.generate(8, 8, vehicles=vehicles), **islands)
+    assert set(workers) == {4} and set(shares) == {0.3}
 
 
 def test_mixed_islands_log_their_migrations_however_the_slices_fall(cli, monkeypatch):

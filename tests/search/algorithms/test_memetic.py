@@ -76,7 +76,7 @@ def test_islands_and_a_checkpoint_change_nothing(cli, here, monkeypatch):
     from fmsjax_orchestration.runs import lifecycle
 
     (here / "shop.json").write_text(to_json(random_shop(7, 0, ("modes", "vehicles", "setups"))))
-    words = ["instance=shop.json", "islands.count=2", "islands.backend=local", "report=false"]
+    words = ["instance=shop.json", "islands.count=4", "islands.backend=local", "report=false"]
     words += ["islands.algorithms=[memetic,nsga2_cof]", "islands.interval=2", "stop.generations=7"]
     cli(*words, "output=whole")
     checks = iter(range(3))

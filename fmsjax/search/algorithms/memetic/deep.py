@@ -30,7 +30,7 @@ from fmsjax.search.algorithms.memetic.planning import (
 )
 from fmsjax.search.algorithms.memetic.starts import scored
 from fmsjax.search.arrivals import best_rows, selected, stacked
-from fmsjax.search.focus import FOCUS, in_focus
+from fmsjax.search.focus import DIRECTION, FOCUS, in_focus
 from fmsjax.search.local.annealing_moves import FREE
 from fmsjax.search.local.construction import BASE_RULES, construct
 from fmsjax.search.local.events import genes_of, solution_of
@@ -48,7 +48,10 @@ def generation(
     if FOCUS in state.extra:
         archive = selected(archive, front_rows(in_focus(archive.values, state.extra)))
     episodes, elites, stats = _unpacked(local, state.extra)
-    context, going = Context(local, archive, elites, stats, budget), []
+    # Where tabu search serves a peak, it gains more in the time that a longer cooling would take.
+    has_direction = DIRECTION in state.extra and local.peak is None
+    direction = np.asarray(state.extra[DIRECTION], float) if has_direction else None
+    context, going = Context(local, archive, elites, stats, budget, direction), []
     for episode in episodes:
         if not is_over(local, episode, spent):
             going.append(episode)
@@ -59,7 +62,8 @@ def generation(
                 local, context.elites, episode.best, episode.cost, max(elite_count(context), 2)
             )
             context = context._replace(elites=elites)
-    count = parameters.walkers or (core_count() if budget.is_timed else _COUNTED_WORKERS)
+    counted = _COUNTED_WORKERS if direction is None else 1  # one long cooling beats four short
+    count = parameters.walkers or (core_count() if budget.is_timed else counted)
     episodes = going[:count] + [next_episode(context, rng) for _ in range(count - len(going))]
 
     allowances = map(partial(_allowance, context, parameters, count), episodes, rng.spawn(count))

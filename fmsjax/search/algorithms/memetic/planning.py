@@ -18,6 +18,8 @@ from fmsjax.search.local.tabu import is_windowed
 
 _LENGTH = 4.0  # moves of a long cooling, at most, over the cube of the pieces that it moves
 _SHORTER = {Method.ANNEAL: 1, Method.REHEAT: 12, Method.POLISH: 150}
+_LONG_SHARE = 0.3  # of the budget, at most, for a long cooling
+_OWN_SHARE = 0.5  # the same on an island with a direction, as the others see to the rest
 _HOT, _COLD = 0.03, 0.003  # shares of the typical rise, at a depth of 1
 _ENDS_HEAT = 2.0  # with less, idle time stays in the valley of its first schedule
 _PATIENCE = 30  # idle turns that end a tabu search, per task
@@ -44,6 +46,7 @@ class Context(NamedTuple):
     elites: Elites
     stats: MethodStats
     budget: Budget
+    direction: np.ndarray | None = None  # of an island that serves a part of the front
 
 
 def new_stats() -> MethodStats:
@@ -146,13 +149,14 @@ def _tabu(context: Context, method: Method, number: int, rng: np.random.Generato
 
 
 def _cooling_target(
-    front: np.ndarray, method: Method, number: int, rng: np.random.Generator
+    context: Context, method: Method, number: int, rng: np.random.Generator
 ) -> Target:
-    """The first long coolings take the centre and the ends of the front."""
+    """The first long coolings take the centre and the ends of the front, or the island's part."""
+    front = np.asarray(context.archive.values)
     objectives = front.shape[1]
     corners, draw = directions(objectives + 1, objectives)[::-1], rng.random()
     if method == Method.ANNEAL and number < len(corners):
-        return along(front, corners[number])
+        return along(front, corners[number] if context.direction is None else context.direction)
     if objectives == 1 or draw < 0.3:
         return along(front, np.eye(objectives)[rng.integers(objectives)])
     return along(front, rng.dirichlet(np.ones(objectives))) if draw < 0.5 else in_a_gap(front, rng)
@@ -160,7 +164,7 @@ def _cooling_target(
 
 def _cooling(context: Context, method: Method, number: int, rng: np.random.Generator) -> Episode:
     local, pace = context.local, float(context.budget.pace)
-    target = _cooling_target(np.asarray(context.archive.values), method, number, rng)
+    target = _cooling_target(context, method, number, rng)
     # A cold generation first, to learn how many moves the budget has room for.
     if not context.stats.moves[method]:
         context.stats.begun[method] -= 1
@@ -199,7 +203,9 @@ def _cooling_towards(
     pieces = local.model.jobs if local.freedom == WHOLE_JOBS else local.model.tasks
     left = max(1 - float(budget.spent), 1e-9)
     generations = max((_LENGTH * pieces**3 + 50_000) / each / _SHORTER[method], 1.0)
-    share = left if len(local.methods) == 1 else min(0.3 / _SHORTER[method], left)
+    is_own = method == Method.ANNEAL and context.direction is not None
+    most = _OWN_SHARE if is_own else _LONG_SHARE / _SHORTER[method]
+    share = left if len(local.methods) == 1 else min(most, left)
     # A short cooling cannot make up for the order that much heat would destroy.
     expected = min(generations, max(share / budget.pace, 1) if budget.pace else np.inf) * each
     depth = float(np.clip(np.sqrt(expected) / pieces, 0.02, 6))
