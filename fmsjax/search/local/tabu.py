@@ -42,7 +42,7 @@ from fmsjax.search.local.tabu_moves import PAIRS, TabuState, choose_move, forbid
 
 _WINDOW = 1500  # operations, at least; a shop of up to three times as many is searched whole
 _WIDEST = 0.4  # window, as a share of the shop
-_TURNS_PER_WINDOW = 200  # without a gain
+_TURNS_PER_WINDOW = 4000  # without a gain; fewer leave a square shop in its first valley
 
 
 class Tally(NamedTuple):

@@ -106,7 +106,7 @@ def test_tabu_search_in_windows_never_loses(monkeypatch, kind):
         makespans.append(evaluate(Population(genes_of(model, solution, False)[None]))[0, 0])
         best = Solution(*map(np.copy, solution))
         tabu.tabu_search(
-            model, aim, solution, best, tabu.Tally(np.inf, 0, 0), kept, (2**40, 20_000), rng
+            model, aim, solution, best, tabu.Tally(np.inf, 0, 0), kept, (2**40, 500_000), rng
         )
     assert makespans == sorted(makespans, reverse=True) and makespans[-1] < 0.7 * makespans[0]
 
