@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import COMMAND, EXAMPLES, finish, same_front, start, wait_for
 
@@ -78,14 +79,17 @@ def test_the_batch_script_survives_preemption_and_the_time_limit(here, cli, slur
 
     slurm.wait_for(lambda: all(path.exists() for path in checkpoints))
     slurm("srun", "--partition=urgent", "--nodelist=one", "--exclusive", "true")
-    assert "fmsjax resume s" in (here / f"slurm-{job}.out").read_text()
-    assert fmsjax.load("s/0").info["status"] == "interrupted"
+    assert "DUE TO PREEMPTION" in (here / f"slurm-{job}.out").read_text()
+    # Only checkpoints are certain here: the driver may not outlive the Ray node that it runs on.
+    assert [info(f"s/{n}")["status"] for n in range(2)] == ["interrupted"] * 2
+    assert all(np.load(path)["0/evaluations"] > 0 for path in checkpoints)
     before = stamps()
     slurm.wait_for(lambda: not before & stamps())
 
     slurm("scontrol", "update", f"JobId={job}", "TimeLimit=2")  # within the script's warning
     slurm.wait_for(lambda: state() == "PENDING")
     slurm("scontrol", "hold", job)
+    assert "fmsjax resume s" in (here / f"slurm-{job}.out").read_text()
     assert [fmsjax.load(f"s/{n}").info["status"] for n in range(2)] == ["interrupted"] * 2
     last, _ = end_soon("s/0"), end_soon("s/1")
     slurm("scontrol", "update", f"JobId={job}", "TimeLimit=60", "ExcNodeList=one")
