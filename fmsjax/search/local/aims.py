@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.search.local.compiling import native
+from fmsjax.kernels.scalar.compiling import native
 from fmsjax.search.local.model import Model, Solution, blank_solutions
 
 # Those up to MACHINE_ENDS follow from when jobs or machines end. ONE is always 1.

@@ -34,7 +34,7 @@ from fmsjax.search.local.annealing_moves import (
     draw_move,
     trial_of,
 )
-from fmsjax.search.local.compiling import entry_point, inlined, native, signed
+from fmsjax.kernels.scalar.compiling import entry_point, inlined, native, signed
 from fmsjax.search.local.events import (
     Timetable,
     describe,
@@ -45,7 +45,7 @@ from fmsjax.search.local.events import (
     timetable_of,
 )
 from fmsjax.search.local.model import Model, Solution
-from fmsjax.search.local.random import below, new_stream, unit
+from fmsjax.kernels.scalar.random import below, new_stream, unit
 from fmsjax.search.local.tails import Tails, freeze, measure_ends, open_border, tails_of
 
 _TRIES = 2  # per event and visit of a window

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.search.local.aims import COST, LOADED, MAX_LOAD, WORK, copy
-from fmsjax.search.local.compiling import inlined, native, signed, unsigned
+from fmsjax.kernels.scalar.compiling import inlined, native, signed, unsigned
 from fmsjax.search.local.events import Timetable, describe
 from fmsjax.search.local.model import Model, Solution, rows_of
-from fmsjax.search.local.random import below, unit
+from fmsjax.kernels.scalar.random import below, unit
 
 # How often a move is of each sort. These hold for all shops.
 _NEW_MODE = 0.45

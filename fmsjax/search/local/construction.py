@@ -6,7 +6,7 @@ import numpy as np
 
 from fmsjax.kernels.codes import FIRST_VEHICLE, VEHICLE_BITS
 from fmsjax.search.local.aims import COMPLETIONS, MAX_TARDINESS, PENALTY, TARDINESS, TARDY, WEIGHTED
-from fmsjax.search.local.compiling import entry_point, native, signed
+from fmsjax.kernels.scalar.compiling import entry_point, native, signed
 from fmsjax.search.local.model import Model, rows_of
 
 _WORK = 150_000_000  # candidates weighed per schedule, about

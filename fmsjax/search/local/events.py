@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.codes import FIRST_VEHICLE, VEHICLE_BITS
-from fmsjax.search.local.compiling import entry_point, native, signed
+from fmsjax.kernels.scalar.compiling import entry_point, native, signed
 from fmsjax.search.local.model import Model, Solution
 
 _EVENT = np.dtype(

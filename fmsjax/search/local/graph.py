@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.search.local.aims import COST, WORK
-from fmsjax.search.local.compiling import native, signed, unsigned
+from fmsjax.kernels.scalar.compiling import native, signed, unsigned
 from fmsjax.search.local.model import NEVER, Model, Solution
-from fmsjax.search.local.random import below
+from fmsjax.kernels.scalar.random import below
 
 
 class Graph(NamedTuple):

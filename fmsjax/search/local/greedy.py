@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.search.local.aims import copy
-from fmsjax.search.local.compiling import entry_point, native, unsigned
+from fmsjax.kernels.scalar.compiling import entry_point, native, unsigned
 from fmsjax.search.local.model import Model
-from fmsjax.search.local.random import below, new_stream, unit
+from fmsjax.kernels.scalar.random import below, new_stream, unit
 
 _REMOVED = 4
 _TEMPERATURE = 0.04  # of the mean duration

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.search.local.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import native, signed
 
 NEVER = 2**29  # above every time
 

@@ -25,7 +25,7 @@ from fmsjax.search.local.aims import (
     free_slot,
     keep,
 )
-from fmsjax.search.local.compiling import entry_point
+from fmsjax.kernels.scalar.compiling import entry_point
 from fmsjax.search.local.graph import (
     Graph,
     assign,
@@ -37,7 +37,7 @@ from fmsjax.search.local.graph import (
     update_times,
 )
 from fmsjax.search.local.model import NEVER, Model, Solution
-from fmsjax.search.local.random import below, new_stream
+from fmsjax.kernels.scalar.random import below, new_stream
 from fmsjax.search.local.tabu_moves import PAIRS, TabuState, choose_move, forbid, largest_load
 
 _WINDOW = 1500  # operations, at least; a shop of up to three times as many is searched whole

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.search.local.aims import COST, MAX_LOAD, MEASURES, WORK, Aim, copy, cost_of
-from fmsjax.search.local.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.search.local.graph import Graph, may_precede
 from fmsjax.search.local.model import NEVER, Model, rows_of
-from fmsjax.search.local.random import below
+from fmsjax.kernels.scalar.random import below
 
 _FARTHEST = 40  # places that an operation moves within its block
 _TENURE = 6  # turns, and up to as many again

@@ -20,7 +20,7 @@ from fmsjax.search.local.aims import (
     WEIGHTED,
     Aim,
 )
-from fmsjax.search.local.compiling import entry_point, narrow, native, signed, single
+from fmsjax.kernels.scalar.compiling import entry_point, narrow, native, signed, single
 from fmsjax.search.local.events import (
     Timetable,
     describe,

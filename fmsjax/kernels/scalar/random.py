@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmsjax.search.local.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import native, signed
 
 
 def new_stream(rng: np.random.Generator) -> np.ndarray:

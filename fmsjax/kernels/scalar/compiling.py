@@ -1,4 +1,4 @@
-"""Numba's options for the local searches, their cache on disk, and their first compilation."""
+"""Numba's options, the cache of compiled code on disk, and the first compilation."""
 
 import hashlib
 import os
@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _numba: Any = numba  # its own annotations lack these options
 # Python allocates every array, so compiled code counts no references, which would slow each call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_COMPILED = ("kernels/scalar", "kernels/dispatcher", "search/local")  # folders with such code
 
 # Numba makes a float of a signed and an unsigned number, and checks a signed index for a wrap.
 signed = cast(Callable[[Any], int], np.int64)
@@ -108,9 +110,15 @@ def _compile_in_a_process(function: Callable[..., Any], signature: tuple[Any, ..
         process.communicate(pickle.dumps((function.__module__, function.__name__, signature)))
 
 
+@cache
+def _source_digest() -> str:
+    """Numba notices a change only in a function's own file, so the cache's name covers them all."""
+    package = Path(__file__).parents[2]
+    paths = sorted(path for name in _COMPILED for path in (package / name).rglob("*.py"))
+    sources = b"".join(path.read_bytes() for path in paths)
+    return hashlib.sha256(sources).hexdigest()[:16]
+
+
 def _folder() -> Path | None:
-    """Numba notices a change only in a function's own file, so the name covers them all."""
-    here = Path(__file__).parent
-    base = cache_folder() if "FMSJAX_CACHE" in os.environ else here / "__pycache__"
-    sources = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
-    return base and base / f"numba-{hashlib.sha256(sources).hexdigest()[:16]}"
+    base = cache_folder() if "FMSJAX_CACHE" in os.environ else Path(__file__).parent / "__pycache__"
+    return base and base / f"numba-{_source_digest()}"

@@ -1,0 +1,1 @@
+"""The dispatcher, which builds a schedule forward in time, and its rules."""

@@ -1,0 +1,36 @@
+"""A binary heap of jobs, the least key first, in an array of records."""
+
+import numpy as np
+
+from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.model import record
+
+ENTRY = record(integers="job", reals="key")
+
+
+@native
+def push(heap: np.ndarray, size: int, key: float, job: int) -> int:
+    """Returns the new size."""
+    index = size
+    while index > 0 and heap[(index - 1) >> 1].key > key:
+        heap[index] = heap[(index - 1) >> 1]
+        index = (index - 1) >> 1
+    heap[index].key = key
+    heap[index].job = job
+    return size + 1
+
+
+@native
+def drop_first(heap: np.ndarray, size: int) -> int:
+    """Returns the new size."""
+    last = size - 1
+    index = 0
+    while 2 * index + 1 < last:
+        child = 2 * index + 1
+        child += child + 1 < last and heap[child + 1].key < heap[child].key
+        if heap[child].key >= heap[last].key:
+            break
+        heap[index] = heap[child]
+        index = child
+    heap[index] = heap[last]
+    return last

@@ -1,0 +1,174 @@
+"""Whole chromosomes through the step: their measures, and the log of what was placed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.kernels.codes import VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.scalar.calendars import in_open_time, latest_start
+from fmsjax.kernels.scalar.compiling import entry_point, native, signed
+from fmsjax.kernels.scalar.measures import MEASURE_COUNT, measure
+from fmsjax.kernels.scalar.model import NOBODY, Model, record
+from fmsjax.kernels.scalar.state import State, copy_of
+from fmsjax.kernels.scalar.step import Placement, count_open_time, place
+from fmsjax.kernels.scalar.vehicles import Trip, drive, plan_trip
+
+# A trip's `turn` counts the placements before it.
+PLACEMENT = record(integers="row waited_for culprit", times="setup_start setup_end start end")
+TRIP = record(integers="vehicle job origin destination turn", times="empty pickup drop")
+_LINK = record(integers="earlier later")
+
+
+class Links(NamedTuple):
+    """Which tasks must be placed before which, as in `kernels.floor.Links`. Often all is empty."""
+
+    pairs: np.ndarray
+    ranked: np.ndarray
+    leading: int
+
+
+class ScalarShop(NamedTuple):
+    model: Model
+    start: State  # before the first task; never changed
+    links: Links
+    divisors: np.ndarray  # (MEASURE_COUNT,) from measures to the objectives' own units
+
+
+class Decoded(NamedTuple):
+    genes: np.ndarray  # in the order in which they were placed
+    placements: np.ndarray  # (tasks,) in that order
+    trips: np.ndarray  # in the order in which they were made
+    measures: np.ndarray
+
+
+def links_from(earlier: np.ndarray, later: np.ndarray, ranked: np.ndarray, leading: int) -> Links:
+    pairs = np.zeros(len(earlier), _LINK)
+    pairs["earlier"] = earlier
+    pairs["later"] = later
+    return Links(pairs, np.array(ranked, np.int32), leading)
+
+
+def rows_of(model: Model, genes: np.ndarray) -> np.ndarray:
+    return genes >> VEHICLE_BITS & model.row_mask
+
+
+def in_linked_order(shop: ScalarShop, genes: np.ndarray) -> np.ndarray:
+    """A gene that stands too early is put off until right behind the last that it waits for."""
+    links = shop.links
+    if not len(links.ranked):
+        return np.array(genes, np.int32)
+    positions = np.argsort(shop.model.rows["task"][rows_of(shop.model, genes)])
+    keys = positions.copy()
+    keys[links.ranked[: links.leading]] = 0
+    _put_off(links.pairs, keys)
+    tasks = links.ranked[np.argsort(keys[links.ranked], kind="stable")]
+    return np.array(genes[positions[tasks]], np.int32)
+
+
+def decode(shop: ScalarShop, genes: np.ndarray) -> Decoded:
+    """The schedule of (tasks,) `genes`, which must be a chromosome of the shop."""
+    model = shop.model
+    genes = in_linked_order(shop, genes)
+    placements = np.empty(len(genes), PLACEMENT)
+    trips = np.empty(2 * len(genes) if model.vehicle_count else 0, TRIP)
+    events = np.empty(2 * len(genes), np.int32)
+    measures = np.empty(MEASURE_COUNT)
+    trip_count = _decode(model, copy_of(shop.start), genes, events, placements, trips, measures)
+    return Decoded(genes, placements, trips[:trip_count], measures)
+
+
+@entry_point
+def _put_off(pairs: np.ndarray, keys: np.ndarray) -> None:
+    for index in range(len(pairs)):
+        keys[pairs[index].later] = max(keys[pairs[index].later], keys[pairs[index].earlier])
+
+
+@entry_point
+def _decode(
+    model: Model,
+    state: State,
+    genes: np.ndarray,
+    events: np.ndarray,
+    placements: np.ndarray,
+    trips: np.ndarray,
+    measures: np.ndarray,
+) -> int:
+    """Returns the number of trips."""
+    turn = 0
+    trip_count = 0
+    for index in range(_list_events(model, genes, events)):
+        event = events[index]
+        gene = genes[max(event, ~event)]
+        row = gene >> VEHICLE_BITS & model.row_mask
+        if event < 0:
+            mode = model.rows[row]
+            part = state.parts[mode.job]
+            code = gene & VEHICLE_MASK
+            trip = plan_trip(model, state, code, mode.job, part.station, mode.machine, part.ready)
+            drive(model, state, trip)
+        else:
+            placed, eviction = place(model, state, row, gene & VEHICLE_MASK)
+            count_open_time(model, state, placed)
+            trip_count = _log_trip(trips, trip_count, eviction, turn)
+            _log_placement(model, placements[turn], placed)
+            trip = placed.trip
+        trip_count = _log_trip(trips, trip_count, trip, turn)
+        turn += event >= 0
+    measure(model, state, True, measures)
+    return trip_count
+
+
+@native
+def _list_events(model: Model, genes: np.ndarray, events: np.ndarray) -> int:
+    """Lists the genes' positions. A trip that its gene's lead moves ahead stands there as the
+    complement of that position; see `kernels.decoder.overtaking`. Returns their number."""
+    count = 0
+    for position in range(len(genes)):
+        job = model.rows[genes[position] >> VEHICLE_BITS & model.row_mask].job
+        lead = signed(genes[position]) >> model.lead_shift
+        slot = count
+        while slot > max(count - lead, 0):
+            passed = genes[max(events[slot - 1], ~events[slot - 1])]
+            if model.rows[passed >> VEHICLE_BITS & model.row_mask].job == job:
+                break
+            events[slot] = events[slot - 1]
+            slot -= 1
+        if slot < count:
+            events[slot] = ~position
+            count += 1
+        events[count] = position
+        count += 1
+    return count
+
+
+@native
+def _log_placement(model: Model, entry: np.record, placed: Placement) -> None:
+    """A setup that holds no scarce resource is shown as late as it may be."""
+    mode = model.rows[placed.row]
+    entry.row = placed.row
+    entry.waited_for = placed.waited_for
+    entry.culprit = placed.culprit
+    entry.start = placed.start
+    entry.end = placed.end
+    ready = placed.setup_start
+    if placed.setup == 0 or mode.first_setup_need == mode.first_work_need:
+        ready = latest_start(model.calendars, mode.setup_calendar, placed.start, placed.setup)
+    span = in_open_time(model.calendars, mode.setup_calendar, ready, placed.setup)
+    entry.setup_start = span[0]
+    entry.setup_end = span[1]
+
+
+@native
+def _log_trip(trips: np.ndarray, count: int, trip: Trip, turn: int) -> int:
+    if trip.vehicle == NOBODY:
+        return count
+    entry = trips[count]
+    entry.vehicle = trip.vehicle
+    entry.job = trip.job
+    entry.origin = trip.origin
+    entry.destination = trip.destination
+    entry.turn = turn
+    entry.empty = trip.empty
+    entry.pickup = trip.pickup
+    entry.drop = trip.drop
+    return count + 1

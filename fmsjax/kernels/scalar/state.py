@@ -1,0 +1,49 @@
+"""What each job, machine, vehicle and resource is doing, part of the way through a schedule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.model import record
+
+PART = record(times="ready station output_place")
+# `open_at_end` is the open time up to `end`, or NOBODY before the machine's first operation.
+MACHINE = record(times="end last_setup load open_at_end next_input_place")
+VEHICLE = record(times="free station")
+# `time` is when the place's part came, or when it left if there is no owner. An owner is its job
+# times two, plus 1 if the part only has to go home.
+OUTPUT_PLACE = record(times="time owner")
+TOTALS = record(reals="work busy cost setup travel energy shift moves")
+
+
+class State(NamedTuple):
+    """All other fields are views of `memory`, so one copy saves or restores a state."""
+
+    memory: np.ndarray
+    parts: np.ndarray  # (jobs,)
+    machines: np.ndarray  # (stations,)
+    vehicles: np.ndarray
+    units: np.ndarray  # when each is next free, rising within each resource
+    input_places: np.ndarray  # when each one's last part started
+    output_places: np.ndarray
+    totals: np.ndarray  # (1,)
+
+
+def packed(*fields: np.ndarray) -> State:
+    """A state with copies of `fields`, which are those of `State` without the memory."""
+    words = [field.view(np.int64) for field in fields]
+    memory = np.concatenate(words)
+    pieces = np.split(memory, np.cumsum([len(piece) for piece in words])[:-1])
+    views = [piece.view(field.dtype) for piece, field in zip(pieces, fields, strict=True)]
+    return State(memory, *views)
+
+
+def copy_of(state: State) -> State:
+    return packed(*state[1:])
+
+
+@native
+def copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
+    for index in range(count):
+        target[index] = source[index]

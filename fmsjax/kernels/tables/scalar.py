@@ -1,0 +1,230 @@
+"""A shop's arrays as the records of `kernels.scalar`."""
+
+import numpy as np
+
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.chromosomes import lead_shift
+from fmsjax.kernels.floor import UNIT_BITS, Demand
+from fmsjax.kernels.objectives import FORMULAS
+from fmsjax.kernels.scalar import model as records
+from fmsjax.kernels.scalar import state as states
+from fmsjax.kernels.scalar.decoding import Links, ScalarShop, links_from
+from fmsjax.kernels.scalar.measures import NAMES
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, UNLIMITED, Calendars, Model
+from fmsjax.kernels.scalar.state import State
+from fmsjax.kernels.types import Array
+
+
+def scalar_shop(shop: ShopArrays) -> ScalarShop:
+    model = _model(shop)
+    return ScalarShop(model, _start(shop, model), _links(shop), _divisors(shop))
+
+
+def _table(dtype: np.dtype, count: int, **columns: Array | int | None) -> np.ndarray:
+    """`count` records from padded columns. A field that is not given, or None, is zero."""
+    table = np.zeros(count, dtype)
+    for name, column in columns.items():
+        if column is not None:
+            table[name] = np.asarray(column)[:count] if np.ndim(column) else column
+    return table
+
+
+def _model(shop: ShopArrays) -> Model:
+    size = shop.size
+    shape = shop.shape
+    floor = shop.floor
+    rows, needs = _rows_and_needs(shop)
+    stations = _stations(shop)
+    travel = np.zeros((1, 1), np.int64)
+    if size.vehicles:
+        square = np.asarray(shop.travel).reshape(shape.stations, -1)
+        travel = np.array(square[: len(stations), : len(stations)], np.int64)
+    jobs = _table(
+        records.JOB,
+        size.jobs,
+        first_task=shop.first_task,
+        stop_task=shop.first_task[1:],
+        **shop.jobs._asdict(),
+    )
+    return Model(
+        rows=rows,
+        tasks=_tasks(shop, rows),
+        jobs=jobs,
+        stations=stations,
+        needs=needs,
+        awaited=np.array(floor.links.awaited if floor.links else [], np.int32),
+        changeovers=np.array(shop.setups.times, np.int64),
+        travel=travel,
+        calendars=_calendars(shop),
+        machine_count=size.machines,
+        vehicle_count=size.vehicles,
+        input_places=shape.input_places or 0,
+        output_places=shape.output_places + 1 if shape.output_places else 0,
+        returns=shape.returns,
+        now=int(floor.start.now) if floor.start else 0,
+        driving_power=float(shop.power.driving) if shop.power else 0.0,
+        row_mask=int(shop.row_mask),
+        lead_shift=lead_shift(shop),
+    )
+
+
+def _rows_and_needs(shop: ShopArrays) -> tuple[np.ndarray, np.ndarray]:
+    shape = shop.shape
+    floor = shop.floor
+    count = shop.size.rows
+    setup_needs = _needs(floor.setup, count)
+    work_needs = _needs(floor.work, count)
+    needs = np.concatenate([setup_needs, work_needs], axis=1)
+    is_used = needs["stop_unit"] > 0
+    stop_need = np.cumsum(is_used.sum(axis=1))
+    rows = _table(
+        records.ROW,
+        count,
+        task=shop.rows.task,
+        job=shop.rows.route >> shape.station_bits & shape.jobs - 1,
+        machine=shop.rows.route & shape.stations - 1,
+        setup_after=shop.setups.after * shape.setups,
+        setup_column=shop.setups.column * shape.setups,
+        setup_calendar=floor.setup.hours,
+        work_calendar=floor.work.hours,
+        first_setup_need=stop_need - is_used.sum(axis=1),
+        first_work_need=stop_need - (work_needs["stop_unit"] > 0).sum(axis=1),
+        stop_need=stop_need,
+        changes_machine=shop.previous.moves if shop.previous else NOBODY,
+        duration=shop.rows.duration,
+        lot_setup=floor.lot_setup,
+        cost=shop.rows.cost,
+    )
+    return rows, needs[is_used]
+
+
+def _needs(demand: Demand, rows: int) -> np.ndarray:
+    """(rows, the most needs of a row) records, of which the unused have no units."""
+    if demand.units is None:
+        return np.zeros((rows, 0), records.NEED)
+    spans = np.asarray(demand.units).T[:rows]
+    needs = np.zeros(spans.shape, records.NEED)
+    needs["first_unit"] = spans >> UNIT_BITS
+    needs["stop_unit"] = spans & 2**UNIT_BITS - 1
+    needs["amount"] = 1 if demand.amounts is None else np.asarray(demand.amounts).T[:rows]
+    return needs
+
+
+def _tasks(shop: ShopArrays, rows: np.ndarray) -> np.ndarray:
+    floor = shop.floor
+    first_row = np.asarray(shop.first_row[: shop.size.tasks])
+    by_row = {
+        "job": rows["job"],
+        "tasks_ahead": shop.rows.ahead,
+        "first_awaited": floor.links.first if floor.links else None,
+        "stop_awaited": floor.links.stop if floor.links else None,
+        "is_delivered": floor.start.waits if floor.start else None,
+        "release": floor.release,
+        "lag": floor.lag,
+        "remaining": shop.rows.remaining,
+        "planned_start": shop.previous.start if shop.previous else None,
+    }
+    columns = {name: column[first_row] for name, column in by_row.items() if column is not None}
+    stop_row = shop.first_row[1:]
+    return _table(records.TASK, len(first_row), first_row=first_row, stop_row=stop_row, **columns)
+
+
+def _stations(shop: ShopArrays) -> np.ndarray:
+    calendars = shop.floor.calendars
+    machines = shop.size.machines
+    stations = _table(
+        records.STATION,
+        max(shop.size.stations, machines + 1),
+        calendar=calendars.machine_hours if calendars else None,
+        open_per_period=calendars.machine_share if calendars else None,
+        input_capacity=shop.input_capacity,
+        output_capacity=shop.output_capacity,
+        power=shop.power.processing if shop.power else None,
+        idle_power=shop.power.idle if shop.power else None,
+    )
+    stations["input_capacity"][machines:] = UNLIMITED
+    stations["output_capacity"][machines:] = UNLIMITED
+    return stations
+
+
+def _calendars(shop: ShopArrays) -> Calendars:
+    tables = shop.floor.calendars
+    if tables is None:
+        return Calendars(*np.zeros((2, 1), np.int32), np.zeros(1, records.STRETCH), 0, 0, 1)
+    stretches = _table(
+        records.STRETCH,
+        len(tables.begin),
+        begin=tables.begin,
+        end=tables.end,
+        worked=tables.worked,
+        closed=tables.closed,
+        limit=NEVER if tables.limit is None else tables.limit,
+    )
+    return Calendars(
+        by_time=np.array(tables.by_time, np.int32),
+        by_work=np.array(tables.by_work, np.int32),
+        stretches=stretches,
+        shift=int(tables.shift),
+        settled=int(tables.settled),
+        period=int(tables.period),
+    )
+
+
+def _start(shop: ShopArrays, model: Model) -> State:
+    """Every part and vehicle at load/unload and every machine free, or what kept work leaves."""
+    shape = shop.shape
+    kept = shop.floor.start
+    blocks = kept.blocks if kept else {}
+    home = model.machine_count
+    station_count = len(model.stations)
+    parts = _table(
+        states.PART,
+        len(model.jobs),
+        ready=shop.jobs.release,
+        station=home,
+        output_place=blocks.get("job_place", NOBODY),
+    )
+    machines = _table(
+        states.MACHINE,
+        station_count,
+        end=blocks.get("machine_end"),
+        last_setup=shop.setups.first * shape.setups,
+        load=blocks.get("machine_load"),
+        open_at_end=blocks.get("machine_mark", NOBODY),
+    )
+    vehicles = _table(states.VEHICLE, model.vehicle_count, station=home)
+    if kept and model.vehicle_count:
+        for table, time, cells in ((parts, "ready", blocks["jobs"]), (vehicles, "free", kept.fleet)):
+            table[time] = cells[: len(table)] >> shape.station_bits
+            table["station"] = cells[: len(table)] & shape.stations - 1
+    elif kept:
+        parts["ready"] = blocks["jobs"][: len(parts)]
+    output_places = _table(
+        states.OUTPUT_PLACE,
+        station_count * model.output_places,
+        time=blocks.get("output_time"),
+        owner=blocks.get("output_owner", NOBODY),
+    )
+    units = np.array([] if shop.floor.units is None else shop.floor.units, np.int64)
+    input_places = np.zeros(station_count * model.input_places, np.int64)
+    totals = _table(states.TOTALS, 1, **(kept.totals if kept else {}))
+    return states.packed(parts, machines, vehicles, units, input_places, output_places, totals)
+
+
+def _links(shop: ShopArrays) -> Links:
+    links = shop.floor.links
+    if links is None:
+        return links_from(*np.zeros((3, 0), np.int32), leading=0)
+    count = int(links.link_count)
+    return links_from(
+        np.asarray(links.earlier[:count]),
+        np.asarray(links.later[:count]),
+        np.asarray(links.ranked[: shop.size.tasks]),
+        int(links.leading),
+    )
+
+
+def _divisors(shop: ShopArrays) -> np.ndarray:
+    is_defined = {"energy": shop.power is not None, "start_shift": shop.previous is not None}
+    divisors = [FORMULAS[name].divisor(shop) if is_defined.get(name, True) else 1 for name in NAMES]
+    return np.array(divisors, np.float64)
