@@ -166,9 +166,8 @@ def schedules_of(shop, genes):
     from fmsjax.kernels.tables.build import to_arrays
     from fmsjax.results.verify import records
     from fmsjax.run.schedules import schedule_tables
-    from fmsjax.search.devices import local_backend
 
-    visits, trips = schedule_tables(shop, to_arrays(shop), local_backend(), np.asarray(genes))
+    visits, trips = schedule_tables(shop, to_arrays(shop), np.asarray(genes))
     return [(records(visits, n, Visit), records(trips, n, Trip)) for n in range(len(genes))]
 
 

@@ -1,5 +1,5 @@
 name: rules
-population: 8
+population: 10
 encoding: operations
 archive: null
-rules: [mwkr, edd, spt, slack, chain, wspt, fifo, lwkr]
+rules: [mwkr, edd, spt, slack, chain, wspt, fifo, lwkr, atc, wmdd]

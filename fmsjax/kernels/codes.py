@@ -1,4 +1,4 @@
-"""A gene's fields and its vehicle codes, apart from `genes` so that they need no JAX."""
+"""A gene's fields, its vehicle codes and the dispatching rules' names, which need no compiler."""
 
 VEHICLE_BITS, ROW_BITS = 8, 23
 VEHICLE_MASK = 2**VEHICLE_BITS - 1
@@ -6,3 +6,5 @@ EARLIEST_PICKUP = 0  # of the vehicles that would wait, the one that became free
 FIRST_TO_ARRIVE = 1
 SHORT_WAY = 2  # the least pickup time plus three times the empty leg
 FIRST_VEHICLE = 3  # this code and those above it name a vehicle
+
+RULES = ("mwkr", "edd", "spt", "slack", "chain", "wspt", "fifo", "lwkr", "atc", "wmdd")

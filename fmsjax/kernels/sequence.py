@@ -6,15 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.kernels.arrays import ShopArrays, for_backend
-from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import NO_DEVICE, Backend, host_backend, on_one_device
+from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.choices import resolve_objectives
-from fmsjax.kernels.dispatch import with_fastest_modes
-from fmsjax.kernels.evaluate import evaluate
-from fmsjax.kernels.genes import gene_of, padded_genes
+from fmsjax.kernels.dispatcher.dispatch import dispatch
+from fmsjax.kernels.dispatcher.rules import in_order
+from fmsjax.kernels.scalar.decoding import objective_values
 from fmsjax.kernels.tables.build import to_arrays
-from fmsjax.kernels.types import Array
+from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import Shop
 
@@ -23,23 +21,14 @@ def evaluate_sequence(
     shop: Shop,
     sequence: Sequence[int],
     objectives: Sequence[str] | None,
-    backend: Backend = NO_DEVICE,
 ) -> dict[str, float]:
     """`sequence` lists each job, from 1, either once or once per operation. Every operation takes
     the mode that ends first, and every trip the vehicle that can pick up first."""
     names = tuple(map(str, resolve_objectives(shop, objectives)))
-    arrays, backend = to_arrays(shop), on_one_device(backend if backend.devices else host_backend())
-    tasks = padded_genes(arrays, np.array([_tasks(shop, arrays, sequence)]))[0]
-    values = cache.call(_sequence_values, backend, (names,), for_backend(arrays, backend), tasks)
-    return dict(zip(names, values[0].tolist(), strict=True))
-
-
-def _sequence_values(
-    backend: Backend, names: tuple[str, ...], shop: ShopArrays, tasks: Array
-) -> Array:
-    is_flexible = shop.shape.modes > 1
-    genes = with_fastest_modes(backend, shop, tasks) if is_flexible else gene_of(tasks)[None]
-    return evaluate(shop, backend, names, genes)
+    arrays = to_arrays(shop)
+    scalar = scalar_shop(arrays)
+    genes = dispatch(scalar, in_order(np.array(_tasks(shop, arrays, sequence))), all_open=True)
+    return dict(zip(names, objective_values(scalar, names, genes).tolist(), strict=True))
 
 
 def _tasks(shop: Shop, arrays: ShopArrays, sequence: Sequence[int]) -> list[int]:

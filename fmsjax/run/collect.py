@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fmsjax import __version__
 from fmsjax.fronts import front_rows
-from fmsjax.kernels.backends.backend import device_name, host_backend
+from fmsjax.kernels.backends.backend import device_name
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import name_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
@@ -62,7 +62,7 @@ def result_of(spec: AnySpec, run: Run) -> Result:
         "algorithm": "+".join(settings.islands.algorithms or [settings.algorithm]),
         "seed": int(settings.seed),
     }
-    arrays, backend = spec.problem.shop, spec.problem.backend
+    arrays = spec.problem.shop
     offsets = np.arange(len(genes) + 1, dtype=np.int32) * np.int32(genes.shape[1])
     front = pa.table(
         {"solution": np.arange(len(genes), dtype=np.int64)}
@@ -87,7 +87,7 @@ def result_of(spec: AnySpec, run: Run) -> Result:
             name: getattr(run.history, name).tolist() for name in ("ideal", "reference")
         },
     }
-    tables = schedule_tables(shop, arrays, host_backend(backend), genes)
+    tables = schedule_tables(shop, arrays, genes)
     log = pa.table(list(run.migrations.T), LOG_COLUMNS) if spec.islands > 1 else None
     return Result(shop, front, *tables, history_table(run.history, names), info, log)
 

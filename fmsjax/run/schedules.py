@@ -4,60 +4,70 @@ import heapq
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import pyarrow as pa
 
-from fmsjax.kernels.arrays import ShopArrays, for_backend
-from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import Backend, on_one_device
-from fmsjax.kernels.decoder.overtaking import is_trip_only
-from fmsjax.kernels.decoder.placement import Placement
-from fmsjax.kernels.decoder.state import NOBODY, Decoder
-from fmsjax.kernels.evaluate import in_full
-from fmsjax.kernels.genes import padded_genes, row_of
-from fmsjax.kernels.tables.routing import routing_of, station_names
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.scalar import step
+from fmsjax.kernels.scalar.decoding import Decoded, decode, tasks_of_trips
+from fmsjax.kernels.scalar.model import Model
+from fmsjax.kernels.tables.resources import scarce_units
+from fmsjax.kernels.tables.routing import station_names
+from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.kernels.types import Array
-from fmsjax.run.late_setups import with_late_setups
+from fmsjax.results import causes
 from fmsjax.shop.model import Shop, Trip, Visit
 from fmsjax.shop.past import past_of
 
-_LANES = 8
 Columns = dict[str, Array]  # names as numbers, all from 0
 _COUNTED = ("operation", "mode", "vehicle")
+_CAUSES = {
+    step.PART: causes.NOTHING,
+    step.AWAITED_JOB: causes.JOB,
+    step.VEHICLE: causes.VEHICLE,
+    step.INPUT_BUFFER: causes.INPUT_BUFFER,
+    step.MACHINE: causes.MACHINE,
+    step.OUTPUT_BUFFER: causes.OUTPUT_BUFFER,
+    step.SETUP_RESOURCE: causes.SETUP_RESOURCE,
+    step.WORK_RESOURCE: causes.RESOURCE,
+    step.RELEASE: causes.RELEASE,
+    step.NEW_PLAN: causes.NEW_PLAN,
+}
 
 
 def schedule_tables(
-    shop: Shop, arrays: ShopArrays, backend: Backend, genes: Array
+    shop: Shop, arrays: ShopArrays, genes: Array
 ) -> tuple[pa.Table, pa.Table | None]:
     """The operations and the trips of each row of `genes`. Solutions count from 0."""
-    backend = on_one_device(backend)
-    tables, operations, trips = for_backend(arrays, backend), [], []
-    jobs, stations = [job.name for job in shop.jobs], station_names(shop)
+    scalar = scalar_shop(arrays)
+    jobs = [job.name for job in shop.jobs]
+    stations = station_names(shop)
     stations += sorted({*shop.transport.stations} - {*stations}) if shop.transport else []
     names = {"job": jobs, "machine": stations, "origin": stations, "destination": stations}
     past = past_of(shop)
-    routing = routing_of(shop) if any(own is not None for own in arrays.floor.setup) else None
-    kept_visits, kept_trips = _kept(past.visits, Visit, names), _kept(past.trips, Trip, names)
-    for first in range(0, len(genes), _LANES):
-        tile = np.take(genes, range(first, first + _LANES), axis=0, mode="clip")
-        placements = cache.call(_placements, backend, (), tables, padded_genes(arrays, tile))
-        for lane in range(min(_LANES, len(genes) - first)):
-            used = placements.job[:, lane] != NOBODY
-            placed = jax.tree.map(lambda field, at=(used, lane): field[at], placements)
-            placed = with_late_setups(shop, arrays, routing, placed) if routing else placed
-            operations.append(_joined(shop, kept_visits, _operations(arrays, placed), "machine"))
-            if shop.transport:
-                trips.append(_joined(shop, kept_trips, _trips(arrays, placed), "vehicle"))
-                operations[-1]["leave"] = _leave(shop, operations[-1], trips[-1])
+    kept_visits = _kept(past.visits, Visit, names)
+    kept_trips = _kept(past.trips, Trip, names)
+    culprits = _culprits(shop, scalar.model)
+    operations = []
+    trips = []
+    for chromosome in np.asarray(genes):
+        decoded = decode(scalar, chromosome)
+        new = _operations(arrays, scalar.model, decoded)
+        operations.append(_joined(shop, kept_visits, new, "machine"))
+        if shop.transport:
+            trips.append(
+                _joined(shop, kept_trips, _trips(arrays, scalar.model, decoded), "vehicle")
+            )
+            operations[-1]["leave"] = _leave(shop, operations[-1], trips[-1])
+    labels = names | {"waited_for": [*_CAUSES.values(), None], "waited_for_name": culprits}
 
     def table(parts: Sequence[Columns]) -> pa.Table:
         lengths = [len(part["job"]) for part in parts]
         columns: Columns = {"solution": np.repeat(np.arange(len(parts), dtype=np.int64), lengths)}
         for key in parts[0]:
             columns[key] = values = np.concatenate([part[key] for part in parts])
-            if key in names:
-                columns[key] = pa.array(names[key]).take(values)
+            if key in labels:
+                columns[key] = pa.array(labels[key], pa.string()).take(values % len(labels[key]))
             elif key in (*_COUNTED, "turn"):
                 columns[key] = values.astype(np.int32) + 1
         return pa.table(columns)
@@ -65,13 +75,16 @@ def schedule_tables(
     return table(operations), table(trips) if trips else None
 
 
-def _placements(backend: Backend, arrays: ShopArrays, genes: Array) -> Placement:
-    decoder = Decoder(arrays, backend, leads=arrays.shape.overtakes)
-    return in_full(decoder, genes)[1]
+def _culprits(shop: Shop, model: Model) -> list[str | None]:
+    """The jobs, then the resource of each need, and last no name."""
+    resources = {units.start: name for name, units in scarce_units(shop).items()}
+    by_need = [resources[unit] for unit in model.needs["first_unit"].tolist()]
+    return [*(job.name for job in shop.jobs), *by_need, None]
 
 
 def _kept(rows: Sequence[Visit | Trip], record: Any, names: Mapping[str, list[str]]) -> Columns:
-    columns: Columns = {"turn": np.full(len(rows), -1)}
+    unknown = np.full(len(rows), -1)
+    columns: Columns = dict.fromkeys(("turn", "waited_for", "waited_for_name"), unknown)
     for index, key in enumerate(record._fields):
         values = [row[index] for row in rows]
         if key in names:
@@ -96,20 +109,29 @@ def _operation_of(arrays: ShopArrays, job: Array, task: Array) -> Array:
     return task - arrays.first_task[job] + (start.done[job] if start else 0)
 
 
-def _operations(arrays: ShopArrays, placed: Placement) -> Columns:
-    row, start = row_of(arrays, placed.gene), arrays.floor.start
-    task = arrays.rows.task[row]
+def _operations(arrays: ShopArrays, model: Model, decoded: Decoded) -> Columns:
+    placed = decoded.placements
+    rows = model.rows[placed["row"]]
+    start = arrays.floor.start
+    first_row = model.tasks["first_row"][rows["task"]]
     columns = {
-        "job": placed.job,
-        "operation": _operation_of(arrays, placed.job, task),
-        "machine": placed.machine,
-        "mode": start.mode[row] if start else row - arrays.first_row[task],
+        "job": rows["job"],
+        "operation": _operation_of(arrays, rows["job"], rows["task"]),
+        "machine": rows["machine"],
+        "mode": start.mode[placed["row"]] if start else placed["row"] - first_row,
     }
     for key in ("setup_start", "start", "end", "leave", "setup_end"):
-        columns[key] = getattr(placed, key, placed.end) / arrays.scales.time
+        columns[key] = placed["end" if key == "leave" else key] / arrays.scales.time
     if arrays.floor.units is not None:  # times alone do not tell who got a resource first
-        columns["turn"] = np.arange(len(row))
-    is_operation = (placed.machine < arrays.size.machines) & ~is_trip_only(placed.gene)
+        columns["turn"] = np.arange(len(placed))
+    cause = placed["waited_for"]
+    is_for_resource = np.isin(cause, (step.SETUP_RESOURCE, step.WORK_RESOURCE))
+    culprit = placed["culprit"] + len(model.jobs) * is_for_resource
+    columns["waited_for"] = cause
+    columns["waited_for_name"] = np.where(
+        is_for_resource | (cause == step.AWAITED_JOB), culprit, -1
+    )
+    is_operation = rows["machine"] < model.machine_count
     return {key: values[is_operation] for key, values in columns.items()}
 
 
@@ -141,27 +163,15 @@ def _leave(shop: Shop, operations: Columns, trips: Columns) -> Array:
     return leave
 
 
-def _trips(arrays: ShopArrays, placed: Placement) -> Columns:
-    def in_turn(*fields: Array) -> Array:
-        return np.stack(fields, axis=1).ravel()
-
-    made = [trip for trip in (placed.eviction, placed.trip) if trip is not None]
-    trips = jax.tree.map(in_turn, *made)
-    # A trip leads to its job's next task: the first of that job placed at this step or later.
-    steps = len(placed.job)
-    keys = np.sort(placed.job.astype(np.int64) * steps + np.arange(steps))
-    keys = keys[~is_trip_only(placed.gene[keys % steps])]
-    task = np.searchsorted(
-        keys, trips.job.astype(np.int64) * steps + np.arange(steps).repeat(len(made))
-    )
-    columns = {
-        "vehicle": trips.vehicle,
-        "job": trips.job,
-        "operation": _operation_of(arrays, trips.job, task),
-        "origin": trips.origin,
-        "destination": trips.destination,
-        "depart": (trips.pickup - trips.empty) / arrays.scales.time,
-        "pickup": trips.pickup / arrays.scales.time,
-        "drop": trips.drop / arrays.scales.time,
+def _trips(arrays: ShopArrays, model: Model, decoded: Decoded) -> Columns:
+    trips = decoded.trips
+    return {
+        "vehicle": trips["vehicle"],
+        "job": trips["job"],
+        "operation": _operation_of(arrays, trips["job"], tasks_of_trips(model, decoded)),
+        "origin": trips["origin"],
+        "destination": trips["destination"],
+        "depart": (trips["pickup"] - trips["empty"]) / arrays.scales.time,
+        "pickup": trips["pickup"] / arrays.scales.time,
+        "drop": trips["drop"] / arrays.scales.time,
     }
-    return {key: values[trips.vehicle != NOBODY] for key, values in columns.items()}

@@ -26,7 +26,6 @@ _EPOCH_OPERATIONS = 2**25  # decoded between migrations: under a second on one c
 _HOST_INTERVAL = 10  # generations that are sized by their work already
 _LONGEST_INTERVAL = 1000
 _FEWEST_EPOCHS = 64  # so that a good schedule gets round a ring several times
-_WALKERS_WIDTH = 1024  # about the lanes that they get on a GPU
 
 
 @dataclass(frozen=True)
@@ -113,8 +112,10 @@ def make_spec(shop: Shop, settings: Given, backend: Backend = NO_DEVICE) -> RunS
 def on_devices(spec: RunSpec[Given], runs: int = 1) -> RunSpec[Given]:
     """The run on the devices of this process, as one of so many `runs` in a batch."""
     search = spec.searches[0]
-    width = _WALKERS_WIDTH if ALGORITHMS[search.name].host else search.parameters.population
-    backend = local_backend(spec.settings.device, width * spec.islands * runs)
+    device = spec.settings.device
+    if device == "auto" and all(ALGORITHMS[each.name].on_host for each in spec.searches):
+        device = "cpu"
+    backend = local_backend(device, search.parameters.population * spec.islands * runs)
     problem = replace(spec.problem, backend=backend)
     searches = (prepare(problem, own.name, vars(own.parameters)) for own in spec.searches)
     return _with_interval(replace(spec, searches=tuple(searches), warm=set()))
@@ -133,7 +134,7 @@ def _interval(search: Search, spec: AnySpec) -> int:
     algorithm, stop, islands = ALGORITHMS[search.name], spec.settings.stop, spec.islands
     each = algorithm.evaluations(search.problem, search.parameters)
     cheap = _EPOCH_OPERATIONS // (each * search.problem.shop.size.tasks)
-    if algorithm.host and algorithm.host.takes_over(search.problem):
+    if algorithm.on_host:
         cheap = _HOST_INTERVAL
     budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))
     return max(1, min(cheap, _LONGEST_INTERVAL, budget // _FEWEST_EPOCHS))

@@ -13,8 +13,7 @@ from fmsjax.kernels.custom import Objective
 from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.types import Array, Float, Int
 
-# An algorithm's own arrays. On the device, the genes named "walkers" are padded like all others.
-Extra = dict[str, Array]
+Extra = dict[str, Array]  # what an algorithm keeps besides its population
 
 
 @jax.tree_util.register_dataclass
@@ -92,22 +91,23 @@ def one_each(_: Problem, parameters: Parameters) -> int:
     return parameters.population
 
 
-class HostPart(NamedTuple, Generic[Own]):
-    """Generations that run on the host: the first, and all where `takes_over` says so."""
+class OnHost(NamedTuple, Generic[Own]):
+    """A step that runs on the CPU's cores, whatever the device."""
 
     step: Callable[[Problem, Own, State, Budget], Generation]
     compile: Callable[[Problem], None]
-    takes_over: Callable[[Problem], bool]
-    device_extra: frozenset[str]  # the part of `State.extra` that the device's steps read
 
 
 class Algorithm(NamedTuple, Generic[Own]):
-    """`init` runs on the host, and `step` on the device. The first `step` is generation 0, which
-    scores the genes that `init` gave."""
+    """`init` runs on the host, and `step` on the device unless it is `OnHost`. The first `step` is
+    generation 0, which scores the genes that `init` gave."""
 
     parameters: type[Own]
-    step: Callable[[Problem, Own, State, Array, Budget], Generation]
+    step: Callable[[Problem, Own, State, Array, Budget], Generation] | OnHost[Own]
     init: Callable[[Problem, Own, int, np.random.Generator], tuple[Array, Extra]] = random_start
     generations: int | None = None  # after which it has nothing left to try
     evaluations: Callable[[Problem, Own], int] = one_each  # in a generation
-    host: HostPart[Own] | None = None
+
+    @property
+    def on_host(self) -> OnHost[Own] | None:
+        return self.step if isinstance(self.step, OnHost) else None

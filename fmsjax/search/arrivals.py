@@ -50,6 +50,11 @@ def best_rows(values: np.ndarray, count: int) -> np.ndarray:
     return np.lexsort((rank, is_twin))[:count]
 
 
+def best_of(group: Scored, size: int) -> Scored:
+    """A population of that size, the best first. A smaller group is repeated."""
+    return selected(group, np.resize(best_rows(np.asarray(group.values), size), size))
+
+
 def evenly(rows: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of `rows`, evenly spaced."""
     if count >= len(rows):

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Hashable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,7 +23,6 @@ from fmsjax.search.generations import (
     batch_generation,
     budget_of,
     goes_on,
-    is_over,
     next_state,
     run_generations,
     with_rates,
@@ -49,7 +47,7 @@ def kernel_key(search: Search) -> tuple[str, Parameters]:
 
 def batch_key(search: Search) -> Hashable | None:
     """None for a search that runs alone."""
-    runs_alone = not search.problem.backend.wide or _is_deep(search)
+    runs_alone = not search.problem.backend.wide or ALGORITHMS[search.name].on_host
     return None if runs_alone else kernel_key(search)
 
 
@@ -73,13 +71,10 @@ def advance_all(members: Sequence[Member]) -> list[State]:
 def compile_batch(members: Sequence[Member]) -> float:
     """Compiles, or loads from the cache, and returns the seconds that it took."""
     started, search = time.perf_counter(), members[0].search
-    host = ALGORITHMS[search.name].host
-    with ThreadPoolExecutor(1) as thread:
-        on_host = thread.submit(host.compile, search.problem) if host else None
-        if not _is_deep(search) or _is_helped(*members[0]):
-            _on_device([own._replace(limits=Limits(until=-1)) for own in members])
-        if on_host:
-            on_host.result()
+    if host := ALGORITHMS[search.name].on_host:
+        host.compile(search.problem)
+    else:
+        _on_device([own._replace(limits=Limits(until=-1)) for own in members])
     return time.perf_counter() - started
 
 
@@ -90,9 +85,7 @@ def kernel_arguments(members: Sequence[Member]) -> tuple[Problem, Traced, State]
     dtypes = [np.int64] * 4 + [np.float64, np.bool_, np.float64, np.float64, np.int64]
 
     def traced(search: Search, state: State, limits: Limits) -> tuple[Traced, State]:
-        host = ALGORITHMS[search.name].host
-        extra = {k: v for k, v in state.extra.items() if not host or k in host.device_extra}
-        state = _with_genes(state._replace(extra=extra), lambda genes: padded_genes(shop, genes))
+        state = _with_genes(state, lambda genes: padded_genes(shop, genes))
         return Traced(_rates(search), Limits._make(map(np.array, limits, dtypes))), state
 
     batch = [traced(*own) for own in members]
@@ -137,57 +130,13 @@ def _turns_left(member: Member) -> int:
 
 
 def _on_host(search: Search, state: State, limits: Limits) -> State:
-    """Generation 0 of an algorithm with a host's part, and all others where that takes over."""
-    if not _is_deep(search):
-        has_start = ALGORITHMS[search.name].host and state.generation < min(limits.until, 0)
-        return _host_generation(search, state, limits) if has_start else state
-    if not (_is_helped(search, state, limits) and 0 <= state.generation < limits.until):
-        while goes_on(state, limits):
-            state = _host_generation(search, state, limits)
-        return state
-    # The GPU takes a generation of the wide part, and the cores go on until it is back.
-    with ThreadPoolExecutor(1) as thread:
-        start = state
-        wide = thread.submit(
-            _on_device, [Member(search, start, limits._replace(until=start.generation + 1))]
-        )
-        while goes_on(state, limits) or not (
-            wide.done() or is_over(state, limits) or _is_late(state, limits)
-        ):
-            state = _host_generation(search, state, limits)
-        [walked] = wide.result()
-    archive, gained = admitted(state.archive, walked.archive)
-    return state._replace(
-        evaluations=np.asarray(state.evaluations + walked.evaluations - start.evaluations),
-        improved=state.generation if gained else state.improved,
-        archive=archive,
-        extra=state.extra | walked.extra,
-    )
-
-
-def _is_late(state: State, limits: Limits) -> bool:
-    return bool(budget_of(state, limits).spent >= 1)
-
-
-def _host_generation(search: Search, state: State, limits: Limits) -> State:
-    host = ALGORITHMS[search.name].host
-    assert host is not None
-    made = host.step(search.problem, search.parameters, state, budget_of(state, limits))
-    state = next_state(state, made, *admitted(state.archive, made.offered))
-    check_numbers(search.problem.objectives, state.archive.values)
+    """Leaves the state of an algorithm for the device as it is."""
+    host = ALGORITHMS[search.name].on_host
+    while host and goes_on(state, limits):
+        made = host.step(search.problem, search.parameters, state, budget_of(state, limits))
+        state = next_state(state, made, *admitted(state.archive, made.offered))
+        check_numbers(search.problem.objectives, state.archive.values)
     return state
-
-
-def _is_deep(search: Search) -> bool:
-    host = ALGORITHMS[search.name].host
-    return host is not None and host.takes_over(search.problem)
-
-
-def _is_helped(search: Search, state: State, limits: Limits) -> bool:
-    """Whether a GPU runs the wide part beside the deep one. A counted run could not repeat so."""
-    host = ALGORITHMS[search.name].host
-    has_state = host is not None and state.extra.keys() >= host.device_extra
-    return search.problem.backend.wide and has_state and bool(budget_of(state, limits).is_timed)
 
 
 def _rates(search: Search) -> dict[str, Array]:
@@ -198,7 +147,4 @@ def _with_genes(state: State, change: Callable[[Array], Array]) -> State:
     return state._replace(
         population=state.population._replace(genes=change(state.population.genes)),
         archive=state.archive._replace(genes=change(state.archive.genes)),
-        extra={
-            name: change(own) if name == "walkers" else own for name, own in state.extra.items()
-        },
     )

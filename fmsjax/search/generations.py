@@ -125,10 +125,12 @@ def _step(
     problem: Problem, name: str, static: Parameters, given: Traced
 ) -> Callable[[State], State]:
     parameters = with_rates(static, given.rates)
+    on_device = ALGORITHMS[name].step
+    assert callable(on_device)
 
     def step(state: State) -> State:
         key, budget = fork(state.key, state.generation + 1), budget_of(state, given.limits)
-        made = ALGORITHMS[name].step(problem, parameters, state, key, budget)
+        made = on_device(problem, parameters, state, key, budget)
         return next_state(state, made, *merge(problem.backend, state.archive, made.offered))
 
     return step

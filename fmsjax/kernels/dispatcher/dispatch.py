@@ -12,7 +12,7 @@ import numpy as np
 from fmsjax.kernels.codes import EARLIEST_PICKUP, VEHICLE_BITS
 from fmsjax.kernels.dispatcher.heap import ENTRY, drop_first, push
 from fmsjax.kernels.scalar.compiling import entry_point, native, signed
-from fmsjax.kernels.scalar.decoding import ScalarShop
+from fmsjax.kernels.scalar.decoding import ScalarShop, in_whole_jobs
 from fmsjax.kernels.scalar.model import NOBODY, Model, record
 from fmsjax.kernels.scalar.state import State, copy_of
 from fmsjax.kernels.scalar.step import place, preview
@@ -62,8 +62,11 @@ class _Queue(NamedTuple):
     offers_per_step: int  # more jobs are opened while a step weighs fewer
 
 
-def dispatch(shop: ScalarShop, rule: Rule, whole_jobs: bool = False) -> np.ndarray:
-    """(tasks,) genes. With `whole_jobs`, one job follows another, in the order of priority."""
+def dispatch(
+    shop: ScalarShop, rule: Rule, whole_jobs: bool = False, all_open: bool = False
+) -> np.ndarray:
+    """(tasks,) genes. With `whole_jobs`, one job follows another, in the order of priority. With
+    `all_open`, every job takes part from the start, whatever that costs."""
     model = shop.model
     jobs = len(model.jobs)
     offers = max(_PREVIEWS // (len(model.rows) * (1 + model.vehicle_count // 8)), _LEAST_OPEN)
@@ -80,14 +83,14 @@ def dispatch(shop: ScalarShop, rule: Rule, whole_jobs: bool = False) -> np.ndarr
         weighed=np.zeros(jobs, ENTRY),
         admissions=np.lexsort((priority, begin)),
         leading=shop.links.ranked[: shop.links.leading].copy(),
-        least_open=1 if whole_jobs else offers,
+        least_open=1 if whole_jobs else jobs if all_open else offers,
         most_open=1 if whole_jobs else jobs,
         offers_per_step=offers,
     )
     genes = np.empty(len(model.tasks), np.int32)
     weights = Weights(*map(float, rule.weights))
     _fill(model, copy_of(shop.start), rule._replace(weights=weights), queue, genes)
-    return genes
+    return in_whole_jobs(model, genes) if whole_jobs else genes
 
 
 @entry_point

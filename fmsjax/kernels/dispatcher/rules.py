@@ -13,7 +13,6 @@ from fmsjax.kernels.scalar.model import ALWAYS_OPEN, NOBODY, Model
 _LEAST_WEIGHT = 1e-9
 _ATC_LOOK_AHEAD = 3.0  # in mean durations
 _ATC_WAITING = 1.0  # what a later operation is expected to wait, over its duration
-_CHAIN_SLACK = 0.1  # the later end that `chain` accepts for a tick less of slack
 _IN_ORDER = 2.0**60  # a weight on the priority that outweighs every time
 
 
@@ -38,12 +37,14 @@ class Mixture(NamedTuple):
     task_share: float = 0.5  # of the task's duration in that logarithm, against its job's work
     slack: float = 0.0  # times the slack, while there is any
     waiting: float = 1.0  # that the slack allows for, over the job's work
-    changeover: float = 1.0  # see `Weights`, also for the next two
+    changeover: float = 1.0  # see `Weights`, also for the next three
     carriage: float = 0.1
     detour: float = 0.5
+    cost: float = 0.0
 
 
-def facts_of(shop: ScalarShop, by_penalty: bool) -> Facts:
+def facts_of(shop: ScalarShop, weights: np.ndarray) -> Facts:
+    """`weights` has an entry per job."""
     model = shop.model
     tasks = model.tasks
     job = tasks["job"]
@@ -53,14 +54,11 @@ def facts_of(shop: ScalarShop, by_penalty: bool) -> Facts:
         sums = np.cumsum(values, dtype=float)
         return sums[last] - sums + values
 
-    lengths = (model.rows["duration"] + model.rows["lot_setup"]) / open_shares(model)[
-        model.rows["machine"]
-    ]
-    duration = np.minimum.reduceat(lengths, tasks["first_row"])
+    duration = np.minimum.reduceat(elapsed_lengths(model), tasks["first_row"])
     remaining = from_here_on(duration)
     lags = from_here_on(tasks["lag"])
     due = model.jobs["due"].copy()
-    weight = model.jobs["penalty" if by_penalty else "weight"].copy()
+    weight = np.array(weights, float)
     # A component inherits from the job that waits for it, the last of a chain first.
     for link in shop.links.pairs[::-1].tolist():
         component = job[link[0]]
@@ -77,6 +75,12 @@ def open_shares(model: Model) -> np.ndarray:
     """(stations,) the share of the time that each is open, in the long run."""
     shares = model.stations["open_per_period"] / model.calendars.period
     return np.where((model.stations["calendar"] == ALWAYS_OPEN) | (shares == 0), 1.0, shares)
+
+
+def elapsed_lengths(model: Model) -> np.ndarray:
+    """(rows,) the setup per lot and the duration, with the machine's closed time spread evenly."""
+    rows = model.rows
+    return (rows["duration"] + rows["lot_setup"]) / open_shares(model)[rows["machine"]]
 
 
 def _priorities(
@@ -110,8 +114,9 @@ def _weighted_modified_due_date(facts: Facts) -> Rule:
 
 
 def _chain(facts: Facts) -> Rule:
-    priorities = _priorities(facts.duration, _CHAIN_SLACK, facts.due - facts.duration)
-    return Rule(priorities, Weights(priority=1, carriage=1))
+    """The least slack of the task itself, and among tasks without any the one that ends first."""
+    tie_break = facts.duration / (facts.duration.max() + 1)
+    return Rule(_priorities(tie_break, 1, facts.due - facts.duration))
 
 
 NAMED: dict[str, Callable[[Facts], Rule]] = {
@@ -143,6 +148,7 @@ def mixed(facts: Facts, mixture: Mixture, handicaps: np.ndarray) -> Rule:
         empty_leg=1 + mixture.changeover,
         carriage=mixture.carriage,
         detour=mixture.detour,
+        cost=mixture.cost,
     )
     priorities = _priorities(base, mixture.slack, _latest_start(facts, mixture.waiting))
     return Rule(priorities, weights, SHORT_WAY if mixture.changeover > 0.5 else EARLIEST_PICKUP)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmsjax.kernels.scalar.compiling import native, signed, unsigned
+from fmsjax.kernels.scalar.compiling import entry_point, native, signed, unsigned
 from fmsjax.kernels.scalar.model import ALWAYS_OPEN, Calendars
 
 
@@ -51,6 +51,13 @@ def open_until(tables: Calendars, station: np.record, time: int) -> int:
     periods = _periods(tables, time)
     within = _worked_by(tables, station.calendar, time - periods * tables.period)
     return within + periods * station.open_per_period
+
+
+@entry_point
+def to_open_time(tables: Calendars, stations: np.ndarray, station: int, times: np.ndarray) -> None:
+    """Replaces each of `times` by how long the station has been open by then."""
+    for index in range(len(times)):
+        times[index] = open_until(tables, stations[station], times[index])
 
 
 @native

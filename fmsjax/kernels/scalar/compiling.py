@@ -1,10 +1,12 @@
 """Numba's options, the cache of compiled code on disk, and the first compilation."""
 
 import hashlib
+import inspect
 import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -22,7 +24,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _numba: Any = numba  # its own annotations lack these options
 # Python allocates every array, so compiled code counts no references, which would slow each call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_COMPILED = ("kernels/scalar", "kernels/dispatcher", "search/local")  # folders with such code
 
 # Numba makes a float of a signed and an unsigned number, and checks a signed index for a wrap.
 signed = cast(Callable[[Any], int], np.int64)
@@ -46,7 +47,7 @@ def inlined(function: Function) -> Function:
 def entry_point(function: Function) -> Function:
     """A function for Python to call. It frees the GIL, and is compiled once for all shops."""
     compiled, is_cached = _numba.njit(**_OPTIONS)(function), False
-    if folder := _folder():
+    if folder := _cache_for(function):
         before, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(folder)
         with suppress(OSError, RuntimeError):  # no folder can be written to
             with suppress(OSError):
@@ -57,16 +58,22 @@ def entry_point(function: Function) -> Function:
 
     index = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-*.nbi"
 
+    first_call = threading.Lock()
+
+    def load_or_compile(signature: tuple[Any, ...]) -> None:
+        is_stored = folder and is_cached and any(folder.glob(f"*/{index}"))
+        if not (is_stored and _loads(compiled, signature)):
+            announce_compilation()
+            if is_cached:
+                _compile_in_a_process(function, signature)
+            with global_compiler_lock, suppress(OSError):  # a full disk only keeps no copy
+                compiled.compile(signature)
+
     def call(*arguments: Any) -> Any:
         if not compiled.signatures:
-            signature = tuple(map(_numba.typeof, arguments))
-            is_stored = folder and is_cached and any(folder.glob(f"*/{index}"))
-            if not (is_stored and _loads(compiled, signature)):
-                announce_compilation()
-                if is_cached:
-                    _compile_in_a_process(function, signature)
-                with global_compiler_lock, suppress(OSError):  # a full disk only keeps no copy
-                    compiled.compile(signature)
+            with first_call:
+                if not compiled.signatures:
+                    load_or_compile(tuple(map(_numba.typeof, arguments)))
         return compiled(*arguments)
 
     call.__dict__["compiled"] = compiled
@@ -111,14 +118,14 @@ def _compile_in_a_process(function: Callable[..., Any], signature: tuple[Any, ..
 
 
 @cache
-def _source_digest() -> str:
-    """Numba notices a change only in a function's own file, so the cache's name covers them all."""
-    package = Path(__file__).parents[2]
-    paths = sorted(path for name in _COMPILED for path in (package / name).rglob("*.py"))
-    sources = b"".join(path.read_bytes() for path in paths)
-    return hashlib.sha256(sources).hexdigest()[:16]
+def _source_digest(folder: Path) -> str:
+    """Numba notices a change only in a function's own file. The code of `folder` calls its own,
+    this folder's, and that of the folder above it."""
+    folders = {folder, folder.parent, Path(__file__).parent, Path(__file__).parents[1]}
+    paths = sorted(path for each in folders for path in each.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
 
 
-def _folder() -> Path | None:
+def _cache_for(function: Callable[..., Any]) -> Path | None:
     base = cache_folder() if "FMSJAX_CACHE" in os.environ else Path(__file__).parent / "__pycache__"
-    return base and base / f"numba-{_source_digest()}"
+    return base and base / f"numba-{_source_digest(Path(inspect.getfile(function)).parent)}"

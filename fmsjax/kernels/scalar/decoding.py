@@ -1,5 +1,6 @@
 """Whole chromosomes through the step: their measures, and the log of what was placed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,14 @@ import numpy as np
 from fmsjax.kernels.codes import VEHICLE_BITS, VEHICLE_MASK
 from fmsjax.kernels.scalar.calendars import in_open_time, latest_start
 from fmsjax.kernels.scalar.compiling import entry_point, native, signed
-from fmsjax.kernels.scalar.measures import MEASURE_COUNT, measure
+from fmsjax.kernels.scalar.measures import MEASURE_COUNT, NAMES, measure
 from fmsjax.kernels.scalar.model import NOBODY, Model, record
 from fmsjax.kernels.scalar.state import State, copy_of
 from fmsjax.kernels.scalar.step import Placement, count_open_time, place
 from fmsjax.kernels.scalar.vehicles import Trip, drive, plan_trip
 
 # A trip's `turn` counts the placements before it.
-PLACEMENT = record(integers="row waited_for culprit", times="setup_start setup_end start end")
+PLACEMENT = record(integers="row waited_for culprit", times="setup setup_start setup_end start end")
 TRIP = record(integers="vehicle job origin destination turn", times="empty pickup drop")
 _LINK = record(integers="earlier later")
 
@@ -38,6 +39,7 @@ class Decoded(NamedTuple):
     genes: np.ndarray  # in the order in which they were placed
     placements: np.ndarray  # (tasks,) in that order
     trips: np.ndarray  # in the order in which they were made
+    events: np.ndarray  # see `_list_events`
     measures: np.ndarray
 
 
@@ -52,6 +54,10 @@ def rows_of(model: Model, genes: np.ndarray) -> np.ndarray:
     return genes >> VEHICLE_BITS & model.row_mask
 
 
+def without_leads(model: Model, genes: np.ndarray) -> np.ndarray:
+    return genes & (model.row_mask << VEHICLE_BITS | VEHICLE_MASK)
+
+
 def in_linked_order(shop: ScalarShop, genes: np.ndarray) -> np.ndarray:
     """A gene that stands too early is put off until right behind the last that it waits for."""
     links = shop.links
@@ -60,44 +66,79 @@ def in_linked_order(shop: ScalarShop, genes: np.ndarray) -> np.ndarray:
     positions = np.argsort(shop.model.rows["task"][rows_of(shop.model, genes)])
     keys = positions.copy()
     keys[links.ranked[: links.leading]] = 0
-    _put_off(links.pairs, keys)
+    put_off(links.pairs, keys)
     tasks = links.ranked[np.argsort(keys[links.ranked], kind="stable")]
     return np.array(genes[positions[tasks]], np.int32)
 
 
+def room_to_decode(model: Model, genes: np.ndarray, measure_count: int = MEASURE_COUNT) -> Decoded:
+    return Decoded(
+        genes=genes,
+        placements=np.empty(len(genes), PLACEMENT),
+        trips=np.empty(2 * len(genes) + 1 if model.vehicle_count else 1, TRIP),
+        events=np.empty(2 * len(genes), np.int32),
+        measures=np.zeros(measure_count),
+    )
+
+
 def decode(shop: ScalarShop, genes: np.ndarray) -> Decoded:
     """The schedule of (tasks,) `genes`, which must be a chromosome of the shop."""
-    model = shop.model
-    genes = in_linked_order(shop, genes)
-    placements = np.empty(len(genes), PLACEMENT)
-    trips = np.empty(2 * len(genes) if model.vehicle_count else 0, TRIP)
-    events = np.empty(2 * len(genes), np.int32)
-    measures = np.empty(MEASURE_COUNT)
-    trip_count = _decode(model, copy_of(shop.start), genes, events, placements, trips, measures)
-    return Decoded(genes, placements, trips[:trip_count], measures)
+    decoded = room_to_decode(shop.model, in_linked_order(shop, genes))
+    trip_count = _decode(shop.model, copy_of(shop.start), decoded)
+    return decoded._replace(trips=decoded.trips[:trip_count])
+
+
+def objective_values(shop: ScalarShop, names: Sequence[str], genes: np.ndarray) -> np.ndarray:
+    """(objectives,) in the shop's own units, for one chromosome."""
+    return (decode(shop, genes).measures / shop.divisors)[list(map(NAMES.index, names))]
+
+
+def completions_of(model: Model, decoded: Decoded) -> np.ndarray:
+    """(jobs,) ticks."""
+    ends = np.empty(len(model.tasks), np.int64)
+    ends[model.rows["task"][decoded.placements["row"]]] = decoded.placements["end"]
+    return (ends + model.tasks["lag"])[model.jobs["stop_task"] - 1]
+
+
+def in_whole_jobs(model: Model, genes: np.ndarray) -> np.ndarray:
+    """Each job's genes join its last. That undoes `in_linked_order` for the `jobs` encoding."""
+    jobs = model.rows["job"][rows_of(model, genes)]
+    last = np.zeros(len(model.jobs), np.int64)
+    last[jobs] = np.arange(len(genes))
+    return genes[np.argsort(last[jobs], kind="stable")]
+
+
+def tasks_of_trips(model: Model, decoded: Decoded) -> np.ndarray:
+    """Each trip leads to its job's next task: the first that is placed at its turn or later."""
+    turns = len(decoded.placements)
+    jobs = model.rows["job"][decoded.placements["row"]].astype(np.int64)
+    by_task = np.sort(jobs * turns + np.arange(turns))
+    return by_task.searchsorted(
+        decoded.trips["job"].astype(np.int64) * turns + decoded.trips["turn"]
+    )
 
 
 @entry_point
-def _put_off(pairs: np.ndarray, keys: np.ndarray) -> None:
+def put_off(pairs: np.ndarray, keys: np.ndarray) -> None:
+    """Raises the key of each pair's later task to that of its earlier one."""
     for index in range(len(pairs)):
         keys[pairs[index].later] = max(keys[pairs[index].later], keys[pairs[index].earlier])
 
 
 @entry_point
-def _decode(
-    model: Model,
-    state: State,
-    genes: np.ndarray,
-    events: np.ndarray,
-    placements: np.ndarray,
-    trips: np.ndarray,
-    measures: np.ndarray,
-) -> int:
-    """Returns the number of trips."""
+def _decode(model: Model, state: State, decoded: Decoded) -> int:
+    return decode_into(model, state, decoded)
+
+
+@native
+def decode_into(model: Model, state: State, decoded: Decoded) -> int:
+    """Places `decoded.genes` from `state` on. Returns the number of trips, and marks their end."""
+    genes = decoded.genes
+    trips = decoded.trips
     turn = 0
     trip_count = 0
-    for index in range(_list_events(model, genes, events)):
-        event = events[index]
+    for index in range(_list_events(model, genes, decoded.events)):
+        event = decoded.events[index]
         gene = genes[max(event, ~event)]
         row = gene >> VEHICLE_BITS & model.row_mask
         if event < 0:
@@ -110,11 +151,12 @@ def _decode(
             placed, eviction = place(model, state, row, gene & VEHICLE_MASK)
             count_open_time(model, state, placed)
             trip_count = _log_trip(trips, trip_count, eviction, turn)
-            _log_placement(model, placements[turn], placed)
+            _log_placement(model, decoded.placements[turn], placed)
             trip = placed.trip
         trip_count = _log_trip(trips, trip_count, trip, turn)
         turn += event >= 0
-    measure(model, state, True, measures)
+    trips[trip_count].turn = NOBODY
+    measure(model, state, True, decoded.measures)
     return trip_count
 
 
@@ -148,6 +190,7 @@ def _log_placement(model: Model, entry: np.record, placed: Placement) -> None:
     entry.row = placed.row
     entry.waited_for = placed.waited_for
     entry.culprit = placed.culprit
+    entry.setup = placed.setup
     entry.start = placed.start
     entry.end = placed.end
     ready = placed.setup_start

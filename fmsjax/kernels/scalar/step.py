@@ -84,7 +84,9 @@ def preview(model: Model, state: State, row: int, vehicle_code: int, clear: int)
 
     if model.stations[mode.machine].input_capacity == 0:  # the part comes as its operation starts
         pickup = trip.pickup + start - trip.drop
-        trip = Trip(trip.vehicle, trip.job, trip.origin, trip.destination, trip.empty, pickup, start)
+        trip = Trip(
+            trip.vehicle, trip.job, trip.origin, trip.destination, trip.empty, pickup, start
+        )
     times = (setup, setup_start, setup_end, start, end)
     return Placement(signed(row), *times, signed(waited_for), signed(culprit), trip)
 

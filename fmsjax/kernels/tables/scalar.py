@@ -194,7 +194,10 @@ def _start(shop: ShopArrays, model: Model) -> State:
     )
     vehicles = _table(states.VEHICLE, model.vehicle_count, station=home)
     if kept and model.vehicle_count:
-        for table, time, cells in ((parts, "ready", blocks["jobs"]), (vehicles, "free", kept.fleet)):
+        for table, time, cells in (
+            (parts, "ready", blocks["jobs"]),
+            (vehicles, "free", kept.fleet),
+        ):
             table[time] = cells[: len(table)] >> shape.station_bits
             table["station"] = cells[: len(table)] & shape.stations - 1
     elif kept:

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.kernels.dispatch import reorder
 from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.random import many, split, unit
+from fmsjax.kernels.reordering import reorder
 from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array, Float
 from fmsjax.search.algorithm import (

@@ -1,28 +1,26 @@
 """Dispatching rules alone: a baseline, and a source of starting points."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, check_choice
-from fmsjax.kernels.backends.sharding import spread
-from fmsjax.kernels.dispatch import RULES, dispatch
-from fmsjax.kernels.evaluate import evaluate
+from fmsjax.kernels.codes import RULES
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import (
     Algorithm,
     Budget,
     Extra,
     Generation,
+    OnHost,
     Parameters,
     Problem,
-    Scored,
     State,
     within,
 )
-from fmsjax.search.operators.archive import pick
-from fmsjax.search.operators.ranking import best_first
+from fmsjax.search.arrivals import best_of
+
+# The modules that need Numba are imported late, which spares `import fmsjax` half a second.
 
 
 @dataclass(frozen=True)
@@ -31,38 +29,28 @@ class Rules(Parameters):
     rules: tuple[str, ...] = RULES
 
 
-def rule_numbers(names: Sequence[str]) -> Array:
-    for name in names:
-        check_choice(name, "dispatching rule", RULES)
-    return np.array([RULES.index(name) for name in names], np.int32)
-
-
-def by_rules(problem: Problem, rules: Array) -> Array:
-    """A chromosome per rule, on all devices."""
-    shop, backend = problem.shop, problem.backend
-    return spread(backend, lambda rules: dispatch(shop, backend, problem.encoding, rules), rules)
-
-
 def init(
     problem: Problem, parameters: Rules, size: int, _: np.random.Generator
 ) -> tuple[Array, Extra]:
     if not parameters.rules:
         raise FmsjaxError(f"algorithm.rules is empty; expected some of: {', '.join(RULES)}")
-    return np.zeros((size, problem.shop.size.tasks), np.int32), {
-        "rules": rule_numbers(parameters.rules)
-    }
+    for name in parameters.rules:
+        check_choice(name, "dispatching rule", RULES)
+    return np.zeros((size, problem.shop.size.tasks), np.int32), {}
 
 
-def step(problem: Problem, _: Rules, state: State, __: Array, ___: Budget) -> Generation:
-    genes = by_rules(problem, state.extra["rules"])
-    scored = Scored(genes, evaluate(problem.shop, problem.backend, problem.objectives, genes))
-    rows = np.arange(len(state.population.genes)) % len(genes)
-    return Generation(
-        pick(scored, best_first(problem.backend, scored.values)[rows]),
-        scored,
-        len(genes),
-        state.extra,
-    )
+def _step(problem: Problem, parameters: Rules, state: State, _: Budget) -> Generation:
+    from fmsjax.search.dispatching import by_named_rules, scored
+
+    offered = scored(problem, np.array(by_named_rules(problem, parameters.rules)))
+    population = best_of(offered, len(state.population.genes))
+    return Generation(population, offered, len(offered.genes), state.extra)
 
 
-ALGORITHM = Algorithm(Rules, step, init, generations=0)
+def _compile(problem: Problem) -> None:
+    from fmsjax.search.dispatching import compile_dispatching
+
+    compile_dispatching(problem)
+
+
+ALGORITHM = Algorithm(Rules, OnHost(_step, _compile), init, generations=0)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.search.local.aims import copy
+from fmsjax.kernels.codes import VEHICLE_BITS
 from fmsjax.kernels.scalar.compiling import entry_point, native, unsigned
-from fmsjax.search.local.model import Model
-from fmsjax.kernels.scalar.random import below, new_stream, unit
+from fmsjax.kernels.scalar.random import below, new_stream
+from fmsjax.kernels.scalar.state import copy
+from fmsjax.search.local.cooling import Effort, allowed_rise
+from fmsjax.search.local.relaxation import Relaxation
 
 _REMOVED = 4
 _TEMPERATURE = 0.04  # of the mean duration
@@ -26,10 +28,10 @@ class _Line(NamedTuple):
     stream: np.ndarray
 
 
-def is_flow_shop(model: Model) -> bool:
+def is_flow_shop(model: Relaxation) -> bool:
     """Whether all jobs are there from the start, and visit the same machines once, in one order."""
     stages = int(model.first_task[1])
-    if model.vehicles or model.changeover.any() or np.ptp(model.release):
+    if model.vehicles or model.changeover.any() or np.ptp(model.first_free[: model.jobs]):
         return False
     if len(model.machine) != model.tasks or (np.diff(model.first_task) != stages).any():
         return False
@@ -37,12 +39,23 @@ def is_flow_shop(model: Model) -> bool:
     return bool((routes == routes[0]).all()) and len(set(routes[0])) == stages and model.jobs > 1
 
 
-def longest_first(model: Model) -> np.ndarray:
+def longest_first(model: Relaxation) -> np.ndarray:
     return np.argsort(-model.duration.reshape(model.jobs, -1).sum(axis=1), kind="stable")
 
 
+def genes_of_jobs(model: Relaxation, jobs: np.ndarray) -> np.ndarray:
+    stages = model.tasks // model.jobs
+    return (jobs[:, None] * stages + np.arange(stages) << VEHICLE_BITS).astype(np.int32).ravel()
+
+
+def jobs_of_genes(model: Relaxation, genes: np.ndarray) -> np.ndarray:
+    """In the order of their first tasks."""
+    jobs, stages = np.divmod(genes >> VEHICLE_BITS, model.tasks // model.jobs)
+    return jobs[stages == 0]
+
+
 def iterated_greedy(
-    model: Model, jobs: np.ndarray, placed: int, limits: tuple[int, int], rng: np.random.Generator
+    model: Relaxation, jobs: np.ndarray, placed: int, effort: Effort, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """The current and the best order of the jobs, and the number of places scored.
 
@@ -50,12 +63,11 @@ def iterated_greedy(
     """
     times = model.duration.reshape(model.jobs, -1)
     heads, tails = np.zeros((2, model.jobs + 1, times.shape[1] + 2), np.int32)
-    line = _Line(
-        times, heads, tails, jobs.astype(np.int64), rng.permutation(model.jobs), new_stream(rng)
-    )
-    current, best = line.trial.copy(), line.trial.copy()
-    work, most = limits
-    passes = min(work // (3 * times.size) + 1, most // model.jobs + 1)
+    turns = rng.permutation(model.jobs)
+    line = _Line(times, heads, tails, jobs.astype(np.int64), turns, new_stream(rng))
+    current = line.trial.copy()
+    best = line.trial.copy()
+    passes = min(effort.work // (3 * times.size) + 1, effort.moves // model.jobs + 1)
     done = _run(line, current, best, placed, passes, _TEMPERATURE * float(times.mean()))
     return current, best, done * model.jobs
 
@@ -64,24 +76,29 @@ def iterated_greedy(
 def _run(
     line: _Line, current: np.ndarray, best: np.ndarray, placed: int, passes: int, temperature: float
 ) -> int:
-    trial, jobs, done = line.trial, len(current), 0
+    trial = line.trial
+    jobs = len(current)
+    done = 0
     cost = least = np.inf
     while True:
         makespan = 0
         for count in range(min(placed, jobs - 1), jobs):
-            makespan, done = _insert(line, count), done + 1
+            makespan = _insert(line, count)
+            done += 1
         failures = 0
         while failures < jobs and done < passes:
-            job, place = line.turns[done % jobs], 0
-            while trial[place] != job:
+            place = 0
+            while trial[place] != line.turns[done % jobs]:
                 place += 1
             _to_end(trial, place)
-            shorter, done = _insert(line, jobs - 1), done + 1
-            makespan, failures = shorter, 0 if shorter < makespan else failures + 1
+            shorter = _insert(line, jobs - 1)
+            done += 1
+            failures = 0 if shorter < makespan else failures + 1
+            makespan = shorter
         if makespan < least:
             least = makespan
             copy(trial, best, jobs)
-        if makespan <= cost - temperature * np.log(unit(line.stream)):
+        if makespan <= cost + allowed_rise(temperature, line.stream):
             cost = makespan
             copy(trial, current, jobs)
         if done >= passes:
@@ -103,27 +120,34 @@ def _to_end(order: np.ndarray, place: int) -> None:
 @native
 def _insert(line: _Line, count: int) -> int:
     """Moves the job at place `count` to its best place among those before. Returns the makespan."""
-    times, heads, tails, order = line.times, line.heads, line.tails, line.trial
-    stages, job = times.shape[1], order[count]
+    heads = line.heads
+    tails = line.tails
+    order = line.trial
+    stages = line.times.shape[1]
+    job = order[count]
     for stage in range(stages):
         tails[count, stage] = 0
     for place in range(count):
-        back, head, tail = count - 1 - place, 0, 0
-        early, late = times[order[place]], times[order[back]]
+        back = count - 1 - place
+        head = tail = 0
+        early = line.times[order[place]]
+        late = line.times[order[back]]
         for stage in range(stages):
             head = heads[place + 1, stage] = max(head, heads[place, stage]) + early[stage]
             other = unsigned(stages - 1 - stage)
             tail = tails[back, other] = max(tail, tails[back + 1, other]) + late[other]
-    least, chosen, ties = 2**62, 0, 0
+    least = 2**62
+    chosen = ties = 0
     for place in range(count + 1):
         end = makespan = 0
         for stage in range(stages):
-            end = max(end, heads[place, stage]) + times[job, stage]
+            end = max(end, heads[place, stage]) + line.times[job, stage]
             makespan = max(makespan, end + tails[place, stage])
         if makespan <= least:
             ties = ties + 1 if makespan == least else 1
             if not below(line.stream, ties):
-                least, chosen = makespan, place
+                least = makespan
+                chosen = place
     for place in range(count, chosen, -1):
         order[place] = order[place - 1]
     order[chosen] = job

@@ -1,53 +1,33 @@
-"""`memetic`: generation 0 makes first schedules. Then the CPU's cores search deep where a local
-search covers the shop and its objectives; elsewhere walkers anneal on the device."""
-
-from concurrent.futures import ThreadPoolExecutor
+"""`memetic`: generation 0 makes first schedules, and then the CPU's cores search deep."""
 
 import numpy as np
 
-from fmsjax.search.algorithm import Algorithm, Budget, Generation, HostPart, Problem, State
-from fmsjax.search.algorithms.memetic import walking
-from fmsjax.search.algorithms.memetic.parameters import Memetic
+from fmsjax.search.algorithm import Algorithm, Budget, Generation, OnHost, Problem, State
+from fmsjax.search.algorithms.memetic.parameters import COUNTED_WORKERS, Memetic
 
-# The modules that need Numba are imported late, which spares other algorithms half a second.
+_USUAL_MOVES = 50_000  # of a worker in a generation; it depends on the method
 
-
-def _is_deep(problem: Problem) -> bool:
-    from fmsjax.search.algorithms.memetic.methods import local_problem
-
-    return bool(local_problem(problem).methods)
+# The modules that need Numba are imported late, which spares `import fmsjax` half a second.
 
 
-def _host_step(problem: Problem, parameters: Memetic, state: State, budget: Budget) -> Generation:
-    from fmsjax.search.algorithms.memetic import deep, starts
+def _step(problem: Problem, parameters: Memetic, state: State, budget: Budget) -> Generation:
+    from fmsjax.search.algorithms.memetic import generation, starts
 
     rng = np.random.default_rng([int(state.key), int(state.generation) + 1])
     if state.generation < 0:
         return starts.first_generation(problem, state, rng)
-    return deep.generation(problem, parameters, state, budget, rng)
+    return generation.next_generation(problem, parameters, state, budget, rng)
 
 
 def _compile(problem: Problem) -> None:
-    from fmsjax.search.algorithms.memetic import deep, starts
+    from fmsjax.search.algorithms.memetic.warming import compile_searches
 
-    with ThreadPoolExecutor(1) as thread:  # XLA frees the GIL, so Numba compiles meanwhile
-        kernels = thread.submit(starts.compile_kernels, problem)
-        deep.compile_searches(problem)
-        kernels.result()
+    compile_searches(problem)
 
 
-def _evaluations(problem: Problem, parameters: Memetic) -> int:
-    if _is_deep(problem) and parameters.steps is None:
-        return 100_000 * (parameters.walkers or 4)  # about; it depends on the methods
-    return walking.evaluation_count(problem, parameters)
+def _evaluations(_: Problem, parameters: Memetic) -> int:
+    moves = parameters.steps * parameters.neighbours if parameters.steps else _USUAL_MOVES
+    return moves * (parameters.walkers or COUNTED_WORKERS)
 
 
-ALGORITHM = Algorithm(
-    Memetic,
-    walking.step,
-    walking.init,
-    evaluations=_evaluations,
-    host=HostPart(
-        _host_step, _compile, _is_deep, frozenset({"walkers", "weights", "heat", "cycle"})
-    ),
-)
+ALGORITHM = Algorithm(Memetic, OnHost(_step, _compile), evaluations=_evaluations)

@@ -5,75 +5,106 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmsjax.kernels.dispatcher.rules import Facts, facts_of
+from fmsjax.kernels.scalar import measures as m
+from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.search.algorithm import Problem
-from fmsjax.search.local import aims
-from fmsjax.search.local.annealing_moves import COUPLED, FREE, WHOLE_JOBS
-from fmsjax.search.local.construction import construction_count
+from fmsjax.search.dispatching import shop_of
 from fmsjax.search.local.greedy import is_flow_shop
-from fmsjax.search.local.model import Model
-from fmsjax.search.local.translation import formulas_of, model_of
+from fmsjax.search.local.relaxation import Relaxation, is_exact, relaxation_of
+from fmsjax.search.local.windows.moves import EVENTS, JOBS, TASKS
 
-_TABU_MEASURES = [aims.WORK, aims.COST, aims.MAX_LOAD]  # beside one peak
+CUSTOM = -1  # in place of an objective's measure
+_SHORT_LEADS = 500  # a gene has room only for these on a very large shop
+_BY_MODE = (m.WORKLOAD, m.MAX_WORKLOAD, m.COST)
+_BY_TARGETS = (m.FLOW_TIME, m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST)
+_NOT_IN_WINDOWS = (m.ENERGY, m.START_SHIFT, m.MACHINE_CHANGES, CUSTOM)
 
 
 class Method(IntEnum):
-    TABU = 0
-    GREEDY = 1
-    ANNEAL = 2  # a long cooling
-    REHEAT = 3  # a shorter one, from a point of the front
-    POLISH = 4  # a few cold steps there
-    CONSTRUCT = 5  # a climb over dispatching rules, and the jobs' handicaps in them
+    """Of two that do equally well, the earlier is preferred."""
 
-
-COOLINGS = (Method.ANNEAL, Method.REHEAT, Method.POLISH)
+    GREEDY = 0
+    TABU = 1
+    WINDOWS = 2
+    TARGETS = 3
+    REINSERTION = 4
+    SHIFTING = 5
+    SAMPLING = 6
+    RULES = 7
 
 
 class LocalProblem(NamedTuple):
     problem: Problem
-    model: Model
-    task_of_row: np.ndarray
-    formulas: np.ndarray  # (objectives, MEASURES)
-    methods: tuple[Method, ...]  # none if only the decoder can score a move
-    peak: int | None  # the objective that is a longest path, if tabu search or greedy serve one
-    tabu_sees_all: bool  # whether tabu search knows every objective, not only the peak
-    freedom: int  # of the annealer's events
+    shop: ScalarShop
+    relaxation: Relaxation
+    is_exact: bool  # the relaxation
+    measures: np.ndarray  # (objectives,)
+    facts: list[Facts]  # per objective, with the weights that it reads
+    methods: dict[Method, np.ndarray]  # those that apply, with the objectives that each serves
+    pieces: int  # see `windows.moves`
+
+    @property
+    def whole_jobs(self) -> bool:
+        return self.pieces == JOBS
+
+    def serves_all(self, method: Method) -> bool:
+        return len(self.methods[method]) == len(self.measures)
 
 
-_known: list[LocalProblem] = []
+_latest: list[LocalProblem] = []
 
 
 def local_problem(problem: Problem) -> LocalProblem:
-    for local in _known:
+    """The last problem's is kept."""
+    for local in _latest:
         if local.problem is problem:
             return local
-    _known[:] = [local := _local_problem(problem)]
+    local = _local_problem(problem)
+    _latest[:] = [local]
     return local
 
 
 def _local_problem(problem: Problem) -> LocalProblem:
-    shop, model = problem.shop, model_of(problem.shop)
-    rows = np.asarray(shop.rows.task)
-    formulas = formulas_of(shop, model, problem.objectives)
-    if formulas is None or shop.shape.has_buffers or shop.shape.has_floor:
-        none = np.zeros((0, aims.MEASURES))
-        return LocalProblem(problem, model, rows, none, (), None, False, FREE)
+    shop = shop_of(problem)
+    relaxation = relaxation_of(shop)
+    measures = np.array(
+        [m.NAMES.index(o) if isinstance(o, str) else CUSTOM for o in problem.objectives]
+    )
+    jobs = shop.model.jobs
+    weights = {m.WEIGHTED_TARDINESS: jobs["weight"], m.PENALTY_COST: jobs["penalty"]}
+    facts = [facts_of(shop, weights.get(measure, np.ones(len(jobs)))) for measure in measures]
+    may_overtake = problem.shop.shape.overtakes and relaxation.longest_lead >= _SHORT_LEADS
+    pieces = EVENTS if may_overtake or not relaxation.vehicles else TASKS
+    pieces = JOBS if problem.encoding == "jobs" else pieces
+    methods = _methods(relaxation, measures, pieces == JOBS)
+    return LocalProblem(problem, shop, relaxation, is_exact(shop), measures, facts, methods, pieces)
 
-    methods, peak, sees_all = [], None, False
-    for measure in (aims.MAX_TARDINESS, aims.MAKESPAN):
-        if formulas[:, measure].any() and not (model.vehicles or shop.shape.setups):
-            peak, others = int(formulas[:, measure].argmax()), formulas.copy()
-            others[:, [measure, *_TABU_MEASURES]] = 0
-            sees_all = not others.any()
-    if peak is not None:
-        methods += [Method.GREEDY] * bool(formulas[peak, aims.MAKESPAN] and is_flow_shop(model))
-        methods += [Method.TABU] * (problem.encoding == "operations")
-    if len(formulas) > 1:
-        methods += COOLINGS
-    methods = methods or [Method.ANNEAL]
-    if problem.encoding == "operations" and construction_count(model) < 16:
-        methods = [Method.REHEAT if own == Method.ANNEAL else own for own in methods]
-        methods = [*dict.fromkeys(methods), Method.CONSTRUCT]
-    # A gene has room only for short leads on a very large shop.
-    freedom = COUPLED if model.vehicles and model.longest_lead < 500 else FREE
-    freedom = WHOLE_JOBS if problem.encoding == "jobs" else freedom
-    return LocalProblem(problem, model, rows, formulas, tuple(methods), peak, sees_all, freedom)
+
+def _methods(model: Relaxation, measures: np.ndarray, whole_jobs: bool) -> dict[Method, np.ndarray]:
+    """No rule of the shop turns a method off, except where its moves have no meaning."""
+
+    def among(*wanted: int) -> np.ndarray:
+        return np.flatnonzero(np.isin(measures, wanted))
+
+    def but(*unwanted: int) -> np.ndarray:
+        return np.flatnonzero(~np.isin(measures, unwanted))
+
+    methods = {
+        Method.WINDOWS: but(*_NOT_IN_WINDOWS),
+        Method.SHIFTING: but(CUSTOM),
+        Method.RULES: but(),
+    }
+    if CUSTOM in measures:
+        methods[Method.SAMPLING] = but()
+    if is_flow_shop(model):
+        methods[Method.GREEDY] = among(m.MAKESPAN)
+    if not whole_jobs:
+        methods[Method.REINSERTION] = but(CUSTOM)
+    if not (whole_jobs or model.vehicles or model.changeover.any()):
+        methods[Method.TARGETS] = among(*_BY_TARGETS)
+        maximum = m.MAKESPAN if m.MAKESPAN in measures else m.MAX_TARDINESS
+        if maximum in measures:
+            serves_all = len(among(maximum, *_BY_MODE)) == len(measures)
+            methods[Method.TABU] = but() if serves_all else among(maximum)
+    return {method: methods[method] for method in sorted(methods) if len(methods[method])}

@@ -5,63 +5,94 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.fronts import spans_of
-from fmsjax.search.algorithms.memetic.methods import LocalProblem
-from fmsjax.search.local import aims
-from fmsjax.search.local.aims import Aim
+from fmsjax.kernels.scalar import measures as m
+from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
+from fmsjax.search.local.goal import EMPTY_TRAVEL, GUIDED_COUNT, LOADED_TRAVEL, NEAR_MAXIMUM, Goal
 
-_PENALTY = 4.0  # on passing a goal, against a weight of 1 on the objective that is to improve
+_PENALTY = 4.0  # on passing a limit, against a weight of 1 on the objective that is to improve
+_LEAST_WEIGHT = 0.002  # so that ties go to the better point
+_SAMPLE = 64  # points, among which one in a gap is drawn
+_ON_THE_STEP = (Method.REINSERTION, Method.SHIFTING)  # the others work on the relaxation
+_NO_TIMES = (m.TARDY_JOBS, m.COST, m.MACHINE_CHANGES)
 
 
 class Target(NamedTuple):
     """Each field has an entry per objective, in or per its own units."""
 
     weights: np.ndarray
-    goal: np.ndarray
-    penalty: np.ndarray
+    limits: np.ndarray
+    penalties: np.ndarray
 
     def costs(self, values: np.ndarray) -> np.ndarray:
-        return values @ self.weights + np.maximum(values - self.goal, 0) @ self.penalty
+        return values @ self.weights + np.maximum(values - self.limits, 0) @ self.penalties
 
 
 def along(front: np.ndarray, shares: np.ndarray) -> Target:
-    """A weighted sum. No weight is 0, so that ties go to the better point."""
-    return Target((shares + 0.002) / spans_of(front), 0 * shares, 0 * shares)
+    """A weighted sum."""
+    return Target((shares + _LEAST_WEIGHT) / spans_of(front), 0 * shares, 0 * shares)
+
+
+def corner(front: np.ndarray, objective: int) -> Target:
+    return along(front, np.eye(front.shape[1])[objective])
 
 
 def in_a_gap(front: np.ndarray, rng: np.random.Generator, objective: int | None = None) -> Target:
-    """An epsilon constraint: one objective is to improve, and the others to stay under goals that
+    """An epsilon constraint: one objective is to improve, and the others to stay under limits that
     lie around a point of the front. Points with far neighbours are chosen more often, which
     spreads the front, and reaches the parts that no weighted sum does."""
-    span, (points, objectives) = spans_of(front), front.shape
-    sample = front[rng.permutation(points)[:32]]
+    span = spans_of(front)
+    points, objectives = front.shape
+    sample = front[rng.permutation(points)[:_SAMPLE]]
     distances = np.sort(np.abs((sample[:, None] - front) / span).sum(axis=2), axis=1)
     gaps = distances[:, 1 : objectives + 1].mean(axis=1) if points > 1 else np.ones(1)
+    gaps = np.maximum(gaps, 1e-12)
     chosen = rng.choice(len(sample), p=gaps / gaps.sum())
-    goal = sample[chosen] + span * gaps[chosen] * rng.uniform(-1, 1, objectives) * rng.random()
-    improves = np.arange(objectives) == (
-        rng.integers(objectives) if objective is None else objective
-    )
-    return Target(np.where(improves, 1, 0.05) / span, goal, _PENALTY * ~improves / span)
+    limits = sample[chosen] + span * gaps[chosen] * rng.uniform(-1, 1, objectives) * rng.random()
+    objective = int(rng.integers(objectives)) if objective is None else objective
+    improves = np.arange(objectives) == objective
+    return Target(np.where(improves, 1, 0.05) / span, limits, _PENALTY * ~improves / span)
 
 
-def aim_of(local: LocalProblem, target: Target, guidance: float) -> Aim:
+def goal_of(local: LocalProblem, method: Method, target: Target, guidance: float) -> Goal:
+    """The part of the target that the method serves, in the measures of that method."""
+    served = local.methods[method]
+    columns = local.measures[served]
+    tick = 1.0 if method in _ON_THE_STEP else local.relaxation.tick
+    scales = np.where(np.isin(columns, _NO_TIMES), 1.0, tick) / local.shop.divisors[columns]
+    weights, limits, penalties = (field[served] for field in target)
+    linear = np.bincount(columns, weights * scales, GUIDED_COUNT)
+    pressure = np.bincount(columns, (weights + penalties / _PENALTY) * scales, GUIDED_COUNT)
+    if method in (Method.REINSERTION, Method.TARGETS):  # they read no limits
+        linear = pressure
+    else:
+        linear += _guides(local, method, columns, pressure * guidance)
+        linear[NEAR_MAXIMUM] = _per_maximum(local, pressure)
+    return Goal(linear, columns, scales, limits, penalties)
+
+
+def _per_maximum(local: LocalProblem, factors: np.ndarray) -> float:
+    per_makespan = factors[m.MAKESPAN] + factors[m.HORIZON_IDLE_TIME] * local.relaxation.machines
+    return float(per_makespan + factors[m.MAX_TARDINESS])
+
+
+def _guides(
+    local: LocalProblem, method: Method, columns: np.ndarray, pressure: np.ndarray
+) -> np.ndarray:
     """Most moves leave a maximum or a count as it is. Sums that move with it show the way."""
-    model, formulas = local.model, local.formulas
-    linear = target.weights @ formulas
-    steer = (target.weights + 0.25 * target.penalty) @ formulas * guidance
-    peak = steer[aims.MAKESPAN] + steer[aims.MAX_TARDINESS]
-    linear[aims.SLACK] = (linear + 0.25 * target.penalty @ formulas)[: aims.COMPLETIONS].sum()
-    linear[aims.WORK] += (0.8 * peak + 0.3 * steer[aims.MAX_LOAD]) / model.machines
-    linear[aims.SETUP] += 0.5 * peak / model.machines
+    model = local.relaxation
+    guides = np.zeros(GUIDED_COUNT)
+    per_maximum = _per_maximum(local, pressure)
+    guides[m.WORKLOAD] = (0.8 * per_maximum + 0.3 * pressure[m.MAX_WORKLOAD]) / model.machines
+    guides[m.SETUP_TIME] = 0.5 * per_maximum / model.machines
     if model.vehicles:
-        linear[aims.EMPTY] += (
-            (0.12 if len(model.machine) > model.tasks else 0.02) * peak / model.vehicles
-        )
-        linear[aims.LOADED] += min(model.tasks / 100, 1) * 0.7 * peak / model.vehicles
-    if formulas[:, aims.COMPLETIONS : aims.WORK].any():  # the annealer knows every job's end
-        linear[aims.COMPLETIONS] += 0.3 * steer[aims.MAKESPAN] / model.jobs
-        linear[aims.TARDINESS] += 0.3 * steer[aims.MAX_TARDINESS] / model.jobs
-        linear[aims.TARDINESS] += (
-            steer[aims.TARDY] * model.machines / (model.duration.mean() * model.tasks + 1)
-        )
-    return Aim(formulas, linear, target.goal, target.penalty)
+        is_flexible = len(model.machine) > model.tasks
+        guides[EMPTY_TRAVEL] = (0.12 if is_flexible else 0.02) * per_maximum / model.vehicles
+        guides[LOADED_TRAVEL] = min(model.tasks / 100, 1) * 0.7 * per_maximum / model.vehicles
+        guides[m.TRAVEL_TIME] = guides[EMPTY_TRAVEL] * (method == Method.SHIFTING)
+    # Otherwise a search in windows follows only the latest job, which is quicker.
+    if method == Method.SHIFTING or np.isin(columns, (*m.SUMS_OVER_JOBS, m.IDLE_TIME)).any():
+        mean_load = (local.shop.model.rows["duration"].mean() * model.tasks + 1) / model.machines
+        guides[m.FLOW_TIME] = 0.3 * pressure[m.MAKESPAN] / model.jobs
+        guides[m.TARDINESS] = 0.3 * pressure[m.MAX_TARDINESS] / model.jobs
+        guides[m.TARDINESS] += pressure[m.TARDY_JOBS] / mean_load
+    return guides

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.search.local.aims import COST, WORK
 from fmsjax.kernels.scalar.compiling import native, signed, unsigned
-from fmsjax.search.local.model import NEVER, Model, Solution
+from fmsjax.kernels.scalar.measures import COST, WORKLOAD
 from fmsjax.kernels.scalar.random import below
+from fmsjax.search.local.relaxation import NEVER, Relaxation, Solution
 
 
 class Graph(NamedTuple):
@@ -21,6 +21,7 @@ class Graph(NamedTuple):
     task: np.ndarray
     row: np.ndarray
     duration: np.ndarray
+    lag: np.ndarray
     before: np.ndarray  # on its machine
     after: np.ndarray
     end: np.ndarray  # its head plus its duration
@@ -31,44 +32,62 @@ class Graph(NamedTuple):
     path: np.ndarray  # (tasks,) the critical path stands at its end
     moved: np.ndarray  # (tasks,) room for reordering
     is_closed: np.ndarray  # (2,) whether the path enters and leaves by machine, not by job
-    entry: np.ndarray  # (machines,) the last node before the window
-    exits: np.ndarray  # (jobs + machines,) the first nodes behind it, times two, plus 1 by machine
-    load: np.ndarray  # (machines,)
+    entry: np.ndarray  # (machines + 1,) the last node before the window
+    exits: np.ndarray  # the first nodes behind it, times two, plus 1 if they are a machine's
+    load: np.ndarray  # (machines + 1,)
+    has_lags: bool
 
 
-def graph_of(model: Model, delivery: np.ndarray, rows: np.ndarray) -> Graph:
+def graph_of(model: Relaxation, delivery: np.ndarray, rows: np.ndarray) -> Graph:
     """With the modes of `rows`, and no order yet."""
-    nodes = model.tasks + model.jobs + 1 + model.machines
-    task, row, marked = np.zeros((3, nodes), np.uint32)
-    before, after = np.tile(np.arange(nodes, dtype=np.uint32), (2, 1))
-    duration, end, tail = np.zeros((3, nodes), np.int32)
+    rings = model.machines + 1  # one for the complete jobs of a replanned shop
+    nodes = model.tasks + model.jobs + 1 + rings
     operations = np.arange(model.tasks) + model.job + 1
-    task[operations], row[operations] = np.arange(model.tasks), rows
     borders = model.first_task + np.arange(model.jobs + 1)
-    end[borders[:-1]], tail[borders[1:]] = model.release, delivery
+
+    def by_node(dtype: type, where: np.ndarray, values: np.ndarray) -> np.ndarray:
+        column: np.ndarray = np.zeros(nodes, dtype)
+        column[where] = values
+        return column
+
+    sources = np.append(borders[:-1], nodes - rings + np.arange(model.machines))
     return Graph(
-        task=task,
-        row=row,
-        duration=duration,
-        before=before,
-        after=after,
-        end=end,
-        tail=tail,
+        task=by_node(np.uint32, operations, np.arange(model.tasks)),
+        row=by_node(np.uint32, operations, rows),
+        duration=np.zeros(nodes, np.int32),
+        lag=by_node(np.int32, operations, model.lag),
+        before=np.arange(nodes, dtype=np.uint32),
+        after=np.arange(nodes, dtype=np.uint32),
+        end=by_node(np.int32, sources, model.first_free[: len(sources)]),
+        tail=by_node(np.int32, borders[1:], delivery),
         position=np.full(nodes, NEVER, np.int32),
-        marked=marked,
+        marked=np.zeros(nodes, np.uint32),
         order=np.zeros(model.tasks, np.uint32),
         path=np.zeros(model.tasks, np.uint32),
         moved=np.zeros(model.tasks, np.uint32),
         is_closed=np.zeros(2, bool),
-        entry=before[-model.machines :].copy(),
-        exits=np.zeros(model.jobs + model.machines, np.uint32),
-        load=np.bincount(model.machine[rows], model.duration[rows], model.machines),
+        entry=np.arange(nodes - rings, nodes, dtype=np.uint32),
+        exits=np.zeros(model.jobs + rings, np.uint32),
+        load=np.bincount(model.machine[rows], model.duration[rows], rings),
+        has_lags=bool(model.lag.any()),
     )
 
 
 @native
+def ready_for(graph: Graph, node: int) -> int:
+    """When its job lets the node start."""
+    return graph.end[node - 1] + graph.lag[node - 1]
+
+
+@native
+def rest_after(graph: Graph, node: int) -> int:
+    """The longest path from the node's end, by way of its job."""
+    return graph.lag[node] + graph.tail[node + 1]
+
+
+@native
 def link(
-    model: Model, graph: Graph, solution: Solution, measures: np.ndarray, low: int, high: int
+    model: Relaxation, graph: Graph, solution: Solution, measures: np.ndarray, low: int, high: int
 ) -> None:
     """Gives positions `low` to `high` the order and modes of `solution`, and their times.
     `graph.entry` must be that of `low`."""
@@ -76,8 +95,10 @@ def link(
         _detach(graph, signed(node))
     for position in range(low, high):
         task = signed(solution.order[position])
-        node, row = task + model.job[task] + 1, signed(solution.row[task])
-        graph.order[position], graph.position[node] = node, position
+        node = task + model.job[task] + 1
+        row = signed(solution.row[task])
+        graph.order[position] = node
+        graph.position[node] = position
         _attach(graph, node, signed(graph.entry[model.machine[row]]))
         graph.entry[model.machine[row]] = node
         assign(model, graph, measures, node, row)
@@ -85,11 +106,11 @@ def link(
 
 
 @native
-def open_window(model: Model, graph: Graph, low: int, high: int) -> int:
+def open_window(model: Relaxation, graph: Graph, low: int, high: int) -> int:
     """Notes where machines enter positions `low` to `high`, and where paths leave them. Returns
     the number of those exits."""
     count = 0
-    for machine in range(model.machines):
+    for machine in range(len(graph.entry)):
         node = signed(graph.entry[machine])
         while low <= graph.position[node] < NEVER:
             node = graph.before[node]
@@ -99,47 +120,71 @@ def open_window(model: Model, graph: Graph, low: int, high: int) -> int:
         while graph.position[graph.after[node]] < high:
             node = graph.after[node]
         if high < model.tasks:
-            graph.exits[count], count = 2 * graph.after[node] + 1, count + 1
+            graph.exits[count] = 2 * graph.after[node] + 1
+            count += 1
     for position in range(low, high):
         if graph.position[graph.order[position] + 1] >= high:
-            graph.exits[count], count = 2 * graph.order[position] + 2, count + 1
+            graph.exits[count] = 2 * graph.order[position] + 2
+            count += 1
     return count
 
 
 @native
 def update_times(graph: Graph, first: int, high: int, low: int, stop: int) -> None:
     """Heads from position `first` up to `high`, and tails from `stop` back to `low`."""
-    end, tail, one = graph.end, graph.tail, unsigned(1)
+    end = graph.end
+    tail = graph.tail
+    one = unsigned(1)
     for node in graph.order[first:high]:
-        end[node] = max(end[node - one], end[graph.before[node]]) + graph.duration[node]
+        ready = end[node - one] + graph.lag[node - one] if graph.has_lags else end[node - one]
+        end[node] = max(ready, end[graph.before[node]]) + graph.duration[node]
     for position in range(stop - 1, low - 1, -1):
         node = graph.order[unsigned(position)]
-        tail[node] = max(tail[node + one], tail[graph.after[node]]) + graph.duration[node]
+        rest = tail[node + one] + graph.lag[node] if graph.has_lags else tail[node + one]
+        tail[node] = max(rest, tail[graph.after[node]]) + graph.duration[node]
 
 
 @native
 def critical_path(graph: Graph, exits: int, low: int, stream: np.ndarray) -> tuple[int, int]:
     """Writes a random longest path through the window. Returns its length, and its first index."""
-    end, longest, node, ties = graph.end, -1, 0, 0
+    end = graph.end
+    longest = -1
+    node = 0
+    ties = 0
     for index in range(exits):
-        outside, by_machine = graph.exits[index] >> 1, graph.exits[index] & 1
+        outside = graph.exits[index] >> 1
+        by_machine = graph.exits[index] & 1
         last = signed(graph.before[outside]) if by_machine else signed(outside) - 1
-        length = end[last] + graph.tail[outside]
+        length = end[last] + graph.tail[outside] + (0 if by_machine else graph.lag[last])
         if length >= longest and low <= graph.position[last] < NEVER:
             ties = ties + 1 if length == longest else 1
             if not below(stream, ties):
-                longest, node = length, last
-    graph.is_closed[1] = not 0 < graph.tail[node + 1] == longest - end[node]
+                longest = length
+                node = last
+    graph.is_closed[1] = not 0 < rest_after(graph, node) == longest - end[node]
     first = len(graph.path)
     while True:
         first -= 1
-        graph.path[first], start = node, end[node] - graph.duration[node]
-        by_job, by_machine = end[node - 1] == start, end[graph.before[node]] == start
-        by_job = by_job and not (by_machine and below(stream, 2))
+        graph.path[first] = node
+        start = end[node] - graph.duration[node]
+        by_machine = end[graph.before[node]] == start
+        by_job = ready_for(graph, node) == start and not (by_machine and below(stream, 2))
         node = node - 1 if by_job else signed(graph.before[node])
         if not low <= graph.position[node] < NEVER:
             graph.is_closed[0] = by_machine
             return longest, first
+
+
+@native
+def critical_job(model: Relaxation, graph: Graph) -> int:
+    """The job with whose delivery the critical path ends, maybe far behind the window."""
+    node = signed(graph.path[-1])
+    while True:
+        by_job = rest_after(graph, node) + graph.duration[node] == graph.tail[node]
+        following = node + 1 if by_job else signed(graph.after[node])
+        if graph.position[following] == NEVER:
+            return signed(model.job[graph.task[node]])
+        node = following
 
 
 @native
@@ -159,13 +204,14 @@ def may_precede(graph: Graph, one: int, other: int) -> bool:
 
 
 @native
-def assign(model: Model, graph: Graph, measures: np.ndarray, node: int, row: int) -> None:
+def assign(model: Relaxation, graph: Graph, measures: np.ndarray, node: int, row: int) -> None:
     """Changes the node's mode, and the measures that follow from it, but for the largest load."""
     for mode, sign in ((signed(graph.row[node]), -1), (row, 1)):
         graph.load[model.machine[mode]] += sign * model.duration[mode]
-        measures[WORK] += sign * model.duration[mode]
+        measures[WORKLOAD] += sign * model.duration[mode]
         measures[COST] += sign * model.cost[mode]
-    graph.row[node], graph.duration[node] = row, model.duration[row]
+    graph.row[node] = row
+    graph.duration[node] = model.duration[row]
 
 
 @native
@@ -175,29 +221,36 @@ def insert(graph: Graph, node: int, after: int) -> tuple[int, int]:
     position = graph.position
     _detach(graph, node)
     _attach(graph, node, after)
-    own = signed(position[node])
-    if own < position[after] < NEVER:
-        other, way = signed(position[after]), 1
-    else:
-        other, way = min(own, position[graph.after[node]]), -1
+    origin = signed(position[node])
+    way = 1 if origin < position[after] < NEVER else -1
+    target = signed(position[after]) if way > 0 else min(origin, position[graph.after[node]])
 
     # What depends on the node, or going back what it depends on, moves along with it.
-    neighbour, target, count = graph.before if way > 0 else graph.after, own, 0
-    for index in range(own, other + way, way):
+    neighbour = graph.before if way > 0 else graph.after
+    place = origin
+    count = 0
+    for index in range(origin, target + way, way):
         each = graph.order[index]
         if each == node or graph.marked[each - way] or graph.marked[neighbour[each]]:
-            graph.marked[each], graph.moved[count], count = 1, each, count + 1
+            graph.marked[each] = 1
+            graph.moved[count] = each
+            count += 1
         else:
-            graph.order[target], position[each], target = each, target, target + way
+            graph.order[place] = each
+            position[each] = place
+            place += way
     for each in graph.moved[:count]:
         graph.marked[each] = 0
-        graph.order[target], position[each], target = each, target, target + way
-    return min(own, other), max(own, other) + 1
+        graph.order[place] = each
+        position[each] = place
+        place += way
+    return min(origin, target), max(origin, target) + 1
 
 
 @native
 def _attach(graph: Graph, node: int, after: int) -> None:
-    graph.before[node], graph.after[node] = after, graph.after[after]
+    graph.before[node] = after
+    graph.after[node] = graph.after[after]
     graph.before[graph.after[after]] = node
     graph.after[after] = node
 

@@ -1,0 +1,198 @@
+"""One generation of an episode, for each method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fmsjax.fronts import front_rows
+from fmsjax.kernels.dispatcher.dispatch import dispatch
+from fmsjax.kernels.scalar.decoding import in_whole_jobs, without_leads
+from fmsjax.search.algorithms.memetic import tuning
+from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Turn
+from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
+from fmsjax.search.algorithms.memetic.targets import goal_of
+from fmsjax.search.arrivals import stacked
+from fmsjax.search.dispatching import custom_batch, scored
+from fmsjax.search.local import greedy
+from fmsjax.search.local.goal import Goal, Shortlist, empty_shortlist, filled_slots
+from fmsjax.search.local.reinsertion.search import reinsert
+from fmsjax.search.local.relaxation import Solution, blank_solutions
+from fmsjax.search.local.shifting.moves import fill_with_neighbours, mover_of
+from fmsjax.search.local.shifting.search import shift_genes
+from fmsjax.search.local.tabu import search as tabu
+from fmsjax.search.local.tabu.targets import pursue_targets
+from fmsjax.search.local.translation import genes_of, solution_of
+from fmsjax.search.local.windows import search as windows
+from fmsjax.search.local.windows.leads import genes_with_leads
+from fmsjax.search.local.windows.moves import EVENTS
+
+_LISTED_GENES = 30_000  # on a shortlist, about
+_MOST_SLOTS = 30
+_FRESH_SETTINGS = 40  # a tuning from the first lucky rule would stick there
+_CHAINS = 4  # that anneal side by side for a custom objective
+
+# Work, in about a nanosecond each.
+_PER_SCHEDULE = 150_000  # the host's part in building or scoring one, or one batch
+_PER_DISPATCHED_ROW = 800
+_PER_SAMPLED_TASK = 12
+
+
+def take_turn(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    return _TURNS[episode.kind](local, episode._replace(done=episode.done + 1), allowance)
+
+
+def _goal(local: LocalProblem, episode: Episode) -> Goal:
+    return goal_of(local, episode.kind, episode.towards, episode.guidance)
+
+
+def _shortlist(
+    local: LocalProblem, episode: Episode, front: np.ndarray, is_exact: bool
+) -> Shortlist:
+    """Only exact values can be held against the archive's. A trial's best counts in any case."""
+    served = local.methods[episode.kind]
+    slots = min(max(_LISTED_GENES // local.relaxation.tasks, 2), _MOST_SLOTS)
+    rivals = front[:, served] if is_exact and episode.length else front[:0, served]
+    return empty_shortlist(slots if len(served) > 1 else 1, rivals)
+
+
+def _listed(shortlist: Shortlist, listed: Solution) -> list[Solution]:
+    return [Solution(*(field[slot] for field in listed)) for slot in filled_slots(shortlist)]
+
+
+def _greedy(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    model = local.relaxation
+    jobs = greedy.jobs_of_genes(model, episode.genes)
+    now, best, moves = greedy.iterated_greedy(
+        model, jobs, model.jobs, allowance.effort, allowance.rng
+    )
+    episode = episode._replace(genes=greedy.genes_of_jobs(model, now))
+    return Turn(episode, [greedy.genes_of_jobs(model, best)], moves)
+
+
+def _tabu(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    model = local.relaxation
+    shortlist = _shortlist(local, episode, allowance.front, local.is_exact)
+    walk = tabu.Walk(
+        now=solution_of(local.shop, episode.genes, may_overtake=False),
+        best=solution_of(local.shop, episode.best, may_overtake=False),
+        shortlist=shortlist,
+        listed=blank_solutions(model, len(shortlist.costs)),
+        critical_turns=np.zeros(0, np.int64),
+    )
+    before = tabu.Tally(episode.cost, episode.idle)
+    goal = _goal(local, episode)
+    cost, idle, moves = tabu.tabu_search(model, goal, walk, before, allowance.effort, allowance.rng)
+    found = _listed(shortlist, walk.listed)
+    found += [walk.now] if tabu.is_windowed(model) else [walk.best] * bool(cost != episode.cost)
+    genes = genes_of(model, walk.now)
+    episode = episode._replace(genes=genes, best=genes_of(model, walk.best), cost=cost, idle=idle)
+    return Turn(episode, [genes_of(model, solution) for solution in found], moves)
+
+
+def _windows(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    model = local.relaxation
+    may_overtake = local.pieces == EVENTS and model.vehicles > 0
+    shortlist = _shortlist(local, episode, allowance.front, local.is_exact)
+    solution = solution_of(local.shop, episode.genes, may_overtake)
+    walk = windows.Walk(solution, shortlist, blank_solutions(model, len(shortlist.costs)))
+    pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
+    uphill, moves = windows.anneal(model, _goal(local, episode), walk, local.pieces, *pace)
+    # Where it stands is scored too, since on a large shop its estimates are not exact.
+    translate = genes_with_leads if may_overtake else genes_of
+    found = [translate(model, each) for each in (solution, *_listed(shortlist, walk.listed))]
+    return Turn(episode._replace(genes=found[0], learnt=uphill), found, moves)
+
+
+def _targets(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    model = local.relaxation
+    solution = solution_of(local.shop, episode.genes, may_overtake=False)
+    setting = episode.setting.copy()
+    targets = setting[-model.jobs :] if episode.done > 1 else None
+    pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
+    outcome = pursue_targets(model, _goal(local, episode), solution, targets, *pace)
+    setting[-model.jobs :] = outcome.targets
+    episode = episode._replace(genes=genes_of(model, solution), setting=setting)
+    return Turn(episode, [outcome.best], outcome.moves)
+
+
+def _reinsertion(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    shortlist = _shortlist(local, episode, allowance.front, is_exact=True)
+    pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
+    outcome = reinsert(local.shop, _goal(local, episode), episode.genes, episode.learnt, *pace)
+    episode = episode._replace(genes=outcome.genes, learnt=outcome.round_length)
+    return Turn(episode, list(outcome.found), outcome.moves)
+
+
+def _shifting(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    shortlist = _shortlist(local, episode, allowance.front, is_exact=True)
+    pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
+    outcome = shift_genes(local.shop, _goal(local, episode), episode.genes, local.whole_jobs, *pace)
+    found = [outcome.genes, *outcome.found]
+    if local.whole_jobs:
+        found = [in_whole_jobs(local.shop.model, genes) for genes in found]
+    return Turn(episode._replace(genes=found[0], learnt=outcome.uphill), found[1:], outcome.moves)
+
+
+def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    """Annealing for objectives that only JAX can score: each chain tries a batch of neighbours."""
+    model = local.shop.model
+    rng = allowance.rng
+    neighbours = custom_batch(local.problem) // _CHAINS
+    batch = _CHAINS * neighbours
+    work = 2 * _PER_SCHEDULE + _PER_SAMPLED_TASK * batch * len(episode.genes)
+    steps = max(min(allowance.effort.work // work, allowance.effort.moves // batch), 1)
+    chains = scored(local.problem, np.tile(without_leads(model, episode.genes), (_CHAINS, 1)))
+    mover = mover_of(local.shop, chains.genes[0], local.whole_jobs, rng)
+    uphill, first, last = allowance.cooling(episode)
+    met = []
+    for share in np.geomspace(first, last, steps):
+        genes = np.repeat(chains.genes, neighbours, axis=0)
+        fill_with_neighbours(model, mover, genes)
+        met.append(tried := scored(local.problem, genes))
+        changes = episode.towards.costs(np.asarray(tried.values)).reshape(_CHAINS, neighbours)
+        changes -= episode.towards.costs(np.asarray(chains.values))[:, None]
+        if (changes > 0).any():
+            typical = float(np.median(changes[changes > 0]))
+            uphill += (min(typical, 4 * uphill) - uphill) / 20 if uphill else typical
+        # Noise of this kind makes the least a draw from Boltzmann's distribution.
+        noise = share * uphill * rng.gumbel(size=changes.shape)
+        chosen = (changes - noise).argmin(axis=1) + neighbours * np.arange(_CHAINS)
+        moves_on = (changes - noise).ravel()[chosen] <= 0
+        for field, new in zip(chains, tried, strict=True):
+            np.copyto(field, new[chosen], where=moves_on[:, None])
+    genes, values = stacked(met)
+    leader = chains.genes[episode.towards.costs(np.asarray(chains.values)).argmin()]
+    episode = episode._replace(genes=np.asarray(leader), learnt=uphill)
+    return Turn(episode, list(genes[front_rows(values)]), steps * batch)
+
+
+def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    """Here `idle` counts the settings that were tried for the objective, in all episodes."""
+    rng = allowance.rng
+    objective = int(episode.towards.weights.argmax())
+    work = 2 * _PER_SCHEDULE + _PER_DISPATCHED_ROW * len(local.shop.model.rows)
+    met = []
+    for _ in range(max(min(allowance.effort.work // work, allowance.effort.moves), 1)):
+        if rng.random() > episode.idle / _FRESH_SETTINGS - 0.5:
+            setting = tuning.fresh_setting(local, objective, rng)
+        else:
+            setting = tuning.changed_setting(episode.setting, episode.idle, rng)
+        genes = dispatch(local.shop, tuning.rule_of(local, objective, setting), local.whole_jobs)
+        met.append(tried := scored(local.problem, genes[None]))
+        episode = episode._replace(idle=episode.idle + 1)
+        if tried.values[0, objective] <= episode.cost:
+            episode = episode._replace(setting=setting, cost=float(tried.values[0, objective]))
+    genes, values = stacked(met)
+    return Turn(episode, list(genes[front_rows(values)]), len(met))
+
+
+_TURNS: dict[Method, Callable[[LocalProblem, Episode, Allowance], Turn]] = {
+    Method.GREEDY: _greedy,
+    Method.TABU: _tabu,
+    Method.WINDOWS: _windows,
+    Method.TARGETS: _targets,
+    Method.REINSERTION: _reinsertion,
+    Method.SHIFTING: _shifting,
+    Method.SAMPLING: _sampling,
+    Method.RULES: _rules,
+}

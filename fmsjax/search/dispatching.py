@@ -1,0 +1,83 @@
+"""What algorithms on the host share: a problem's tables, the dispatcher, and exact scores."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.cores import core_count
+from fmsjax.kernels.arrays import for_backend
+from fmsjax.kernels.backends.backend import host_backend, on_one_device
+from fmsjax.kernels.custom import has_custom
+from fmsjax.kernels.dispatcher.dispatch import Rule, dispatch
+from fmsjax.kernels.dispatcher.rules import NAMED, facts_of
+from fmsjax.kernels.genes import gene_of
+from fmsjax.kernels.scalar.decoding import ScalarShop, objective_values
+from fmsjax.kernels.scoring import scores
+from fmsjax.kernels.tables.scalar import scalar_shop
+from fmsjax.search.algorithm import Problem, Scored
+
+_CUSTOM_GENES = 2**15  # in a batch for custom objectives, about
+
+
+class _Known(NamedTuple):
+    problem: Problem
+    shop: ScalarShop
+
+
+_latest: list[_Known] = []
+
+
+def shop_of(problem: Problem) -> ScalarShop:
+    """The last problem's is kept."""
+    for known in _latest:
+        if known.problem is problem:
+            return known.shop
+    shop = scalar_shop(problem.shop)
+    _latest[:] = [_Known(problem, shop)]
+    return shop
+
+
+def by_rules(problem: Problem, rules: Sequence[Rule]) -> list[np.ndarray]:
+    """A chromosome per rule, made on all cores."""
+    build = partial(dispatch, shop_of(problem), whole_jobs=problem.encoding == "jobs")
+    with ThreadPoolExecutor(core_count()) as threads:
+        return list(threads.map(build, rules))
+
+
+def by_named_rules(problem: Problem, names: Sequence[str]) -> list[np.ndarray]:
+    """They weigh jobs by their penalties, if there are any and no objective reads the weights."""
+    shop = shop_of(problem)
+    jobs = shop.model.jobs
+    by_penalty = jobs["penalty"].any() and "weighted_tardiness" not in problem.objectives
+    facts = facts_of(shop, jobs["penalty" if by_penalty else "weight"])
+    return by_rules(problem, [NAMED[name](facts) for name in names])
+
+
+def custom_batch(problem: Problem) -> int:
+    """How many chromosomes are scored at once, so that a custom objective is compiled once."""
+    return int(np.clip(_CUSTOM_GENES // problem.shop.shape.tasks, 8, 128))
+
+
+def scored(problem: Problem, genes: np.ndarray) -> Scored:
+    """By the step, which needs no compiling for a new shop; only JAX can run a custom objective."""
+    if has_custom(problem.objectives):
+        backend = on_one_device(host_backend(problem.backend))
+        tables = for_backend(problem.shop, backend)
+        batch = custom_batch(problem)
+        leads = tables.shape.overtakes
+        return Scored(genes, scores(tables, backend, problem.objectives, genes, batch, leads))
+    names = list(map(str, problem.objectives))
+    values = [objective_values(shop_of(problem), names, chromosome) for chromosome in genes]
+    return Scored(genes, np.reshape(values, (len(genes), len(names))))
+
+
+def compile_dispatching(problem: Problem) -> None:
+    """Compiles the dispatcher and the scoring side by side, or loads them from the cache."""
+    genes = np.asarray(gene_of(shop_of(problem).model.tasks["first_row"]))
+    with ThreadPoolExecutor(1) as thread:
+        scoring = thread.submit(scored, problem, genes[None])
+        by_named_rules(problem, ["fifo"])
+        scoring.result()

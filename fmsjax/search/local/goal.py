@@ -1,0 +1,99 @@
+"""What a local search minimises, and the good points that it meets on the way.
+
+A search keeps the *measures* of `kernels.scalar.measures`, and three more that only guide it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.measures import MEASURE_COUNT
+
+EMPTY_TRAVEL = MEASURE_COUNT
+LOADED_TRAVEL = MEASURE_COUNT + 1
+NEAR_MAXIMUM = MEASURE_COUNT + 2  # what a soft maximum is above the makespan or largest tardiness
+GUIDED_COUNT = MEASURE_COUNT + 3
+_ROUNDING = 1e-10
+
+
+class Goal(NamedTuple):
+    """The cost is `linear @ measures`, plus a penalty on each objective's excess over its limit.
+    All fields but `linear` have an entry per objective."""
+
+    linear: np.ndarray  # (GUIDED_COUNT,)
+    columns: np.ndarray  # the objective is this measure,
+    scales: np.ndarray  # times this
+    limits: np.ndarray
+    penalties: np.ndarray
+
+
+class Shortlist(NamedTuple):
+    """Slots for the schedules that neither the archive nor each other beat. The search that fills
+    a slot keeps the schedule."""
+
+    values: np.ndarray  # (slots + archived, objectives); inf in a free slot
+    costs: np.ndarray  # (slots,)
+    offered: np.ndarray  # (objectives,)
+    last_cover: np.ndarray  # (1,) the row that beat the last offer, and will likely beat the next
+
+
+def empty_shortlist(slots: int, archived: np.ndarray) -> Shortlist:
+    objectives = archived.shape[1]
+    values = np.concatenate([np.full((slots, objectives), np.inf), archived])
+    return Shortlist(values, np.full(slots, np.inf), np.zeros(objectives), np.zeros(1, np.int64))
+
+
+def filled_slots(shortlist: Shortlist) -> np.ndarray:
+    return np.flatnonzero(np.isfinite(shortlist.costs))
+
+
+@native
+def cost_of(goal: Goal, measures: np.ndarray) -> float:
+    # Two sums run at once, as the compiler may not reorder one.
+    even = 0.0
+    odd = 0.0
+    for index in range(0, GUIDED_COUNT, 2):
+        even += goal.linear[index] * measures[index]
+        odd += goal.linear[index + 1] * measures[index + 1]
+    cost = even + odd
+    for objective in range(len(goal.columns)):
+        if goal.penalties[objective] > 0:
+            value = measures[goal.columns[objective]] * goal.scales[objective]
+            cost += goal.penalties[objective] * max(value - goal.limits[objective], 0.0)
+    return cost
+
+
+@native
+def slot_for(shortlist: Shortlist, goal: Goal, measures: np.ndarray, cost: float) -> int:
+    """The slot for a schedule with these measures: that of one which it beats, or else that of the
+    costliest. It is -1 if the schedule is beaten."""
+    values = shortlist.values
+    offered = shortlist.offered
+    for objective in range(len(offered)):
+        offered[objective] = measures[goal.columns[objective]] * goal.scales[objective]
+    if _covers(values[shortlist.last_cover[0]], offered):
+        return -1
+    for row in range(len(values)):
+        if _covers(values[row], offered):
+            shortlist.last_cover[0] = row
+            return -1
+    slot = 0
+    for row in range(len(shortlist.costs)):
+        if _covers(offered, values[row]):
+            values[row, 0] = np.inf
+            shortlist.costs[row] = np.inf
+        if shortlist.costs[row] > shortlist.costs[slot]:
+            slot = row
+    shortlist.costs[slot] = cost
+    for objective in range(len(offered)):
+        values[slot, objective] = offered[objective]
+    return slot
+
+
+@native
+def _covers(point: np.ndarray, other: np.ndarray) -> bool:
+    covers = True
+    for objective in range(len(point)):
+        covers &= point[objective] <= other[objective] + _ROUNDING * abs(other[objective])
+    return covers

@@ -1,0 +1,95 @@
+"""A goal as a sum of prices, one per task and one per job, so that a move can be scored alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fmsjax.kernels.scalar import measures as m
+from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
+
+# A maximum over jobs is priced as a soft one: by `per_peak * exp((completion - peak) / softness)`.
+_JOB_PRICE = record(reals="due per_tick per_tardiness if_tardy peak per_peak")
+_SOFTNESS = 1.0  # in mean durations
+_HASTE = 0.01  # what a tick of completion costs, over one of tardiness; an early end leaves room
+_LARGEST_EXPONENT = 50.0
+
+
+class Prices(NamedTuple):
+    jobs: np.ndarray
+    rows: np.ndarray
+    per_setup: float
+    per_travel: float
+    per_shift: float
+    softness: float  # ticks
+    uphill: float  # about what it costs to put a job off by a mean duration
+
+
+def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Prices:
+    """`linear` has a factor per measure. Maxima are priced around the jobs' `completions`."""
+    rows = model.rows
+    stations = model.stations[: model.machine_count]
+    # Idle time grows with the machines' ends, which grow with the makespan.
+    per_idle = linear[m.IDLE_TIME] + linear[m.HORIZON_IDLE_TIME]
+    per_makespan = linear[m.MAKESPAN] + per_idle * len(stations)
+    per_makespan += linear[m.ENERGY] * stations["idle_power"].sum()
+    power = (model.stations["power"] - model.stations["idle_power"])[rows["machine"]]
+    per_work = linear[m.WORKLOAD] + linear[m.MAX_WORKLOAD] / len(stations)
+    per_work += np.maximum(linear[m.ENERGY] * power, 0)
+    row_prices = per_work * rows["duration"] + linear[m.COST] * rows["cost"]
+    row_prices += linear[m.MACHINE_CHANGES] * (rows["changes_machine"] > 0)
+
+    jobs = np.zeros(len(model.jobs), _JOB_PRICE)
+    jobs["due"] = np.minimum(model.jobs["due"], NEVER)
+    jobs["per_tardiness"] = linear[m.TARDINESS] + linear[m.PENALTY_COST] * model.jobs["penalty"]
+    jobs["per_tardiness"] += linear[m.WEIGHTED_TARDINESS] * model.jobs["weight"]
+    jobs["per_tick"] = linear[m.FLOW_TIME] + _HASTE * jobs["per_tardiness"].mean()
+    jobs["if_tardy"] = linear[m.TARDY_JOBS]
+    jobs["peak"] = completions.max()
+    if linear[m.MAX_TARDINESS] > per_makespan:
+        jobs["peak"] = jobs["due"] + max((completions - jobs["due"]).max(), 0)
+    softness = _SOFTNESS * max(float(rows["duration"].mean()), 1.0)
+    near_peak = max(np.exp((completions - jobs["peak"]) / softness).sum(), 1.0)
+    jobs["per_peak"] = (per_makespan + linear[m.MAX_TARDINESS]) * softness / near_peak
+    per_travel = linear[m.TRAVEL_TIME] + linear[m.ENERGY] * model.driving_power
+    per_tick = (linear[m.SETUP_TIME], per_travel, linear[m.START_SHIFT])
+    uphill = softness * ((jobs["per_tick"] + jobs["per_tardiness"]).mean() + 0.1 * sum(per_tick))
+    uphill += (jobs["if_tardy"] + jobs["per_peak"]).mean() + 0.1 * row_prices.mean()
+    return Prices(jobs, row_prices, *map(float, per_tick), softness, float(uphill) or 1.0)
+
+
+@native
+def task_price(model: Model, prices: Prices, entry: np.record) -> float:
+    mode = model.rows[entry.row]
+    price = prices.rows[entry.row] + prices.per_setup * entry.setup
+    price += prices.per_travel * (entry.drop - entry.pickup)
+    if mode.changes_machine != NOBODY:
+        price += prices.per_shift * abs(entry.start - model.tasks[mode.task].planned_start)
+    return price
+
+
+@native
+def job_price(prices: Prices, job: int, completion: int) -> float:
+    terms = prices.jobs[job]
+    price = terms.per_tick * completion
+    if completion > terms.due:
+        price += terms.if_tardy + terms.per_tardiness * (completion - terms.due)
+    if terms.per_peak > 0:
+        exponent = min((completion - terms.peak) / prices.softness, _LARGEST_EXPONENT)
+        price += terms.per_peak * np.exp(exponent)
+    return price
+
+
+@native
+def latest_completion(prices: Prices, job: int, earliest: int, allowed: float) -> int:
+    """A completion beyond which the job's price is over `allowed` above that at `earliest`."""
+    terms = prices.jobs[job]
+    latest = float(NEVER // 2)
+    if terms.per_tick > 0:
+        latest = min(latest, earliest + allowed / terms.per_tick)
+    if terms.per_tardiness > 0:
+        latest = min(latest, max(terms.due, earliest) + allowed / terms.per_tardiness)
+    if terms.per_peak > 0:
+        beyond_peak = prices.softness * np.log1p(allowed / terms.per_peak)
+        latest = min(latest, max(terms.peak, earliest) + beyond_peak)
+    return signed(latest) + 1

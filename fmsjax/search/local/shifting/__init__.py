@@ -1,0 +1,1 @@
+"""Shifts genes within a chromosome, and decodes what follows them again."""

@@ -1,0 +1,1 @@
+"""Annealing in windows, behind which the tails are frozen."""
