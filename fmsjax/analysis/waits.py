@@ -3,6 +3,9 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+import pyarrow.compute as pc
+
+from fmsjax.results import causes
 from fmsjax.results.result import Result
 from fmsjax.results.verify import records
 from fmsjax.shop.calendars import Hours, needed, open_spans, open_until
@@ -10,6 +13,8 @@ from fmsjax.shop.model import Mode, Trip, Visit
 from fmsjax.shop.past import open_times
 
 CLOSED = "closed time"
+OUTSIDE = "outside or cooling"
+VEHICLE = "a vehicle"
 _Span = tuple[str, tuple[str, ...], float, float]  # a machine, needs, a start and an end
 
 
@@ -25,75 +30,109 @@ class Account(NamedTuple):
     uses: list[Use]  # the busiest first, which is the bottleneck
 
 
+class _Stage(NamedTuple):
+    """Something holds a part up `until` then. Closed time within that counts apart."""
+
+    cause: str | None  # None while it is carried, set up for or processed, which is no waiting
+    until: float
+    needs: tuple[str, ...] | None = ()  # whose calendars count besides the machine's; None for none
+
+
 def account_of(result: Result, solution: int) -> Account:
     shop = result.shop
-    visits, trips = (
-        records(result.operations, solution, Visit),
-        records(result.trips, solution, Trip),
-    )
-    jobs = {job.name: number for number, job in enumerate(shop.jobs)}
-    legs: dict[tuple[str, int], list[Trip]] = {}
+    visits = records(result.operations, solution, Visit)
+    trips = records(result.trips, solution, Trip)
+    jobs = {job.name: job for job in shop.jobs}
+    legs = defaultdict[tuple[str, int], list[Trip]](list)
     for trip in sorted(trips, key=lambda trip: trip.pickup):
-        legs.setdefault((trip.job, trip.operation), []).append(trip)
-    ready, free, last = {(job.name, 1): job.release for job in shop.jobs}, [], dict[str, float]()
-    modes = []
-    for visit in visits:
-        op = shop.jobs[jobs[visit.job]].operations[visit.operation - 1]
-        modes.append(op.modes[visit.mode - 1] if visit.mode else Mode(visit.machine, 0))
+        legs[trip.job, trip.operation].append(trip)
+    operations = [jobs[visit.job].operations[visit.operation - 1] for visit in visits]
+    modes = [
+        op.modes[visit.mode - 1] if visit.mode else Mode(visit.machine, 0)
+        for visit, op in zip(visits, operations, strict=True)
+    ]
+    waits = {name: defaultdict[str, float](float) for name in jobs}
+    ready = {(job.name, 1): job.release for job in shop.jobs}
+    for visit, op in zip(visits, operations, strict=True):
         ready[visit.job, visit.operation + 1] = visit.end + op.lag
-        free.append(last.get(visit.machine, 0))
-        last[visit.machine] = visit.leave
-    waits, completion = [defaultdict[str, float](float) for _ in jobs], []
-
-    def carried(job: str, number: int, time: float) -> float:
-        for trip in legs.get((job, number), ()):
-            waits[jobs[job]]["a vehicle"] += max(trip.pickup - time, 0)
-            time = trip.drop
-        return time
-
+        waits[visit.job][OUTSIDE] += op.lag
+    completion = {}
     for job in shop.jobs:
-        home = len(job.operations) + 1
-        completion.append(carried(job.name, home, ready[job.name, home]))
-    now, spans, causes = (shop.previous and shop.previous.now) or 0, list[_Span](), []
-    for visit, mode, machine_free in zip(visits, modes, free, strict=True):
-        job, time = shop.jobs[jobs[visit.job]], ready[visit.job, visit.operation]
-        own = waits[jobs[job.name]]
-        own["outside or cooling"] += job.operations[visit.operation - 1].lag
-        if visit.operation == 1 and job.after:
-            other = max(job.after, key=lambda name: completion[jobs[name]])
-            awaited = min(max(completion[jobs[other]], time), visit.start)
-            own[f"job {other}"], time = max(awaited - time, 0), awaited
-        time = min(carried(job.name, visit.operation, time), visit.start)
-        needs, setters = needed(mode.needs), needed(mode.setup_needs)
-        has_setup = visit.setup_end > visit.setup_start
-        # Each cause holds the part up until its moment. Closed time within that counts apart.
-        for cause, until, helpers in (
-            ("its release", job.operations[visit.operation - 1].release, ()),
-            (visit.machine, machine_free, ()),
-            ("the new plan", now * (visit.start >= now), ()),
-            (" and ".join(setters) or visit.machine, visit.setup_start * has_setup, ()),
-            (None, visit.setup_end * has_setup, setters),
-            (" and ".join(needs) or visit.machine, visit.start, ()),
-            (None, visit.end, needs),
-        ):
-            until = min(until, visit.end if cause is None else visit.start)
-            is_unattended = (
-                until > visit.start and job.operations[visit.operation - 1].breaks != "pause"
-            )
-            if until > time and not is_unattended:
-                spans.append((visit.machine, helpers, time, until))
-                causes.append((own, cause))
-                time = until
-    for (own, cause), span, length in zip(
-        causes, spans, open_times(shop, spans).tolist(), strict=True
+        completion[job.name] = ready[job.name, len(job.operations) + 1]
+        for trip in legs[job.name, len(job.operations) + 1]:
+            waits[job.name][VEHICLE] += max(trip.pickup - completion[job.name], 0)
+            completion[job.name] = trip.drop
+
+    now = (shop.previous and shop.previous.now) or 0
+    machine_free = defaultdict[str, float](float)
+    spans = list[_Span]()
+    charges = []
+    for visit, op, mode, noted in zip(
+        visits, operations, modes, _noted(result, solution), strict=True
     ):
-        own[CLOSED] += span[3] - span[2] - length
-        own[cause or ""] += length
-    ranked = [sorted(own.items(), key=lambda pair: -pair[1]) for own in waits]
-    longest = [{cause: time for cause, time in own if cause and time > 1e-9} for own in ranked]
-    return Account(
-        completion, longest, _uses(result, visits, trips, modes, max(completion), longest)
-    )
+        time = ready[visit.job, visit.operation]
+        awaited = jobs[visit.job].after if visit.operation == 1 else ()
+        stages = [
+            _Stage(f"job {other}", completion[other], None)
+            for other in sorted(awaited, key=completion.__getitem__)[-1:]
+        ]
+        stages.append(_Stage("its release", op.release))
+        stages.append(_Stage(visit.machine, machine_free[visit.machine]))
+        stages.append(_Stage("the new plan", now if visit.start >= now else 0))
+        stages += _last_stages(visit, mode, legs[visit.job, visit.operation], noted)
+        stages = [stage._replace(until=min(stage.until, visit.start)) for stage in stages]
+        if op.breaks == "pause":
+            stages.append(_Stage(None, visit.end, needed(mode.needs)))
+        machine_free[visit.machine] = visit.leave
+        for cause, until, needs in stages:
+            if until > time and needs is None:
+                waits[visit.job][cause or ""] += until - time
+            elif until > time and needs is not None:
+                spans.append((visit.machine, needs, time, until))
+                charges.append((waits[visit.job], cause, until - time))
+            time = max(time, until)
+    for (account, cause, length), open_time in zip(charges, open_times(shop, spans), strict=True):
+        account[CLOSED] += float(length - open_time)
+        account[cause or ""] += float(open_time)
+
+    ranked = [sorted(account.items(), key=lambda pair: -pair[1]) for account in waits.values()]
+    longest = [{cause: time for cause, time in pairs if cause and time > 1e-9} for pairs in ranked]
+    ends = list(completion.values())
+    return Account(ends, longest, _uses(result, visits, trips, modes, max(ends), longest))
+
+
+def _noted(result: Result, solution: int) -> list[tuple[str | None, str | None]]:
+    """Per operation, what the step says that it waited for, and the name of that. Kept work has no
+    such note, nor has a run of an earlier release."""
+    table = result.operations.filter(pc.field("solution") == solution)
+    if "waited_for" not in table.column_names:
+        return [(None, None)] * len(table)
+    columns = (table[name].to_pylist() for name in ("waited_for", "waited_for_name"))
+    return list(zip(*columns, strict=True))
+
+
+def _last_stages(
+    visit: Visit, mode: Mode, legs: list[Trip], noted: tuple[str | None, str | None]
+) -> list[_Stage]:
+    """From when the machine is free. What the start waited for last is charged with all of that
+    time, but for the setup and the way."""
+    cause, name = noted
+    has_setup = visit.setup_end > visit.setup_start
+    setters = needed(mode.setup_needs)
+    # Without a note, each of the three is charged with the time up to its own moment.
+    before_setup = " and ".join(setters) or visit.machine
+    before_pickup = VEHICLE
+    before_start = " and ".join(needed(mode.needs)) or visit.machine
+    if cause is not None:
+        labels = {causes.VEHICLE: VEHICLE, causes.INPUT_BUFFER: f"the buffer of {visit.machine}"}
+        is_resource = cause in (causes.RESOURCE, causes.SETUP_RESOURCE)
+        label = str(name) if is_resource else labels.get(cause, visit.machine)
+        before_setup = before_pickup = before_start = label
+    stages = [_Stage(before_setup, visit.setup_start), _Stage(None, visit.setup_end, setters)]
+    stages *= has_setup
+    for leg in legs:
+        stages += [_Stage(before_pickup, leg.pickup), _Stage(None, leg.drop, None)]
+    return [*stages, _Stage(before_start, visit.start)]
 
 
 def _uses(
@@ -130,7 +169,7 @@ def _uses(
         )
     if shop.transport:
         driving = sum(trip.drop - trip.depart for trip in trips)
-        uses.append(("a vehicle", driving, shop.transport.vehicles * makespan))
+        uses.append((VEHICLE, driving, shop.transport.vehicles * makespan))
     found = (
         Use(name, float(time / room) if room else 0.0, waited[name]) for name, time, room in uses
     )

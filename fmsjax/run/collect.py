@@ -9,10 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from fmsjax import __version__
+from fmsjax.errors import warn
 from fmsjax.fronts import front_rows
 from fmsjax.kernels.backends.backend import device_name
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import name_of
+from fmsjax.results.gaps import gap_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
 from fmsjax.run.history import history_table
 from fmsjax.run.loop import Run, counts, is_done
@@ -73,6 +75,9 @@ def result_of(spec: AnySpec, run: Run) -> Result:
         }
         | {name: [label] * len(genes) for name, label in labels.items()}
     )
+    best = values.min(axis=0).tolist()
+    bounds = list(map(_checked_bound, names, best, spec.bounds))
+    gaps = list(map(gap_of, best, bounds))
     info |= dict(zip(("generations", "evaluations"), counts(run.islands), strict=True))
     info |= {
         "status": "finished" if is_done(spec, run) else "interrupted",
@@ -80,9 +85,9 @@ def result_of(spec: AnySpec, run: Run) -> Result:
         "compile_seconds": run.compile_seconds,
         "device": run.device,
         "run": labels["run"],
-        "bounds": dict(zip(names, spec.bounds, strict=True)),
-        "gaps": dict(zip(names, map(_gap, values.min(axis=0).tolist(), spec.bounds), strict=True)),
-        "optimal": len(names) == 1 and _gap(float(values[0, 0]), spec.bounds[0]) == 0,
+        "bounds": dict(zip(names, bounds, strict=True)),
+        "gaps": dict(zip(names, gaps, strict=True)),
+        "optimal": gaps == [0],
         "history_scale": {
             name: getattr(run.history, name).tolist() for name in ("ideal", "reference")
         },
@@ -92,8 +97,12 @@ def result_of(spec: AnySpec, run: Run) -> Result:
     return Result(shop, front, *tables, history_table(run.history, names), info, log)
 
 
-def _gap(best: float, bound: float | None) -> float | None:
-    """The share of `best` that a better schedule could save at most."""
-    if bound is None:
-        return None
-    return (best - bound) / best if best > bound else 0.0
+def _checked_bound(name: str, best: float, bound: float | None) -> float | None:
+    """A schedule below a bound shows that the bound is wrong. The schedule itself still holds."""
+    if bound is None or gap_of(best, bound) is not None:
+        return bound
+    warn(
+        f"{name} reached {best:.15g}, below its lower bound of {bound:.15g}. That is a fault in "
+        "fmsjax; the bound is dropped, and may have ended the search too early"
+    )
+    return None

@@ -28,6 +28,7 @@ class _Tasks(NamedTuple):
     machine: np.ndarray  # its only one, or -1 if it has a choice
     work: np.ndarray  # in its fastest mode
     trip: np.ndarray  # the shortest loaded way to it
+    ready: np.ndarray  # for that trip, which the release of the operation does not hold back
     head: np.ndarray
     tail: np.ndarray
     onward: np.ndarray  # the tail, with the jobs that wait for its own
@@ -103,17 +104,21 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
     done = np.concatenate([[0], np.cumsum(work + trip + lag)])
     before = done[1:] - work - lag - done[first[job]]  # within its job
     head, tail = before + ready[job], done[first[job + 1]] - done[1:] + lag
+    first_ready = ready.copy()
     behind, awaited = np.zeros(size.jobs), _awaited(shop)
     for number, others in awaited.items():
         own, last = slice(*first[number : number + 2]), first[others + 1] - 1
         begun = (head[last] + work[last] + tail[last]).max(initial=ready[number])
+        first_ready[number] = begun
         head[own] = before[own] + np.maximum.accumulate(
             np.maximum(earliest[own] - before[own], begun)
         )
     for number, others in reversed(awaited.items()):
         length = done[first[number + 1]] - done[first[number]]
         behind[others] = np.maximum(behind[others], behind[number] + length)
-    return _Tasks(job, machine.astype(int), work, trip, head, tail, tail + behind[job])
+    part_ready = np.roll(head + work + lag, 1)
+    part_ready[first[:-1]] = first_ready
+    return _Tasks(job, machine.astype(int), work, trip, part_ready, head, tail, tail + behind[job])
 
 
 def _awaited(shop: ShopArrays) -> dict[int, np.ndarray]:
@@ -163,7 +168,7 @@ def _longest(shop: ShopArrays, tasks: _Tasks, tail: np.ndarray) -> float:
     bounds = [(head + work + tail).max(), _shared(head, work, tail, size.machines)]
     bounds += [_shared(head[own], work[own], tail[own], 1) for own in _by_machine(tasks)]
     if size.vehicles:
-        bounds.append(_shared(head - tasks.trip, tasks.trip, work + tail, size.vehicles))
+        bounds.append(_shared(tasks.ready, tasks.trip, work + tail, size.vehicles))
     bounds += [_shared(head[own], held, tail[own], count) for own, held, count in _holders(shop)]
     if shop.floor.calendars:
         bounds += [_in_open_time(shop, tasks, own) + tail[own].min() for own in _by_machine(tasks)]
@@ -218,7 +223,7 @@ def _nth_completions(shop: ShopArrays, tasks: _Tasks, ends: np.ndarray) -> np.nd
     groups = [(np.arange(size.tasks), tasks.work, tasks.head, size.machines)]
     groups += [(own, tasks.work, tasks.head, 1) for own in _by_machine(tasks)]
     if size.vehicles:
-        groups.append((groups[0][0], tasks.trip, tasks.head - tasks.trip, size.vehicles))
+        groups.append((groups[0][0], tasks.trip, tasks.ready, size.vehicles))
     for own, work, head, servers in groups:
         loads = np.sort(np.bincount(np.unique(tasks.job[own], return_inverse=True)[1], work[own]))
         done = head[own].min() + np.ceil(np.cumsum(loads) / servers) + tasks.tail[own].min()

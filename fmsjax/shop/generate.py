@@ -6,7 +6,8 @@ from dataclasses import replace
 from fmsjax.errors import FmsjaxError, check_choice
 from fmsjax.shop import limits
 from fmsjax.shop.checks import check_whole
-from fmsjax.shop.generate_floor import with_oddities, with_people, with_shifts
+from fmsjax.shop.generate_floor import in_shifts, with_oddities, with_people, with_shifts
+from fmsjax.shop.generate_plant import order_book
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
     Job,
@@ -19,7 +20,9 @@ from fmsjax.shop.model import (
 )
 from fmsjax.shop.validate import validate
 
-KINDS = ("jobshop", "flexible", "flowshop", "parallel", "cell", "floor")
+KINDS = ("jobshop", "flexible", "flowshop", "parallel", "cell", "floor", "plant")
+_PLANT_STEPS = 9  # of a part, at most
+_MACHINES_PER_SETTER = 5
 _FAMILIES = ("A", "B", "C")
 _OBJECTIVES = {
     "parallel": ("weighted_tardiness", "deterioration_cost"),
@@ -41,9 +44,10 @@ def generate(
 ) -> Shop:
     """A random shop with due times. docs/formats.md describes each kind.
 
-    `operations` is per job (default: one per machine). A cell has one vehicle by default; the
-    other kinds have transport only if `vehicles` is given. Any kind takes `shifts` of eight hours
-    on weekdays, a setup per lot by one of some `setters`, and one of some `operators` for all work.
+    `operations` is per job (default: one per machine, and in a plant up to nine). A cell has one
+    vehicle by default; the other kinds have transport only if `vehicles` is given. Any kind takes
+    `shifts` of eight hours on weekdays, a setup per lot by one of some `setters`, and one of some
+    `operators` for all work.
     """
     check_choice(kind, "kind", KINDS)
     if vehicles is not None:
@@ -60,7 +64,7 @@ def generate(
     check_whole(jobs, "jobs", 1, limits.OPERATIONS)
     check_whole(machines, "machines", 1, limits.MACHINES)
     check_whole(seed, "seed", -(2**63), 2**63 - 1)
-    length = 1 if kind == "parallel" else machines
+    length = {"parallel": 1, "plant": _PLANT_STEPS}.get(kind, machines)
     if operations is not None and operations != length:
         if kind in ("parallel", "flowshop"):
             raise FmsjaxError(f"operations is {operations}, but a job of kind={kind} has {length}")
@@ -71,6 +75,15 @@ def generate(
     rng = random.Random(int(seed))
     plant = numbered_machines(machines)
     names = [machine.name for machine in plant]
+    title = f"generated-{kind}-{jobs}x{machines}-{seed}"
+    if kind == "plant":
+        setters = setters or -(-machines // _MACHINES_PER_SETTER)
+        shop = order_book(jobs, machines, length, shifts or 2, setters, rng)
+        transport = None if vehicles is None else _transport(rng, names, vehicles)
+        staffed = with_people(shop, rng, None, operators)
+        resources = tuple(dict.fromkeys((*shop.resources, *staffed.resources)))
+        shop = replace(staffed, resources=resources, transport=transport, name=title)
+        return validate(in_shifts(shop, shifts or 2))
     if kind == "cell":
         plant = tuple(_cell_machine(rng, name) for name in names)
         vehicles = 1 if vehicles is None else vehicles
@@ -87,7 +100,7 @@ def generate(
         machines=plant,
         jobs=tuple(orders),
         transport=None if vehicles is None else _transport(rng, names, vehicles),
-        name=f"generated-{kind}-{jobs}x{machines}-{seed}",
+        name=title,
         objectives=_OBJECTIVES.get(kind, ()),
         encoding="jobs" if kind == "flowshop" else None,
     )

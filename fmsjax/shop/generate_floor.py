@@ -39,9 +39,15 @@ def with_shifts(shop: Shop, shifts: int | None) -> Shop:
         days, rest = divmod(worked, length)
         return (days + days // 5 * 2) * _DAY + rest
 
-    calendar = Calendar(7 * _DAY, tuple((day * _DAY, day * _DAY + length) for day in range(5)))
+    return in_shifts(_with_dues(shop, elapsed), shifts)
+
+
+def in_shifts(shop: Shop, shifts: int) -> Shop:
+    """All machines and resources work so many shifts on weekdays."""
+    days = tuple((day * _DAY, day * _DAY + shifts * _SHIFT) for day in range(5))
+    calendar = Calendar(7 * _DAY, days)
     return replace(
-        _with_dues(shop, elapsed),
+        shop,
         machines=tuple(replace(machine, calendar="shifts") for machine in shop.machines),
         resources=tuple(replace(resource, calendar="shifts") for resource in shop.resources),
         calendars={"shifts": calendar},

@@ -9,6 +9,7 @@ from fmsjax.analysis.pick import pick
 from fmsjax.analysis.published import published_for
 from fmsjax.analysis.waits import account_of
 from fmsjax.files import write_files
+from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
 from fmsjax.shop.model import Job, label_of
 from fmsjax.views.gaps import bound_rows
@@ -63,7 +64,7 @@ def report_page(result: Result, solution: int | None = None) -> bytes:
         "seed": result.front["seed"][0].as_py(),
         "evaluations": f"{info['evaluations']:,}",
         "search": f"{info['search_seconds']:.1f} s",
-        "status": "proved optimal" if info.get("optimal") else info["status"],
+        "status": "proved optimal" if is_proved_optimal(result) else info["status"],
     }
     context: dict[str, object] = {
         "facts": facts,

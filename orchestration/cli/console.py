@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
 from fmsjax.run.loop import Run, share_done
 from fmsjax.run.spec import RunSpec
@@ -39,7 +40,7 @@ def print_result(result: Result, folder: Path) -> None:
         f"\n{shown}{len(values)} point{'s' * (len(values) > 1)} on the front, from "
         f"{info['evaluations']:,} schedules in {info['search_seconds']:.1f} s"
     )
-    if info.get("optimal"):
+    if is_proved_optimal(result):
         print("proved optimal: it meets its lower bound")
     if info["resolution"]:
         print(f"times are rounded to {info['resolution']:g} time units, as no exact scale fits")

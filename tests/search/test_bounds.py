@@ -3,12 +3,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import FEATURES, objectives_of, random_shop
+from support import FEATURES, FLOOR, objectives_of, random_shop, replanned
 
 import fmsjax
-from fmsjax import Job, Machine, Mode, Operation, Shop
+from fmsjax import Job, Machine, Mode, Operation, Shop, Transport
+from fmsjax.kernels.codes import FIRST_VEHICLE
+from fmsjax.kernels.genes import gene_of
+from fmsjax.kernels.scalar.decoding import objective_values
 from fmsjax.kernels.tables.build import to_arrays
+from fmsjax.kernels.tables.scalar import scalar_shop
+from fmsjax.results.gaps import is_proved_optimal
+from fmsjax.run import spec
 from fmsjax.search.bounds import lower_bounds
+from fmsjax.views.gaps import bound_rows
 
 
 def tiny(plan, seed, features):
@@ -16,42 +23,90 @@ def tiny(plan, seed, features):
     jobs = [replace(job, operations=job.operations[:2]) for job in shop.jobs[:3]]
     jobs[2:] = [replace(job, operations=job.operations[:1]) for job in jobs[2:]]
     transport = shop.transport and replace(shop.transport, vehicles=1 + plan % 2)
-    return replace(shop, jobs=jobs[: 2 if "returns" in features else 3], transport=transport)
+    jobs = jobs[: 2 if "returns" in features else 3]
+    if "assemblies" in features:
+        jobs = [replace(job, after=[jobs[0].name] * (job is jobs[-1])) for job in jobs]
+    return replace(shop, jobs=jobs, transport=transport)
 
 
-def every_chromosome(shop):
+def every_chromosome(arrays):
     """All orders, modes and vehicles; with one vehicle, all leads up to two as well."""
-    home = [1] * bool(shop.transport and shop.transport.return_to_station)
-    counts = [[len(op.modes) for op in job.operations] + home for job in shop.jobs]
-    jobs = [number for number, own in enumerate(counts, 1) for _ in own]
-    choices = [0]
-    if shop.transport:
-        leads = [0, 1000, 2000] if to_arrays(shop).shape.overtakes else [0]
-        choices = [1, 2] if shop.transport.vehicles > 1 else leads
-    rows = []
-    for order in set(itertools.permutations(jobs)):
-        steps = [iter(own) for own in counts]
-        modes = itertools.product(*(range(1, next(steps[job - 1]) + 1) for job in order))
-        rows += itertools.product([order], modes, itertools.product(choices, repeat=len(order)))
-    return fmsjax.encode(shop, *np.array(rows).transpose(1, 0, 2))
+    model = scalar_shop(arrays).model
+    codes = [0]
+    if model.vehicle_count > 1:
+        codes = [FIRST_VEHICLE, FIRST_VEHICLE + 1]
+    elif arrays.shape.overtakes:
+        codes = [lead << model.lead_shift for lead in range(3)]
+    options = [
+        [gene_of(row, code) for row in range(task["first_row"], task["stop_row"]) for code in codes]
+        for task in model.tasks
+    ]
+    genes = np.array(list(itertools.product(*options)), np.int32)
+    orders = set(itertools.permutations(model.tasks["job"].tolist()))
+    return np.concatenate(
+        [genes[:, np.argsort(order, kind="stable").argsort()] for order in orders]
+    )
+
+
+def bounds_and_optima(shop):
+    names = objectives_of(shop)
+    arrays = to_arrays(shop)
+    scalar = scalar_shop(arrays)
+    values = [objective_values(scalar, names, genes) for genes in every_chromosome(arrays)]
+    return np.array(names), np.array(lower_bounds(arrays, names)), np.min(values, axis=0)
 
 
 @pytest.mark.parametrize(
-    "features", [(), ("modes", "setups"), ("modes", "vehicles"), ("vehicles", "returns"), FEATURES]
+    "features",
+    [
+        (),
+        ("modes", "setups"),
+        ("modes", "vehicles"),
+        ("vehicles", "returns"),
+        FEATURES,
+        ("vehicles", "lags"),
+        ("vehicles", "lags", "assemblies"),
+        ("modes", "resources", "assemblies"),
+        ("calendars", "breaks", "lags"),
+        FEATURES + FLOOR,
+    ],
 )
-def test_no_schedule_of_a_tiny_shop_is_below_a_bound(features):
-    names = objectives_of(tiny(0, 0, features))
-    met = np.zeros(len(names), bool)
+@pytest.mark.parametrize("is_replanned", [False, True])
+def test_no_schedule_of_a_tiny_shop_is_below_a_bound(features, is_replanned):
+    met = set()
     for plan, seed in itertools.product(range(4), range(6)):
         shop = tiny(plan, seed, features)
-        genes = np.asarray(every_chromosome(shop).genes)
-        batches = np.resize(genes, (-(-len(genes) // 2048), 2048, genes.shape[1]))
-        evaluate = fmsjax.evaluator(shop, names)
-        least = np.min([evaluate(fmsjax.Population(own)).min(axis=0) for own in batches], axis=0)
-        bounds = np.array(lower_bounds(to_arrays(shop), names))
-        assert (bounds <= least).all(), (plan, seed, np.array(names)[bounds > least])
-        met |= (bounds == least) & (least > 0)
-    assert met.sum() >= 4
+        names, bounds, optima = bounds_and_optima(replanned(shop, seed) if is_replanned else shop)
+        assert (bounds <= optima).all(), (plan, seed, names[bounds > optima])
+        met |= {*names[(bounds == optima) & (optima > 0)]}
+    assert len(met) >= 4
+
+
+def test_a_part_may_be_carried_before_its_operation_is_released():
+    # The one vehicle has brought all three parts by 50, and each machine starts at 100.
+    names = ["A", "B", "C"]
+    jobs = [Job(name, [Operation([Mode(name, 5)], release=100)]) for name in names]
+    travel = 10 * (1 - np.eye(4))
+    shop = Shop(list(map(Machine, names)), jobs, Transport(["LU", *names], travel.tolist(), 1))
+    assert lower_bounds(to_arrays(shop), ["makespan", "mean_flow_time"]) == [105, 105]
+    assert fmsjax.solve(shop, ["makespan"], generations=5).values.tolist() == [[105]]
+
+
+def test_a_result_below_its_bound_is_a_fault_and_no_proof(monkeypatch, ft06):
+    monkeypatch.setattr(spec, "lower_bounds", lambda *_: [10_000.0])
+    with pytest.warns(fmsjax.FmsjaxWarning, match="below its lower bound of 10000"):
+        result = fmsjax.solve(ft06.shop, ["makespan"], generations=1)
+    assert result.info["bounds"] == result.info["gaps"] == {"makespan": None}
+    assert not result.info["optimal"]
+    stored_by_0_2_0 = {"bounds": {"makespan": 10_000}, "gaps": {"makespan": 0}, "optimal": True}
+    result = replace(result, info=result.info | stored_by_0_2_0)
+    assert not is_proved_optimal(result) and bound_rows(result) == []
+
+
+def test_only_a_gap_that_says_something_is_shown(ft06):
+    result = fmsjax.solve(ft06.shop, ["total_workload", "idle_time"], "rules")
+    assert result.info["gaps"] == {"total_workload": 0, "idle_time": 1}
+    assert bound_rows(result) == [["bound", result.values[0, 0], None], ["gap", "0.0%", None]]
 
 
 def test_one_machine_meets_its_bounds():

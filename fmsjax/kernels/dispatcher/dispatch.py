@@ -156,7 +156,7 @@ def _offer(model: Model, state: State, rule: Rule, task: int) -> _Offer:
         mode = model.rows[row]
         placed = preview(model, state, row, rule.vehicle_code, state.machines[mode.machine].end)
         loaded = placed.trip.drop - placed.trip.pickup
-        # A setup that pauses counts as begun after the pause, so one that fits the shift goes first.
+        # A setup that pauses counts as begun after the pause, so one that fits goes first.
         driving = min(placed.trip.empty + loaded, placed.start - placed.setup_end)
         begin = placed.start - placed.setup - driving
         extra = weights.changeover * (placed.setup - mode.lot_setup)

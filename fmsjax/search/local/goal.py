@@ -34,14 +34,24 @@ class Shortlist(NamedTuple):
 
     values: np.ndarray  # (slots + archived, objectives); inf in a free slot
     costs: np.ndarray  # (slots,)
+    distances: np.ndarray  # (slots,) to the nearest point then known; inf if it beat one
     offered: np.ndarray  # (objectives,)
+    per_span: np.ndarray  # (objectives,) of the archive
     last_cover: np.ndarray  # (1,) the row that beat the last offer, and will likely beat the next
 
 
 def empty_shortlist(slots: int, archived: np.ndarray) -> Shortlist:
     objectives = archived.shape[1]
     values = np.concatenate([np.full((slots, objectives), np.inf), archived])
-    return Shortlist(values, np.full(slots, np.inf), np.zeros(objectives), np.zeros(1, np.int64))
+    span = np.ptp(archived, axis=0) if len(archived) else np.zeros(objectives)
+    return Shortlist(
+        values=values,
+        costs=np.full(slots, np.inf),
+        distances=np.full(slots, -np.inf),
+        offered=np.zeros(objectives),
+        per_span=1 / np.where(span > 0, span, np.inf),
+        last_cover=np.zeros(1, np.int64),
+    )
 
 
 def filled_slots(shortlist: Shortlist) -> np.ndarray:
@@ -66,8 +76,8 @@ def cost_of(goal: Goal, measures: np.ndarray) -> float:
 
 @native
 def slot_for(shortlist: Shortlist, goal: Goal, measures: np.ndarray, cost: float) -> int:
-    """The slot for a schedule with these measures: that of one which it beats, or else that of the
-    costliest. It is -1 if the schedule is beaten."""
+    """The slot for a schedule with these measures: or -1 if it is not worth one. The cheapest
+    stays, then those that beat a known point, and then those in the widest gaps of the front."""
     values = shortlist.values
     offered = shortlist.offered
     for objective in range(len(offered)):
@@ -78,17 +88,49 @@ def slot_for(shortlist: Shortlist, goal: Goal, measures: np.ndarray, cost: float
         if _covers(values[row], offered):
             shortlist.last_cover[0] = row
             return -1
-    slot = 0
-    for row in range(len(shortlist.costs)):
-        if _covers(offered, values[row]):
-            values[row, 0] = np.inf
-            shortlist.costs[row] = np.inf
-        if shortlist.costs[row] > shortlist.costs[slot]:
-            slot = row
-    shortlist.costs[slot] = cost
+
+    costs = shortlist.costs
+    distances = shortlist.distances
+    distance = _drop_beaten(shortlist)
+    least_cost = cost
+    for slot in range(len(costs)):
+        least_cost = min(least_cost, costs[slot])
+    slot = -1
+    least_worth = (np.inf if cost == least_cost else distance, -cost)
+    for other in range(len(costs)):
+        worth = (distances[other], -costs[other])
+        if worth <= least_worth and (costs[other] > least_cost or cost == least_cost):
+            least_worth = worth
+            slot = other
+    if slot < 0:
+        return -1
+    costs[slot] = cost
+    distances[slot] = distance
     for objective in range(len(offered)):
         values[slot, objective] = offered[objective]
     return slot
+
+
+@native
+def _drop_beaten(shortlist: Shortlist) -> float:
+    """Frees the slots that the offer beats. Returns its distance, as in `Shortlist`."""
+    values = shortlist.values
+    nearest = np.inf
+    beats_one = False
+    for row in range(len(values)):
+        if values[row, 0] == np.inf:
+            continue
+        distance = 0.0
+        for objective, value in enumerate(shortlist.offered):
+            distance += abs(values[row, objective] - value) * shortlist.per_span[objective]
+        nearest = min(nearest, distance)
+        if _covers(shortlist.offered, values[row]):
+            beats_one = True
+            if row < len(shortlist.costs):
+                values[row, 0] = np.inf
+                shortlist.costs[row] = np.inf
+                shortlist.distances[row] = -np.inf
+    return np.inf if beats_one else nearest
 
 
 @native

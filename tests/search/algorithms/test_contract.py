@@ -17,9 +17,7 @@ from fmsjax.formats.canonical import to_json
 from fmsjax.fronts import front_rows
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import backend_for
-from fmsjax.kernels.codes import EARLIEST_PICKUP, SHORT_WAY
-from fmsjax.kernels.dispatch import RULES
-from fmsjax.kernels.genes import vehicle_of
+from fmsjax.kernels.codes import RULES
 from fmsjax.search.algorithms.catalogue import ALGORITHMS
 from fmsjax.search.engine import advance
 from fmsjax.search.generations import Limits
@@ -74,23 +72,6 @@ def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_
         result = fmsjax.load(devices)
         assert result.info["device"] == f"{devices} x cpu"
         assert result.values.tolist() == values[front_rows(values)].tolist()
-
-
-def test_a_walker_that_has_no_temperature_yet_keeps_to_its_own_choices():
-    shop = fmsjax.generate(8, 8, kind="cell", vehicles=2)
-    search = search_for(shop, ["makespan"], "memetic", {"steps": 2})
-    for seed in range(20):
-        walkers = advance(search, first_state(search, seed), Limits(1)).extra["walkers"]
-        rules = vehicle_of(walkers).min(axis=1).tolist()
-        assert rules in ([EARLIEST_PICKUP, SHORT_WAY] * 2, [SHORT_WAY, EARLIEST_PICKUP] * 2)
-
-
-def test_a_wide_device_gets_more_walkers():
-    searches = [
-        search_for(random_shop(0), None, "memetic", {}, backend_for((), w)) for w in (False, True)
-    ]
-    narrow, wide = (len(first_state(search, 0).extra["walkers"]) for search in searches)
-    assert wide >= 16 * narrow
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

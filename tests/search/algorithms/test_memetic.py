@@ -1,44 +1,60 @@
-"""The default search where it runs deep, on the host."""
+"""The default search."""
 
+import sys
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 import pytest
-from support import overtaking_shop, random_shop, same_front, search_for
+from support import (
+    FEATURES,
+    FLOOR,
+    objectives_of,
+    overtaking_shop,
+    random_shop,
+    replanned,
+    same_front,
+    search_for,
+)
 
 import fmsjax
+from fmsjax import Calendar, Job, Machine, Mode, Operation, Shop
 from fmsjax.formats.canonical import to_json
-from fmsjax.search.algorithms.memetic.climbing import Climb, climb, no_recipe
+from fmsjax.kernels.backends import cache
+from fmsjax.search.algorithms.memetic import tuning
+from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length
 from fmsjax.search.algorithms.memetic.methods import Method, local_problem
-from fmsjax.search.algorithms.memetic.starts import scored
-from fmsjax.search.algorithms.memetic.targets import Target
+from fmsjax.search.algorithms.memetic.turns import take_turn
 from fmsjax.search.directions import directions
 from fmsjax.search.engine import Limits, advance
-from fmsjax.search.local import annealing, construction, events, greedy, tabu
+from fmsjax.search.local.cooling import Effort
 from fmsjax.search.setup import first_state
 
-COOLINGS = {Method.ANNEAL, Method.REHEAT, Method.POLISH}
+EVERYWHERE = {Method.RULES, Method.WINDOWS, Method.SHIFTING}
 SHORT = {"steps": 200, "generations": 6}
 
 
 @pytest.mark.parametrize(
     ("shop", "objectives", "methods"),
     [
-        ({}, ["makespan"], {Method.TABU}),
-        ({"kind": "flexible"}, ["max_tardiness", "max_workload"], {Method.TABU, *COOLINGS}),
-        ({"kind": "flowshop"}, None, {Method.GREEDY, *COOLINGS}),
-        ({"vehicles": 2}, ["makespan"], {Method.ANNEAL}),
-        ({"kind": "parallel"}, None, COOLINGS),
-        ({"kind": "cell", "vehicles": 2}, None, set()),
+        ({}, ["makespan"], {Method.TABU, Method.REINSERTION}),
+        ({"shifts": 2, "setters": 2}, ["makespan"], {Method.TABU, Method.REINSERTION}),
+        (
+            {"kind": "flexible"},
+            ["max_tardiness", "max_workload"],
+            {Method.TABU, Method.REINSERTION},
+        ),
+        ({"kind": "flowshop"}, None, {Method.GREEDY}),
+        ({"vehicles": 2}, ["makespan"], {Method.REINSERTION}),
+        ({"kind": "parallel"}, None, {Method.TARGETS, Method.REINSERTION}),
+        ({"kind": "cell", "vehicles": 2}, None, {Method.REINSERTION}),
+        ({"kind": "plant"}, ["mean_flow_time"], {Method.TARGETS, Method.REINSERTION}),
     ],
 )
 def test_it_chooses_its_methods_and_is_never_behind_a_rule(shop, objectives, methods):
     shop = fmsjax.generate(8, 8, **shop)
-    assert (
-        set(local_problem(search_for(shop, objectives, "memetic", {}).problem).methods) == methods
-    )
+    local = local_problem(search_for(shop, objectives, "memetic", {}).problem)
+    assert set(local.methods) == methods | EVERYWHERE
     rules = fmsjax.solve(shop, objectives, "rules").values
     first, later = (
         fmsjax.solve(shop, objectives, steps=32, walkers=4, generations=n) for n in (0, 8)
@@ -48,18 +64,27 @@ def test_it_chooses_its_methods_and_is_never_behind_a_rule(shop, objectives, met
     assert fmsjax.verify(later) == []
 
 
-def test_each_search_is_compiled_once_for_all_shops():
-    for kind, vehicles in (("flowshop", None), ("flexible", None), ("flexible", 3)):
-        fmsjax.solve(fmsjax.generate(6, 4, kind=kind, vehicles=vehicles), **SHORT)
-    entries = (
-        annealing._run,
-        tabu._run,
-        greedy._run,
-        construction._fill,
-        events._split,
-        events._join,
-    )
-    assert [len(entry.compiled.signatures) for entry in entries] == [1] * 6
+@pytest.mark.parametrize("encoding", ["operations", "jobs"])
+def test_no_kind_of_shop_and_no_replan_compiles_anything(monkeypatch, encoding):
+    shops = [fmsjax.generate(6, 4, kind=kind) for kind in ("flowshop", "flexible", "plant")]
+    shops += [random_shop(seed, seed, ("vehicles", *FEATURES[seed:], *FLOOR)) for seed in range(5)]
+    shops += [random_shop(5, 5, ("modes", "vehicles")), random_shop(6, 6, FLOOR)]
+    shops += [replanned(shop, 1) for shop in shops]
+    fmsjax.solve(shops[0], generations=0)
+    monkeypatch.setattr(cache, "call", None)  # through which JAX compiles
+    for shop in shops:
+        names = objectives_of(shop)
+        for objectives in (names[:8], names[-8:], names[:1]):
+            result = fmsjax.solve(shop, objectives, encoding=encoding, steps=10, generations=8)
+            assert fmsjax.verify(result) == []
+    modules = [module for name, module in sys.modules.items() if name.startswith("fmsjax.")]
+    entries = {each for module in modules for each in vars(module).values() if is_compiled(each)}
+    assert len(entries) > 10
+    assert {len(entry.compiled.signatures) for entry in entries} == {1}
+
+
+def is_compiled(function):
+    return callable(function) and "compiled" in getattr(function, "__dict__", ())
 
 
 def test_a_counted_run_repeats_on_any_number_of_cores(monkeypatch):
@@ -96,28 +121,76 @@ def test_islands_and_a_checkpoint_change_nothing(cli, here, monkeypatch):
 def test_a_state_without_episodes_goes_on_from_its_archive(ft06):
     search = search_for(ft06.shop, None, "memetic", {"steps": 50})
     state = advance(search, first_state(search, 0), Limits(until=3))
-    assert "episode_recipe" in state.extra
+    assert "episode_setting" in state.extra
     after = advance(search, state._replace(extra=first_state(search, 0).extra), Limits(until=8))
     assert after.generation == 8 and after.improved > 3
 
 
-def test_a_climb_beats_as_many_fresh_rules_on_a_sum():
+def test_tuning_beats_as_many_fresh_rules_on_a_sum():
     shop = fmsjax.generate(40, 8, kind="flexible")
     local = local_problem(search_for(shop, ["mean_flow_time"], "memetic", {}).problem)
-    target, rng = Target(np.ones(1), np.zeros(1), np.zeros(1)), np.random.default_rng(0)
-    start, _ = climb(local, target, Climb(no_recipe(local), np.inf, 0), 200, 1, rng)
-    fresh, _ = climb(local, target, start, 1000, 1, rng)
-    climbed, [genes] = climb(local, target, start, 1000, 0, rng)
-    assert scored(local.problem, genes[None]).values[0, 0] == climbed.cost < fresh.cost
+    rng = np.random.default_rng(0)
+    target = np.array([[1.0], [0], [0]])
+    start = Episode(Method.RULES, Length.MEDIUM, None, None, target, tuning.usual_setting(local, 0))
+
+    def tuned(settings):
+        return take_turn(local, start, Allowance(Effort(2**60, settings), (0, 1), None, rng))
+
+    turn = tuned(1200)
+    [genes] = turn.proposals
+    value = fmsjax.evaluator(shop, ["mean_flow_time"])(fmsjax.Population(genes[None]))[0, 0]
+    assert value == turn.episode.cost < min(tuned(20).episode.cost for _ in range(60))
 
 
-def test_a_long_cooling_for_a_sum_follows_a_climb():
-    search = search_for(fmsjax.generate(25, 8, vehicles=3), ["mean_flow_time"], "memetic", {})
-    state, methods = first_state(search, 0), []
-    for until in range(1, 13):
-        state = advance(search, state, Limits(until=until, generations=12))
-        methods.append(state.extra["episode_method"][0])
-    assert [own for own, _ in groupby(methods)] == [Method.ANNEAL, Method.CONSTRUCT, Method.ANNEAL]
+@pytest.mark.parametrize(
+    ("shop", "objective", "method"),
+    [
+        ({"jobs": 20, "machines": 15}, "makespan", Method.TABU),
+        ({"jobs": 20, "machines": 15, "shifts": 2}, "makespan", Method.TABU),
+        ({"jobs": 100, "machines": 15}, "mean_tardiness", Method.TARGETS),
+        ({"jobs": 25, "machines": 10, "vehicles": 2}, "makespan", Method.WINDOWS),
+        ({"jobs": 150, "machines": 20, "kind": "plant"}, "weighted_tardiness", Method.REINSERTION),
+    ],
+)
+def test_the_trials_find_the_method_for_the_long_episodes(shop, objective, method):
+    search = search_for(fmsjax.generate(**shop), [objective], "memetic", {"walkers": 2})
+    state = advance(search, first_state(search, 0), Limits(until=45, generations=150))
+    assert state.extra["experience_begun"][:, Length.LONG].argmax() == method
+
+
+def test_on_an_order_book_it_is_far_ahead_of_every_rule():
+    shop = fmsjax.generate(80, 20, kind="plant")
+    by_rules = fmsjax.solve(shop, algorithm="rules").values[0, 0]
+    result = fmsjax.solve(shop, generations=60)
+    assert result.values[0, 0] < 0.8 * by_rules and fmsjax.verify(result) == []
+
+
+def test_one_calendar_for_all_machines_leaves_the_optimum_in_open_time(ft06):
+    machines = [replace(machine, calendar="day") for machine in ft06.shop.machines]
+    shop = replace(ft06.shop, transport=None, machines=machines)
+    shop = replace(shop, calendars={"day": Calendar(24, [[0, 16]])})
+    assert fmsjax.solve(shop, ["makespan"], generations=4).values.tolist() == [[3 * 24 + 55 - 48]]
+
+
+def test_a_front_that_is_not_convex_has_no_wide_hole():
+    def job(power):
+        return Job(f"J{power}", [Operation([Mode("M", 1, 2**power), Mode("M", 1 + 2**power)])])
+
+    shop = Shop([Machine("M")], list(map(job, range(12))))
+    front = fmsjax.solve(shop, ["total_workload", "deterioration_cost"], generations=80).values
+    assert np.ptp(front[:, 0]) == 4095
+    assert np.diff(front[:, 0]).max() <= 3 * 4095 / (len(front) - 1) and len(front) == 256
+
+
+def test_a_custom_objective_is_searched_about_as_well_as_its_built_in_twin():
+    def flow_time(schedule):
+        return (schedule.completion - schedule.release).mean()
+
+    shop = fmsjax.generate(10, 5, kind="flexible", shifts=2, setters=2)
+    by_rules = fmsjax.solve(shop, [flow_time], "rules").values[0, 0]
+    built_in = fmsjax.solve(shop, ["mean_flow_time"], generations=30).values[0, 0]
+    custom = fmsjax.solve(shop, [flow_time], generations=100).values[0, 0]
+    assert by_rules - custom > 0.7 * (by_rules - built_in) > 0
 
 
 def test_idle_time_leaves_the_valley_of_its_first_schedule():

@@ -14,13 +14,16 @@ from fmsjax.search.algorithms.memetic.tuning import usual_setting
 
 Choice = tuple[Method, Length]
 _FADING = 0.97  # of what was used and gained, per generation
-_MARGIN = 0.15  # of the best trial's gain, within which a method that is exact counts as equal
+# A method counts as level with the best if its trial falls short of that one's gain by no more than
+# its margin. Tabu search and iterated greedy go on gaining long after a cooling has settled.
+_MARGINS = {Method.GREEDY: 0.5, Method.TABU: 0.5, Method.TARGETS: 0.3}
+_USUAL_MARGIN = 0.15
 _EXACT_ANYWHERE = (Method.REINSERTION, Method.SHIFTING, Method.SAMPLING)
 _COOLINGS = (Method.WINDOWS, *_EXACT_ANYWHERE)
 
 # The least shares of the time, beside 1 for long episodes and 1 that goes by the gains.
 _LEAST_SHARES = {Length.MEDIUM: 0.25, Length.SHORT: 0.2}
-_SPECIAL_SHARE = 0.3  # a method for one kind of objective, if the relaxation is exact
+_SPECIAL_SHARE = 0.3  # a method for one kind of objective, if the relaxation is close
 _TOKEN_SHARE = 0.02
 _ONE_OBJECTIVE = 0.1  # of those shares, as short episodes have no gaps to fill there
 
@@ -83,9 +86,9 @@ def ranking(local: LocalProblem, experience: Experience) -> list[Method]:
     merit = merits(local, experience)
 
     def shortfall(method: Method) -> tuple[float, bool]:
-        is_exact = local.is_exact or method in _EXACT_ANYWHERE
-        is_level = is_exact and merit[method] >= 1 - _MARGIN
-        return 0.0 if is_level else 1 - merit[method], not is_exact
+        is_trusted = local.is_close or method in _EXACT_ANYWHERE
+        is_level = is_trusted and merit[method] >= 1 - _MARGINS.get(method, _USUAL_MARGIN)
+        return 0.0 if is_level else 1 - merit[method], not is_trusted
 
     return sorted(merit, key=shortfall)
 
@@ -100,7 +103,7 @@ def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, flo
         if method in _COOLINGS:
             worth = max(merit.get(method, 0.5) ** 3, _TOKEN_SHARE)
             least |= {(method, length): share * worth for length, share in _LEAST_SHARES.items()}
-        elif method != Method.RULES and local.is_exact:
+        elif method != Method.RULES and local.is_close:
             least[method, Length.MEDIUM] = _SPECIAL_SHARE * max(merit.get(method, 1), _TOKEN_SHARE)
         else:
             least[method, Length.MEDIUM] = _TOKEN_SHARE

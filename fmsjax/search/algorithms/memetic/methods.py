@@ -11,7 +11,7 @@ from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.dispatching import shop_of
 from fmsjax.search.local.greedy import is_flow_shop
-from fmsjax.search.local.relaxation import Relaxation, is_exact, relaxation_of
+from fmsjax.search.local.relaxation import Relaxation, is_exact, leaves_out_rules, relaxation_of
 from fmsjax.search.local.windows.moves import EVENTS, JOBS, TASKS
 
 CUSTOM = -1  # in place of an objective's measure
@@ -39,6 +39,7 @@ class LocalProblem(NamedTuple):
     shop: ScalarShop
     relaxation: Relaxation
     is_exact: bool  # the relaxation
+    is_close: bool  # it leaves out no rule, though it may spread closed time evenly
     measures: np.ndarray  # (objectives,)
     facts: list[Facts]  # per objective, with the weights that it reads
     methods: dict[Method, np.ndarray]  # those that apply, with the objectives that each serves
@@ -78,7 +79,17 @@ def _local_problem(problem: Problem) -> LocalProblem:
     pieces = EVENTS if may_overtake or not relaxation.vehicles else TASKS
     pieces = JOBS if problem.encoding == "jobs" else pieces
     methods = _methods(relaxation, measures, pieces == JOBS)
-    return LocalProblem(problem, shop, relaxation, is_exact(shop), measures, facts, methods, pieces)
+    return LocalProblem(
+        problem,
+        shop,
+        relaxation,
+        is_exact(shop),
+        not leaves_out_rules(shop),
+        measures,
+        facts,
+        methods,
+        pieces,
+    )
 
 
 def _methods(model: Relaxation, measures: np.ndarray, whole_jobs: bool) -> dict[Method, np.ndarray]:

@@ -32,6 +32,7 @@ _TUNED_TASKS = 200  # with fewer, a cooling reorders whole jobs by itself
 _SETTINGS_PER_JOB = 30  # that are tried at first, at most
 _PATIENCE = 30  # idle turns that end a tabu search, per task
 _LEAST_PATIENCE = 5000
+_COOLER = 0.3
 _RUNNER_UP = 0.25  # how often the second method takes a long episode, where there are many
 
 
@@ -229,4 +230,9 @@ def _with_length(context: Context, episode: Episode, rng: np.random.Generator) -
     varies = context.experience.begun[:, length].sum() > 4 and generations * pace < 0.2
     moves = min(generations, max(share / pace, 1)) * per_generation
     episode = episode._replace(generations=np.ceil(generations), share=share)
-    return with_temperatures(local, episode, moves, rng if varies else None)
+    episode = with_temperatures(local, episode, moves, rng if varies else None)
+    # On the step, a small change can upset all that follows, so the right heat is less certain.
+    is_second = length == Length.LONG and context.experience.begun[episode.kind, length] == 2
+    if is_second and context.is_alone and not local.is_exact:
+        return episode._replace(hot=episode.hot * _COOLER, cold=episode.cold * _COOLER)
+    return episode

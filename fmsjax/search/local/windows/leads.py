@@ -1,4 +1,4 @@
-"""Turns events, whose trips may overtake, into genes with leads; see `kernels.decoder.overtaking`."""
+"""Turns events whose trips may overtake into genes with leads; see `decoder.overtaking`."""
 
 import numpy as np
 

@@ -8,15 +8,15 @@ import pytest
 # Says how often this process compiled the entry point, and what the entry point gave.
 SCRIPT = """
 import json, sys
-import numpy as np
 import fmsjax
 from fmsjax.kernels.tables.build import to_arrays
-from fmsjax.search.local import construction, translation
+from fmsjax.kernels.tables.scalar import scalar_shop
+from fmsjax.kernels.dispatcher import dispatch, rules
 
 sys.executable = sys.argv[1]
-model = translation.model_of(to_arrays(fmsjax.read("ft06-agv")))
-genes = construction.construct(model, construction.BASE_RULES[0], np.random.default_rng(0))
-print(json.dumps([sum(construction._fill.compiled.stats.cache_misses.values()), genes.tolist()]))
+shop = scalar_shop(to_arrays(fmsjax.read("ft06-agv")))
+genes = dispatch.dispatch(shop, rules.NAMED["mwkr"](rules.facts_of(shop, [1] * 6)))
+print(json.dumps([sum(dispatch._fill.compiled.stats.cache_misses.values()), genes.tolist()]))
 """
 
 
