@@ -31,6 +31,8 @@ def run_parts(doc: str | None, parts: Sequence[Callable[[Any], None]], data: boo
     if data:
         parser.add_argument("data", type=Path, help="the folder of public benchmark files")
         parser.add_argument("--layout", type=Path, help="travel times for 20 machines")
+        parser.add_argument("--shops", type=Path, action="append", help="a shop of your own")
+        parser.add_argument("--seconds", type=float, default=10, help="in real_shops.py")
     parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(named)}")
     parser.add_argument("--seeds", type=int, help="instead of each part's own number")
     parser.add_argument("--beside", type=Path, help="a folder that holds an earlier fmsjax")

@@ -102,8 +102,8 @@ class Counts(NamedTuple):
     waits: int  # branches, and loops whose bounds the host must fetch
 
 
-def counts(in_loop: bool) -> Counts:
-    """Of the last compilation, or of one turn of its only loop."""
+def counts() -> Counts:
+    """Of the last compilation, which must have no loop."""
     [thunks], [module] = (
         [path.read_text() for path in Path(DUMP.name).glob(pattern)]
         for pattern in ("*thunk_sequence.txt", "*gpu_after_optimizations.txt")
@@ -111,10 +111,8 @@ def counts(in_loop: bool) -> Counts:
     loops = [line for line in module.splitlines() if " while(" in line]
     waits = sum("known_trip_count" not in line for line in loops)
     waits += len(re.findall(r" conditional\(|callback|copy-start", module))
-    if len(loops) != in_loop:
+    if loops:
         return Counts(sys.maxsize, waits)
-    if in_loop:
-        thunks = re.split(r"\n(?=\d)", thunks.split("body:")[1])[0]
     return Counts(len(re.findall(r"^ *\d+: k", thunks, re.M)), waits)
 
 
@@ -123,7 +121,7 @@ def registers() -> dict[str, str]:
     found = {}
     for path in Path(DUMP.name).glob("*.ptx"):
         text = path.read_text()
-        if name := re.search(r"\.entry (decode|breed|rank|thin|move|score|choose)\(", text):
+        if name := re.search(r"\.entry (decode|breed|rank|thin)\(", text):
             target = re.findall(r"\.target (\w+)", text)[0]
             command = [
                 shutil.which("ptxas") or "ptxas",
@@ -141,12 +139,11 @@ def registers() -> dict[str, str]:
     return found
 
 
-# Each has its most launches, and whether they are those of one turn of a loop.
+# Each has its most launches.
 WORKS = {
-    "4,096 schedules": (population, 5, False),
-    "a generation of nsga2": (partial(generation, "nsga2", 1), 60, False),
-    "the same on 32 islands": (partial(generation, "nsga2", 32), 60, False),
-    "a step of memetic": (partial(generation, "memetic", 1), 10, True),
+    "4,096 schedules": (population, 5),
+    "a generation of nsga2": (partial(generation, "nsga2", 1), 60),
+    "the same on 32 islands": (partial(generation, "nsga2", 32), 60),
 }
 
 
@@ -156,12 +153,10 @@ def main() -> int:
     parser.add_argument("--gpus", nargs="+", choices=GPUS, default=list(GPUS))
     options, is_over = parser.parse_args(), False
     print(f"jax {jax.__version__}\nGPU | shop | work | launches | waits | MiB | registers")
-    for gpu, shop, (work, (compiled, most, in_loop)) in product(
-        options.gpus, options.shops, WORKS.items()
-    ):
+    for gpu, shop, (work, (compiled, most)) in product(options.gpus, options.shops, WORKS.items()):
         sizes = compiled(SHOPS[shop](), backend_of(gpu)).memory_analysis()
         size = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
-        launches, waits = counts(in_loop)
+        launches, waits = counts()
         used = ", ".join(f"{name} {own}" for name, own in sorted(registers().items()))
         print(gpu, shop, work, launches, waits, f"{size / 2**20:.1f}", used, sep=" | ", flush=True)
         is_over |= not 0 < launches <= most or waits > 0

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import COMMAND, row, run_parts
+from common import COMMAND, command, row, run_parts
 
 import fmsjax
 from fmsjax.formats.canonical import to_json
+
+_BUDGET = 2  # seconds
 
 
 def start(
@@ -54,23 +56,49 @@ def similar_shops(_: Any) -> None:
     row("of 30 shops, those that compile", "the others over a repeated run: median", "worst")
     with tempfile.TemporaryDirectory() as folder:
         shops = [fmsjax.generate(n, 10, n, kind="flexible", vehicles=2) for n in range(60, 90)]
-        starts = [start(folder, shop) for shop in shops]
-        repeated = statistics.median(start(folder, shops[15])[0] for _ in range(3))
+        starts = [start(folder, shop, "algorithm=nsga2") for shop in shops]
+        repeated = statistics.median(
+            start(folder, shops[15], "algorithm=nsga2")[0] for _ in range(3)
+        )
     ratios = [seconds / repeated for seconds, compiles in starts if not compiles]
     row(len(starts) - len(ratios), f"{statistics.median(ratios):.2f}", f"{max(ratios):.2f}")
 
 
 def fleets(_: Any) -> None:
-    row("algorithm", "seconds to compile for 2 vehicles", "for 250", "ratio")
+    row("seconds to compile nsga2 for 2 vehicles", "for 250", "ratio")
     os.environ["FMSJAX_CACHE"] = ""
-    fmsjax.solve(fmsjax.generate(3, 3, kind="cell"), algorithm="rules")  # JAX itself starts
-    for name, kind in (("nsga2", "jobshop"), ("memetic", "cell")):
-        shops = (fmsjax.generate(15, 10, kind=kind, vehicles=count) for count in (2, 250))
-        few, many = (
-            fmsjax.solve(s, None, name, generations=0).info["compile_seconds"] for s in shops
-        )
-        row(f"{name} on a {kind}", f"{few:.1f}", f"{many:.1f}", f"{many / few:.2f}")
+    fmsjax.solve(fmsjax.generate(3, 3, kind="cell"), None, "nsga2", generations=0)  # JAX starts
+    shops = (fmsjax.generate(15, 10, vehicles=count) for count in (2, 250))
+    few, many = (
+        fmsjax.solve(s, None, "nsga2", generations=0).info["compile_seconds"] for s in shops
+    )
+    row(f"{few:.1f}", f"{many:.1f}", f"{many / few:.2f}")
+
+
+def new_kinds(options: Any) -> None:
+    """The whole command's time beyond its budget. Only a plain job shop has filled the cache."""
+    row("case", "seconds beyond the budget", "when it is repeated", "ratio")
+    shops = {
+        "warming": fmsjax.generate(10, 5),
+        "plant": fmsjax.generate(150, 20, kind="plant"),
+        "floor": fmsjax.generate(40, 8, kind="floor", vehicles=2),
+        "cell": fmsjax.generate(30, 8, kind="cell"),
+    }
+    cases = {name: [f"instance={name}.json"] for name in shops}
+    cases["replan"] = [*cases["plant"], "previous=plant-0", "now=3000"]
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"FMSJAX_CACHE": f"{folder}/cache"}
+        for name, shop in shops.items():
+            Path(folder, f"{name}.json").write_text(to_json(shop))
+        for name, words in cases.items():
+            words = [*words, f"stop.seconds={_BUDGET}"]
+            new, *repeated = (
+                command(*words, f"output={name}-{turn}", cwd=folder, env=environment) - _BUDGET
+                for turn in range(1 + (options.seeds or 3))
+            )
+            usual = statistics.median(repeated)
+            row(name, f"{new:.1f}", f"{usual:.1f}", f"{new / usual:.2f}")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [first, similar_shops, fleets])
+    run_parts(__doc__, [first, similar_shops, fleets, new_kinds])

@@ -47,9 +47,9 @@ def limits_of(search: Search, stop: Stop) -> Limits:
     ends = (stop.generations, ALGORITHMS[search.name].generations, NO_LIMIT)
     return Limits(
         until=NO_LIMIT,
-        generations=min(end for end in ends if end is not None),
-        evaluations=stop.evaluations or NO_LIMIT,
-        stagnation=stop.stagnation or NO_LIMIT,
+        generations=int(min(end for end in ends if end is not None)),
+        evaluations=int(stop.evaluations or NO_LIMIT),
+        stagnation=int(stop.stagnation or NO_LIMIT),
         target=float("-inf") if stop.target is None else stop.target,
         is_timed=stop.seconds is not None and stop.stagnation is None,
     )

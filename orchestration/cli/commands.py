@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fmsjax.cores import DEVICES
 from fmsjax.errors import FmsjaxError, check_choice, unknown
 from fmsjax.files import write_files
 from fmsjax.formats.canonical import to_json, to_native
@@ -100,7 +101,6 @@ def _write_shop(shop: Shop, to: str | None) -> None:
 
 def _evaluate(sequence: Any, objectives: Any = None, device: str = "auto", **options: Any) -> None:
     from fmsjax.kernels.sequence import evaluate_sequence
-    from fmsjax.search.devices import DEVICES
 
     check_choice(device, "device", DEVICES)  # one schedule is placed on the CPU in any case
     shop = said_aloud(read(**options))

@@ -11,7 +11,7 @@ from fmsjax.run.migration import emigrants
 from fmsjax.run.spec import make_spec, on_devices
 from fmsjax.run.topology import senders
 from fmsjax.search.algorithm import Scored, State
-from fmsjax.search.algorithms.memetic.methods import Method
+from fmsjax.search.algorithms.memetic.episodes import Length
 from fmsjax.search.arrivals import receive
 from fmsjax.search.focus import FOCUS, focus_of, in_focus
 
@@ -66,11 +66,11 @@ def first_coolings(shop, **islands):
     found = {}
     for run in slices(spec, Run(), by_generation=True):
         for number, (state, *_) in enumerate(run.islands):
-            methods = state.extra.get("episode_method", np.zeros(0))
-            for row in np.flatnonzero(methods == Method.ANNEAL):
-                if (share := state.extra["episode_share"][row]) < 1:  # not the trial before it
-                    weights = state.extra["episode_target"][row, 0]
-                    found.setdefault(number, (len(methods), weights[0] / weights.sum(), share))
+            lengths = state.extra.get("episode_length", np.zeros(0))
+            for row in np.flatnonzero(lengths == Length.LONG):
+                share = state.extra["episode_share"][row]
+                weights = state.extra["episode_target"][row, 0]
+                found.setdefault(number, (len(lengths), weights[0] / weights.sum(), share))
         if len(found) == spec.islands:
             break
     return zip(*(found[number] for number in range(spec.islands)), strict=True)

@@ -150,7 +150,8 @@ def _stations(shop: ShopArrays) -> np.ndarray:
 def _calendars(shop: ShopArrays) -> Calendars:
     tables = shop.floor.calendars
     if tables is None:
-        return Calendars(*np.zeros((2, 1), np.int32), np.zeros(1, records.STRETCH), 0, 0, 1)
+        buckets = np.zeros(1, np.int32)
+        return Calendars(buckets, buckets, np.zeros(1, records.STRETCH), 0, 0, period=1)
     stretches = _table(
         records.STRETCH,
         len(tables.begin),
@@ -217,7 +218,8 @@ def _start(shop: ShopArrays, model: Model) -> State:
 def _links(shop: ShopArrays) -> Links:
     links = shop.floor.links
     if links is None:
-        return links_from(*np.zeros((3, 0), np.int32), leading=0)
+        no_tasks = np.zeros(0, np.int32)
+        return links_from(no_tasks, no_tasks, no_tasks, leading=0)
     count = int(links.link_count)
     return links_from(
         np.asarray(links.earlier[:count]),

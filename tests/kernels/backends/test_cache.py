@@ -71,6 +71,7 @@ def test_a_refused_routine_gives_one_warning_and_the_same_front(monkeypatch):
     monkeypatch.setattr(cache, "COMPILER_OPTIONS", {"xla_no_such_option": "1"})
     with pytest.warns(FmsjaxWarning, match="plain XLA") as warnings:
         assert front().equals(expected)
+        fmsjax.solve(fmsjax.read("ft06-agv"), ["makespan"], "nsga2", generations=0)
     assert len(warnings) == 1 and len(cache._refusals) > 1
 
 

@@ -124,11 +124,15 @@ def _gain(front: np.ndarray, values: np.ndarray) -> float:
 
 def _packed(episodes: list[Episode], elites: Elites, experience: Experience) -> Extra:
     columns = Episode._make(map(np.array, zip(*episodes, strict=True)))
-    records = {"episode": columns, "elite": elites, "experience": experience}
+    records = {
+        "episode": columns._asdict(),
+        "elite": elites._asdict(),
+        "experience": experience._asdict(),
+    }
     return {
         f"{kind}_{name}": array
         for kind, record in records.items()
-        for name, array in record._asdict().items()
+        for name, array in record.items()
     }
 
 

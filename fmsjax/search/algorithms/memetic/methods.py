@@ -78,7 +78,7 @@ def _local_problem(problem: Problem) -> LocalProblem:
     may_overtake = problem.shop.shape.overtakes and relaxation.longest_lead >= _SHORT_LEADS
     pieces = EVENTS if may_overtake or not relaxation.vehicles else TASKS
     pieces = JOBS if problem.encoding == "jobs" else pieces
-    methods = _methods(relaxation, measures, pieces == JOBS)
+    methods = applicable(relaxation, measures, pieces == JOBS)
     return LocalProblem(
         problem,
         shop,
@@ -92,8 +92,11 @@ def _local_problem(problem: Problem) -> LocalProblem:
     )
 
 
-def _methods(model: Relaxation, measures: np.ndarray, whole_jobs: bool) -> dict[Method, np.ndarray]:
-    """No rule of the shop turns a method off, except where its moves have no meaning."""
+def applicable(
+    model: Relaxation, measures: np.ndarray, whole_jobs: bool
+) -> dict[Method, np.ndarray]:
+    """Per method, the objectives that it serves. Only tabu search depends on the shop's rules: its
+    graph has no trips and no changeovers."""
 
     def among(*wanted: int) -> np.ndarray:
         return np.flatnonzero(np.isin(measures, wanted))

@@ -108,7 +108,8 @@ def _goes_on_tuning(context: Context) -> bool:
     has_time = context.budget.spent < (_TUNING_FOR_SUMS if has_sums else _TUNING_OTHERWISE)
     tried = context.experience.settings_tried.sum()
     most = model.jobs * (_SETTINGS_PER_JOB if has_sums else 3)
-    return bool(model.tasks >= _TUNED_TASKS and has_time and tried < most)
+    is_worth_it = model.tasks >= _TUNED_TASKS and Method.RULES in context.local.methods
+    return bool(is_worth_it and has_time and tried < most)
 
 
 def _tuning(context: Context, rng: np.random.Generator) -> Episode:

@@ -7,6 +7,7 @@ import numpy as np
 from fmsjax.fronts import front_rows
 from fmsjax.kernels.dispatcher.dispatch import dispatch
 from fmsjax.kernels.scalar.decoding import in_whole_jobs, without_leads
+from fmsjax.search.algorithm import Scored
 from fmsjax.search.algorithms.memetic import tuning
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Turn
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
@@ -57,6 +58,11 @@ def _shortlist(
 
 def _listed(shortlist: Shortlist, listed: Solution) -> list[Solution]:
     return [Solution(*(field[slot] for field in listed)) for slot in filled_slots(shortlist)]
+
+
+def _non_dominated(groups: list[Scored]) -> list[np.ndarray]:
+    pool = stacked(groups)
+    return list(np.asarray(pool.genes)[front_rows(pool.values)])
 
 
 def _greedy(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
@@ -142,7 +148,7 @@ def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tu
     work = 2 * _PER_SCHEDULE + _PER_SAMPLED_TASK * batch * len(episode.genes)
     steps = max(min(allowance.effort.work // work, allowance.effort.moves // batch), 1)
     chains = scored(local.problem, np.tile(without_leads(model, episode.genes), (_CHAINS, 1)))
-    mover = mover_of(local.shop, chains.genes[0], local.whole_jobs, rng)
+    mover = mover_of(local.shop, episode.genes, local.whole_jobs, rng)
     uphill, first, last = allowance.cooling(episode)
     met = []
     for share in np.geomspace(first, last, steps):
@@ -159,11 +165,10 @@ def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tu
         chosen = (changes - noise).argmin(axis=1) + neighbours * np.arange(_CHAINS)
         moves_on = (changes - noise).ravel()[chosen] <= 0
         for field, new in zip(chains, tried, strict=True):
-            np.copyto(field, new[chosen], where=moves_on[:, None])
-    genes, values = stacked(met)
+            np.copyto(np.asarray(field), new[chosen], where=moves_on[:, None])
     leader = chains.genes[episode.towards.costs(np.asarray(chains.values)).argmin()]
     episode = episode._replace(genes=np.asarray(leader), learnt=uphill)
-    return Turn(episode, list(genes[front_rows(values)]), steps * batch)
+    return Turn(episode, _non_dominated(met), steps * batch)
 
 
 def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
@@ -182,8 +187,7 @@ def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
         episode = episode._replace(idle=episode.idle + 1)
         if tried.values[0, objective] <= episode.cost:
             episode = episode._replace(setting=setting, cost=float(tried.values[0, objective]))
-    genes, values = stacked(met)
-    return Turn(episode, list(genes[front_rows(values)]), len(met))
+    return Turn(episode, _non_dominated(met), len(met))
 
 
 _TURNS: dict[Method, Callable[[LocalProblem, Episode, Allowance], Turn]] = {

@@ -3,8 +3,10 @@
 The code is the same for all shops, so no later kind of shop, and no replan, waits for a compiler.
 """
 
+import operator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -26,7 +28,14 @@ from fmsjax.search.local.translation import solution_of
 from fmsjax.search.local.windows.leads import genes_with_leads
 from fmsjax.shop.generate import generate
 
-_SLOWEST_FIRST = (Method.REINSERTION, Method.WINDOWS, Method.SHIFTING, Method.TABU, Method.RULES)
+_SLOWEST_FIRST = (
+    Method.REINSERTION,
+    Method.WINDOWS,
+    Method.SHIFTING,
+    Method.TARGETS,
+    Method.RULES,
+    Method.GREEDY,
+)
 
 
 def compile_searches(problem: Problem) -> None:
@@ -52,18 +61,14 @@ def _compile_once() -> None:
             local, episode, Allowance(Effort(1, 1), (0, 0), np.zeros((1, 2)), rng.spawn(1)[0])
         )
 
+    model = shop.model
+    no_times = np.zeros(0, np.int64)
+    calls: list[Callable[[], object]] = [
+        *(partial(try_out, method) for method in _SLOWEST_FIRST),
+        partial(genes_with_leads, local.relaxation, solution_of(shop, genes, may_overtake=False)),
+        partial(fill_with_neighbours, model, mover_of(shop, genes, False, rng), genes[None].copy()),
+        partial(to_open_time, model.calendars, model.stations, 0, no_times),
+        partial(put_off, shop.links.pairs, no_times),
+    ]
     with ThreadPoolExecutor(core_count()) as threads:
-        work = [threads.submit(try_out, method) for method in (*_SLOWEST_FIRST, Method.GREEDY)]
-        mover = mover_of(shop, genes, False, rng)
-        work.append(threads.submit(fill_with_neighbours, shop.model, mover, genes[None].copy()))
-        work.append(
-            threads.submit(genes_with_leads, local.relaxation, solution_of(shop, genes, False))
-        )
-        no_times = np.zeros(0, np.int64)
-        work.append(
-            threads.submit(to_open_time, shop.model.calendars, shop.model.stations, 0, no_times)
-        )
-        work.append(threads.submit(put_off, shop.links.pairs, no_times))
-        for each in work:
-            each.result()
-    try_out(Method.TARGETS)
+        list(threads.map(operator.call, calls))

@@ -12,6 +12,7 @@ from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
 _JOB_PRICE = record(reals="due per_tick per_tardiness if_tardy peak per_peak")
 _SOFTNESS = 1.0  # in mean durations
 _HASTE = 0.01  # what a tick of completion costs, over one of tardiness; an early end leaves room
+_TASK_CHANGE = 0.1  # the share of a task's price that a move usually changes
 _LARGEST_EXPONENT = 50.0
 
 
@@ -52,10 +53,19 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
     near_peak = max(np.exp((completions - jobs["peak"]) / softness).sum(), 1.0)
     jobs["per_peak"] = (per_makespan + linear[m.MAX_TARDINESS]) * softness / near_peak
     per_travel = linear[m.TRAVEL_TIME] + linear[m.ENERGY] * model.driving_power
-    per_tick = (linear[m.SETUP_TIME], per_travel, linear[m.START_SHIFT])
-    uphill = softness * ((jobs["per_tick"] + jobs["per_tardiness"]).mean() + 0.1 * sum(per_tick))
-    uphill += (jobs["if_tardy"] + jobs["per_peak"]).mean() + 0.1 * row_prices.mean()
-    return Prices(jobs, row_prices, *map(float, per_tick), softness, float(uphill) or 1.0)
+    per_task = softness * (linear[m.SETUP_TIME] + per_travel + linear[m.START_SHIFT])
+    uphill = softness * (jobs["per_tick"] + jobs["per_tardiness"]).mean()
+    uphill += (jobs["if_tardy"] + jobs["per_peak"]).mean()
+    uphill += _TASK_CHANGE * (per_task + row_prices.mean())
+    return Prices(
+        jobs=jobs,
+        rows=row_prices,
+        per_setup=float(linear[m.SETUP_TIME]),
+        per_travel=float(per_travel),
+        per_shift=float(linear[m.START_SHIFT]),
+        softness=softness,
+        uphill=float(uphill) or 1.0,
+    )
 
 
 @native

@@ -44,7 +44,7 @@ def pursue_targets(
     per_tardiness = linear[m.TARDINESS] + linear[m.WEIGHTED_TARDINESS] * model.weight
     per_tardiness += linear[m.PENALTY_COST] * model.penalty
     # Flow time is tardiness against the release.
-    due = model.first_free[: model.jobs] if linear[m.FLOW_TIME] else model.due
+    due = model.first_free[: model.jobs].astype(float) if linear[m.FLOW_TIME] else model.due
     if targets is None:
         targets = np.maximum(completions_in(model, solution), due)
     lateness = np.eye(GUIDED_COUNT)[m.MAX_TARDINESS]
