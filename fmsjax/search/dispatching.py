@@ -19,7 +19,7 @@ from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.search.algorithm import Problem, Scored
 
-_CUSTOM_GENES = 2**15  # in a batch for custom objectives, about
+_CUSTOM_BATCH = 8  # one size, so that a custom objective is compiled once
 
 
 class _Known(NamedTuple):
@@ -56,22 +56,17 @@ def by_named_rules(problem: Problem, names: Sequence[str]) -> list[np.ndarray]:
     return by_rules(problem, [NAMED[name](facts) for name in names])
 
 
-def custom_batch(problem: Problem) -> int:
-    """How many chromosomes are scored at once, so that a custom objective is compiled once."""
-    return int(np.clip(_CUSTOM_GENES // problem.shop.shape.tasks, 8, 128))
-
-
 def scored(problem: Problem, genes: np.ndarray) -> Scored:
     """By the step, which needs no compiling for a new shop; only JAX can run a custom objective."""
     if has_custom(problem.objectives):
         backend = on_one_device(host_backend(problem.backend))
         tables = for_backend(problem.shop, backend)
-        batch = custom_batch(problem)
         leads = tables.shape.overtakes
-        return Scored(genes, scores(tables, backend, problem.objectives, genes, batch, leads))
+        values = scores(tables, backend, problem.objectives, genes, _CUSTOM_BATCH, leads)
+        return Scored(genes, values)
     names = list(map(str, problem.objectives))
-    values = [objective_values(shop_of(problem), names, chromosome) for chromosome in genes]
-    return Scored(genes, np.reshape(values, (len(genes), len(names))))
+    rows = [objective_values(shop_of(problem), names, chromosome) for chromosome in genes]
+    return Scored(genes, np.reshape(rows, (len(genes), len(names))))
 
 
 def compile_dispatching(problem: Problem) -> None:

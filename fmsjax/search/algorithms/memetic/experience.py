@@ -16,8 +16,9 @@ Choice = tuple[Method, Length]
 _FADING = 0.97  # of what was used and gained, per generation
 # A method counts as level with the best if its trial falls short of that one's gain by no more than
 # its margin. Tabu search and iterated greedy go on gaining long after a cooling has settled.
-_MARGINS = {Method.GREEDY: 0.5, Method.TABU: 0.5, Method.TARGETS: 0.3}
+_MARGINS = {Method.GREEDY: 0.5, Method.TABU: 0.65, Method.TARGETS: 0.3}
 _USUAL_MARGIN = 0.15
+_NEAR = 0.5  # of that gain
 _EXACT_ANYWHERE = (Method.REINSERTION, Method.SHIFTING, Method.SAMPLING)
 _COOLINGS = (Method.WINDOWS, *_EXACT_ANYWHERE)
 
@@ -25,6 +26,7 @@ _COOLINGS = (Method.WINDOWS, *_EXACT_ANYWHERE)
 _LEAST_SHARES = {Length.MEDIUM: 0.25, Length.SHORT: 0.2}
 _SPECIAL_SHARE = 0.3  # a method for one kind of objective, if the relaxation is close
 _TOKEN_SHARE = 0.02
+_MANY_TASKS = 1000  # with fewer, a search by targets does little for a front
 _ONE_OBJECTIVE = 0.1  # of those shares, as short episodes have no gaps to fill there
 
 
@@ -93,17 +95,27 @@ def ranking(local: LocalProblem, experience: Experience) -> list[Method]:
     return sorted(merit, key=shortfall)
 
 
+def runner_up(local: LocalProblem, experience: Experience) -> Method:
+    """The second of the ranking if it came near, and else the first."""
+    first, *others = ranking(local, experience)
+    is_near = others and merits(local, experience)[others[0]] >= _NEAR
+    return others[0] if is_near and not (local.is_exact and first == Method.WINDOWS) else first
+
+
 def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, float]:
     """Shares follow the gains per generation (probability matching). A long episode pays only at
     its end, so its share is fixed."""
     merit = merits(local, experience)
     is_alone = len(local.measures) == 1
+    first = ranking(local, experience)[0]
     least: dict[Choice, float] = {}
     for method in local.methods:
         if method in _COOLINGS:
             worth = max(merit.get(method, 0.5) ** 3, _TOKEN_SHARE)
+            if local.is_exact and first == Method.WINDOWS != method:  # its moves are far cheaper
+                worth = _TOKEN_SHARE
             least |= {(method, length): share * worth for length, share in _LEAST_SHARES.items()}
-        elif method != Method.RULES and local.is_close:
+        elif method != Method.RULES and local.is_close and _suits(local, method):
             least[method, Length.MEDIUM] = _SPECIAL_SHARE * max(merit.get(method, 1), _TOKEN_SHARE)
         else:
             least[method, Length.MEDIUM] = _TOKEN_SHARE
@@ -111,17 +123,25 @@ def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, flo
     total = rates[:, Length.LONG if is_alone else Length.MEDIUM :].sum() or 1
     scale = _ONE_OBJECTIVE if is_alone else 1
     shares = {choice: scale * share + rates[choice] / total for choice, share in least.items()}
-    return {(ranking(local, experience)[0], Length.LONG): 1.0} | shares
+    return {(first, Length.LONG): 1.0} | shares
+
+
+def _suits(local: LocalProblem, method: Method) -> bool:
+    return method != Method.TARGETS or local.relaxation.tasks >= _MANY_TASKS
 
 
 def next_choice(local: LocalProblem, experience: Experience, may_be_long: bool) -> Choice:
-    """The one that lags most behind its share of the time (stride scheduling)."""
+    """The one that lags most behind its share of the time (stride scheduling). The long episodes
+    for the ends and the centre of the front go first."""
     shares = time_shares(local, experience)
 
     def due(choice: Choice) -> float:
-        if choice[1] == Length.LONG:
-            return experience.charged[:, Length.LONG].sum() if may_be_long else np.inf
-        return experience.charged[choice] + 0.5 / shares[choice]
+        if choice[1] != Length.LONG:
+            return experience.charged[choice] + 0.5 / shares[choice]
+        if not may_be_long:
+            return np.inf
+        is_early = experience.begun[:, Length.LONG].sum() <= len(local.measures)
+        return -np.inf if is_early else experience.charged[:, Length.LONG].sum()
 
     choice = min(shares, key=due)
     experience.charged[choice] += 0.5  # so that workers that begin together differ

@@ -10,24 +10,33 @@ from fmsjax.search.algorithm import Budget, Scored
 from fmsjax.search.algorithms.memetic import tuning
 from fmsjax.search.algorithms.memetic.elites import Elites, relinked
 from fmsjax.search.algorithms.memetic.episodes import Episode, Length
-from fmsjax.search.algorithms.memetic.experience import Experience, contenders, next_choice, ranking
-from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
+from fmsjax.search.algorithms.memetic.experience import (
+    Experience,
+    contenders,
+    next_choice,
+    ranking,
+    runner_up,
+)
+from fmsjax.search.algorithms.memetic.methods import CUSTOM, LocalProblem, Method
 from fmsjax.search.algorithms.memetic.targets import Target, along, corner, in_a_gap
 from fmsjax.search.algorithms.memetic.temperatures import moves_to_settle, with_temperatures
-from fmsjax.search.directions import directions
 from fmsjax.search.local.tabu.search import is_windowed
 
 # Shares of the budget.
-_TUNING_FOR_SUMS = 0.12
+_TUNING_FOR_SUMS = 0.15
 _TUNING_OTHERWISE = 0.03
 _SHARES = {Length.TRIAL: 0.025, Length.LONG: 0.3, Length.MEDIUM: 0.025, Length.SHORT: 0.002}
 _DIRECTED_SHARE = 0.5  # of a long episode on an island with a direction
+_TARDINESS_SHARE = 0.65  # of the first long episode on the step
+_SHARE_ON_THE_STEP = 0.2  # of the others
 _SPECIAL_SHARE = 0.1  # of an episode for one objective among several
 _POLISHING = 0.04  # at the end, for short episodes
 _LAST_LONG_START = 0.8
 _USUAL_PACE = 0.003  # the share that a generation is taken for, while that is unknown
 
+_TARDINESS = (m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST)
 _SHORTER = {Length.TRIAL: 12, Length.LONG: 1, Length.MEDIUM: 12, Length.SHORT: 150}
+_TARDINESS_ODDS = 10  # that a rule is tuned for tardiness, against 1 for a maximum
 _TUNED_TASKS = 200  # with fewer, a cooling reorders whole jobs by itself
 _SETTINGS_PER_JOB = 30  # that are tried at first, at most
 _PATIENCE = 30  # idle turns that end a tabu search, per task
@@ -92,7 +101,7 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
     method, length = next_choice(local, experience, may_be_long=is_decided and not is_late)
     number = int(experience.begun[:, length].sum())
     if length == Length.LONG and is_cooling and number >= 4 and rng.random() < _RUNNER_UP:
-        method = ranking(local, experience)[:2][-1]
+        method = runner_up(local, experience)
     experience.begun[method, length] += 1
     if method == Method.RULES:
         return _tuning(context, rng)
@@ -104,7 +113,7 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
 
 def _goes_on_tuning(context: Context) -> bool:
     model = context.local.relaxation
-    has_sums = np.isin(context.local.measures, m.SUMS_OVER_JOBS).any()
+    has_sums = np.isin(context.local.measures, (*m.SUMS_OVER_JOBS, CUSTOM)).any()
     has_time = context.budget.spent < (_TUNING_FOR_SUMS if has_sums else _TUNING_OTHERWISE)
     tried = context.experience.settings_tried.sum()
     most = model.jobs * (_SETTINGS_PER_JOB if has_sums else 3)
@@ -114,7 +123,8 @@ def _goes_on_tuning(context: Context) -> bool:
 
 def _tuning(context: Context, rng: np.random.Generator) -> Episode:
     experience = context.experience
-    odds = 1 + 3.0 * np.isin(context.local.measures, m.SUMS_OVER_JOBS)
+    measures = context.local.measures
+    odds = 1 + np.isin(measures, m.SUMS_OVER_JOBS) + _TARDINESS_ODDS * np.isin(measures, _TARDINESS)
     objective = rng.choice(len(odds), p=odds / odds.sum())
     return _from_the_archive(
         context, Method.RULES, Length.MEDIUM, _only(context, objective)
@@ -196,10 +206,11 @@ def _tabu_start(
 def _target(
     context: Context, method: Method, length: Length, number: int, rng: np.random.Generator
 ) -> Target:
-    """The first long episodes take the centre and the ends of the front, or the island's part."""
+    """The first long episodes take the ends of the front and its centre, or the island's part."""
     front = context.front
     objectives = front.shape[1]
-    first_shares = directions(objectives + 1, objectives)[::-1]
+    ends = np.argsort(~np.isin(context.local.measures, _TARDINESS), kind="stable")
+    first_shares = np.insert(np.eye(objectives)[ends], 1, 1 / objectives, axis=0)
     if length == Length.LONG and number < len(first_shares):
         return along(
             front, first_shares[number] if context.direction is None else context.direction
@@ -208,6 +219,13 @@ def _target(
     if draw < 0.3 or context.is_alone or method == Method.TARGETS:
         return corner(front, rng.choice(context.local.methods[method]))
     return along(front, rng.dirichlet(np.ones(objectives))) if draw < 0.5 else in_a_gap(front, rng)
+
+
+def _is_first_for_tardiness(context: Context) -> bool:
+    """Of all objectives, tardiness gains most from more time, as a share of its value."""
+    is_first = context.experience.begun[:, Length.LONG].sum() == 1
+    has_tardiness = np.isin(context.local.measures, _TARDINESS).any()
+    return bool(is_first and has_tardiness)
 
 
 def _with_length(context: Context, episode: Episode, rng: np.random.Generator) -> Episode:
@@ -220,6 +238,8 @@ def _with_length(context: Context, episode: Episode, rng: np.random.Generator) -
         share = max(left - _POLISHING, left / 2)
     elif length == Length.LONG and context.direction is not None:
         share = _DIRECTED_SHARE
+    elif length == Length.LONG and episode.kind != Method.WINDOWS:
+        share = _TARDINESS_SHARE if _is_first_for_tardiness(context) else _SHARE_ON_THE_STEP
     elif episode.kind == Method.TARGETS and not context.is_alone:
         share = _SPECIAL_SHARE
     share = min(share, left)

@@ -18,7 +18,7 @@ _COLD = 0.003
 _IDLE_HEAT = 2.0  # with less, idle time stays in the valley of its first schedule
 _SUM_HEAT = 0.5  # heat harms a sum over jobs more, unless a move can put a whole job back
 
-_REINSERTION_HOT = 0.012  # times the root of the moves per job
+_REINSERTION_HOT = 0.02  # times the root of the moves per job
 _REINSERTION_COLD = 0.02
 _FIRST_TARGET_STEP = 1.0  # in mean durations
 _LAST_TARGET_STEP = 0.15
@@ -29,8 +29,10 @@ def moves_to_settle(
 ) -> tuple[float, int]:
     """The moves of a long cooling, and those of one generation."""
     tasks = local.relaxation.tasks
-    work = {Method.WINDOWS: 400, Method.REINSERTION: 8000, Method.SHIFTING: 25 * tasks}
-    per_generation = int(experience.moves[method]) or _USUAL_WORK // work.get(method, 40) + 1
+    work = {Method.WINDOWS: 400, Method.REINSERTION: 8000, Method.TARGETS: 40}  # per move
+    per_generation = (
+        int(experience.moves[method]) or _USUAL_WORK // work.get(method, 25 * tasks) + 1
+    )
     return _SETTLING * _pieces(local, method) ** 3 + _LEAST_MOVES, per_generation
 
 

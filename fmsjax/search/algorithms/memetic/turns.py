@@ -6,19 +6,18 @@ import numpy as np
 
 from fmsjax.fronts import front_rows
 from fmsjax.kernels.dispatcher.dispatch import dispatch
-from fmsjax.kernels.scalar.decoding import in_whole_jobs, without_leads
-from fmsjax.search.algorithm import Scored
+from fmsjax.kernels.scalar.decoding import in_whole_jobs
 from fmsjax.search.algorithms.memetic import tuning
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Turn
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
+from fmsjax.search.algorithms.memetic.sampling import NEIGHBOURS, sample
 from fmsjax.search.algorithms.memetic.targets import goal_of
 from fmsjax.search.arrivals import stacked
-from fmsjax.search.dispatching import custom_batch, scored
+from fmsjax.search.dispatching import scored
 from fmsjax.search.local import greedy
 from fmsjax.search.local.goal import Goal, Shortlist, empty_shortlist, filled_slots
 from fmsjax.search.local.reinsertion.search import reinsert
 from fmsjax.search.local.relaxation import Solution, blank_solutions
-from fmsjax.search.local.shifting.moves import fill_with_neighbours, mover_of
 from fmsjax.search.local.shifting.search import shift_genes
 from fmsjax.search.local.tabu import search as tabu
 from fmsjax.search.local.tabu.targets import pursue_targets
@@ -30,12 +29,12 @@ from fmsjax.search.local.windows.moves import EVENTS
 _LISTED_GENES = 30_000  # on a shortlist, about
 _MOST_SLOTS = 30
 _FRESH_SETTINGS = 40  # a tuning from the first lucky rule would stick there
-_CHAINS = 4  # that anneal side by side for a custom objective
 
 # Work, in about a nanosecond each.
-_PER_SCHEDULE = 150_000  # the host's part in building or scoring one, or one batch
+_PER_SCHEDULE = 300_000  # the host's part in building and scoring one
 _PER_DISPATCHED_ROW = 800
-_PER_SAMPLED_TASK = 12
+_PER_SAMPLED_STEP = 10_000
+_PER_SAMPLED_TASK = 200
 
 
 def take_turn(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
@@ -58,11 +57,6 @@ def _shortlist(
 
 def _listed(shortlist: Shortlist, listed: Solution) -> list[Solution]:
     return [Solution(*(field[slot] for field in listed)) for slot in filled_slots(shortlist)]
-
-
-def _non_dominated(groups: list[Scored]) -> list[np.ndarray]:
-    pool = stacked(groups)
-    return list(np.asarray(pool.genes)[front_rows(pool.values)])
 
 
 def _greedy(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
@@ -140,42 +134,19 @@ def _shifting(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tu
 
 
 def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
-    """Annealing for objectives that only JAX can score: each chain tries a batch of neighbours."""
-    model = local.shop.model
-    rng = allowance.rng
-    neighbours = custom_batch(local.problem) // _CHAINS
-    batch = _CHAINS * neighbours
-    work = 2 * _PER_SCHEDULE + _PER_SAMPLED_TASK * batch * len(episode.genes)
-    steps = max(min(allowance.effort.work // work, allowance.effort.moves // batch), 1)
-    chains = scored(local.problem, np.tile(without_leads(model, episode.genes), (_CHAINS, 1)))
-    mover = mover_of(local.shop, episode.genes, local.whole_jobs, rng)
-    uphill, first, last = allowance.cooling(episode)
-    met = []
-    for share in np.geomspace(first, last, steps):
-        genes = np.repeat(chains.genes, neighbours, axis=0)
-        fill_with_neighbours(model, mover, genes)
-        met.append(tried := scored(local.problem, genes))
-        changes = episode.towards.costs(np.asarray(tried.values)).reshape(_CHAINS, neighbours)
-        changes -= episode.towards.costs(np.asarray(chains.values))[:, None]
-        if (changes > 0).any():
-            typical = float(np.median(changes[changes > 0]))
-            uphill += (min(typical, 4 * uphill) - uphill) / 20 if uphill else typical
-        # Noise of this kind makes the least a draw from Boltzmann's distribution.
-        noise = share * uphill * rng.gumbel(size=changes.shape)
-        chosen = (changes - noise).argmin(axis=1) + neighbours * np.arange(_CHAINS)
-        moves_on = (changes - noise).ravel()[chosen] <= 0
-        for field, new in zip(chains, tried, strict=True):
-            np.copyto(np.asarray(field), new[chosen], where=moves_on[:, None])
-    leader = chains.genes[episode.towards.costs(np.asarray(chains.values)).argmin()]
-    episode = episode._replace(genes=np.asarray(leader), learnt=uphill)
-    return Turn(episode, _non_dominated(met), steps * batch)
+    work, moves = allowance.effort
+    per_step = _PER_SAMPLED_STEP + _PER_SAMPLED_TASK * len(episode.genes)
+    steps = max(min(work // per_step, moves // NEIGHBOURS), 1)
+    start = (local.problem, episode.towards, episode.genes, allowance.front)
+    genes, uphill, found = sample(*start, allowance.cooling(episode), steps, allowance.rng)
+    return Turn(episode._replace(genes=genes, learnt=uphill), list(found), steps * NEIGHBOURS)
 
 
 def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     """Here `idle` counts the settings that were tried for the objective, in all episodes."""
     rng = allowance.rng
     objective = int(episode.towards.weights.argmax())
-    work = 2 * _PER_SCHEDULE + _PER_DISPATCHED_ROW * len(local.shop.model.rows)
+    work = _PER_SCHEDULE + _PER_DISPATCHED_ROW * len(local.shop.model.rows)
     met = []
     for _ in range(max(min(allowance.effort.work // work, allowance.effort.moves), 1)):
         if rng.random() > episode.idle / _FRESH_SETTINGS - 0.5:
@@ -187,7 +158,8 @@ def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
         episode = episode._replace(idle=episode.idle + 1)
         if tried.values[0, objective] <= episode.cost:
             episode = episode._replace(setting=setting, cost=float(tried.values[0, objective]))
-    return Turn(episode, _non_dominated(met), len(met))
+    pool = stacked(met)
+    return Turn(episode, list(np.asarray(pool.genes)[front_rows(pool.values)]), len(met))
 
 
 _TURNS: dict[Method, Callable[[LocalProblem, Episode, Allowance], Turn]] = {

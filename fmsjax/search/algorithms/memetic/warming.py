@@ -1,6 +1,7 @@
 """Compiles every local search, or loads it from the cache, by one move on a tiny shop.
 
 The code is the same for all shops, so no later kind of shop, and no replan, waits for a compiler.
+Only a custom objective is compiled anew, by JAX.
 """
 
 import operator
@@ -18,12 +19,11 @@ from fmsjax.kernels.scalar.decoding import put_off
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length
-from fmsjax.search.algorithms.memetic.methods import Method, local_problem
+from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method, local_problem
 from fmsjax.search.algorithms.memetic.tuning import usual_setting
 from fmsjax.search.algorithms.memetic.turns import take_turn
 from fmsjax.search.dispatching import compile_dispatching
 from fmsjax.search.local.cooling import Effort
-from fmsjax.search.local.shifting.moves import fill_with_neighbours, mover_of
 from fmsjax.search.local.translation import solution_of
 from fmsjax.search.local.windows.leads import genes_with_leads
 from fmsjax.shop.generate import generate
@@ -41,7 +41,20 @@ _SLOWEST_FIRST = (
 def compile_searches(problem: Problem) -> None:
     _compile_once()
     compile_dispatching(problem)
-    local_problem(problem)
+    if Method.SAMPLING in local_problem(problem).methods:
+        _try_out(local_problem(problem), Method.SAMPLING)
+
+
+def _first_genes(local: LocalProblem) -> np.ndarray:
+    return np.asarray(gene_of(local.shop.model.tasks["first_row"]))
+
+
+def _try_out(local: LocalProblem, method: Method) -> None:
+    genes = _first_genes(local)
+    target = np.ones((3, len(local.measures)))
+    episode = Episode(method, Length.TRIAL, genes, genes, target, usual_setting(local, 0))
+    allowance = Allowance(Effort(1, 1), (0, 0), target[:1], np.random.default_rng(0))
+    take_turn(local, episode._replace(hot=1, cold=1), allowance)
 
 
 @cache
@@ -49,24 +62,12 @@ def _compile_once() -> None:
     tables = to_arrays(generate(2, 2, kind="flowshop"))
     local = local_problem(Problem(tables, NO_DEVICE, ("makespan", "mean_flow_time"), "operations"))
     shop = local.shop
-    genes = np.asarray(gene_of(shop.model.tasks["first_row"]))
-    rng = np.random.default_rng(0)
-
-    def try_out(method: Method) -> None:
-        setting = usual_setting(local, 0)
-        episode = Episode(
-            method, Length.TRIAL, genes, genes, np.ones((3, 2)), setting, hot=1, cold=1
-        )
-        take_turn(
-            local, episode, Allowance(Effort(1, 1), (0, 0), np.zeros((1, 2)), rng.spawn(1)[0])
-        )
-
     model = shop.model
+    solution = solution_of(shop, _first_genes(local), may_overtake=False)
     no_times = np.zeros(0, np.int64)
     calls: list[Callable[[], object]] = [
-        *(partial(try_out, method) for method in _SLOWEST_FIRST),
-        partial(genes_with_leads, local.relaxation, solution_of(shop, genes, may_overtake=False)),
-        partial(fill_with_neighbours, model, mover_of(shop, genes, False, rng), genes[None].copy()),
+        *(partial(_try_out, local, method) for method in _SLOWEST_FIRST),
+        partial(genes_with_leads, local.relaxation, solution),
         partial(to_open_time, model.calendars, model.stations, 0, no_times),
         partial(put_off, shop.links.pairs, no_times),
     ]

@@ -8,12 +8,12 @@ from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
 
-# A maximum over jobs is priced as a soft one: by `per_peak * exp((completion - peak) / softness)`.
+# A maximum over jobs is priced as a soft one: by `per_peak * exp((completion - peak) / softness)`,
+# which goes on in a straight line once it is as steep as the maximum itself.
 _JOB_PRICE = record(reals="due per_tick per_tardiness if_tardy peak per_peak")
 _SOFTNESS = 1.0  # in mean durations
 _HASTE = 0.01  # what a tick of completion costs, over one of tardiness; an early end leaves room
 _TASK_CHANGE = 0.1  # the share of a task's price that a move usually changes
-_LARGEST_EXPONENT = 50.0
 
 
 class Prices(NamedTuple):
@@ -23,6 +23,7 @@ class Prices(NamedTuple):
     per_travel: float
     per_shift: float
     softness: float  # ticks
+    last_exponent: float  # from which that line begins
     uphill: float  # about what it costs to put a job off by a mean duration
 
 
@@ -64,6 +65,7 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
         per_travel=float(per_travel),
         per_shift=float(linear[m.START_SHIFT]),
         softness=softness,
+        last_exponent=float(np.log(near_peak)),
         uphill=float(uphill) or 1.0,
     )
 
@@ -85,8 +87,9 @@ def job_price(prices: Prices, job: int, completion: int) -> float:
     if completion > terms.due:
         price += terms.if_tardy + terms.per_tardiness * (completion - terms.due)
     if terms.per_peak > 0:
-        exponent = min((completion - terms.peak) / prices.softness, _LARGEST_EXPONENT)
-        price += terms.per_peak * np.exp(exponent)
+        exponent = (completion - terms.peak) / prices.softness
+        beyond = max(exponent - prices.last_exponent, 0.0)
+        price += terms.per_peak * np.exp(exponent - beyond) * (1 + beyond)
     return price
 
 
@@ -100,6 +103,5 @@ def latest_completion(prices: Prices, job: int, earliest: int, allowed: float) -
     if terms.per_tardiness > 0:
         latest = min(latest, max(terms.due, earliest) + allowed / terms.per_tardiness)
     if terms.per_peak > 0:
-        beyond_peak = prices.softness * np.log1p(allowed / terms.per_peak)
-        latest = min(latest, max(terms.peak, earliest) + beyond_peak)
+        latest = min(latest, max(terms.peak, earliest) + prices.softness * allowed / terms.per_peak)
     return signed(latest) + 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.codes import FIRST_VEHICLE, VEHICLE_BITS, VEHICLE_MASK
-from fmsjax.kernels.scalar.compiling import entry_point, native, signed
+from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.kernels.scalar.model import Model
 from fmsjax.kernels.scalar.random import below, new_stream, unit
@@ -39,14 +39,6 @@ def mover_of(
     marks = np.zeros(len(shop.model.jobs) + len(shop.model.stations) + 1, np.int64)
     leading = shop.links.leading
     return Mover(genes.copy(), np.empty_like(genes), marks, leading, whole_jobs, new_stream(rng))
-
-
-@entry_point
-def fill_with_neighbours(model: Model, mover: Mover, chromosomes: np.ndarray) -> None:
-    """Makes a random move in each row of `chromosomes`."""
-    for genes in chromosomes:
-        changer = Mover(genes, mover.dragged, mover.marks, 0, mover.whole_jobs, mover.stream)
-        random_move(model, changer)
 
 
 @native

@@ -132,15 +132,23 @@ def open_window(model: Relaxation, graph: Graph, low: int, high: int) -> int:
 @native
 def update_times(graph: Graph, first: int, high: int, low: int, stop: int) -> None:
     """Heads from position `first` up to `high`, and tails from `stop` back to `low`."""
+    if graph.has_lags:  # the loops are compiled twice, as adding a lag slows them by a quarter
+        _update_times(graph, first, high, low, stop, True)
+    else:
+        _update_times(graph, first, high, low, stop, False)
+
+
+@native
+def _update_times(graph: Graph, first: int, high: int, low: int, stop: int, has_lags: bool) -> None:
     end = graph.end
     tail = graph.tail
     one = unsigned(1)
     for node in graph.order[first:high]:
-        ready = end[node - one] + graph.lag[node - one] if graph.has_lags else end[node - one]
+        ready = end[node - one] + graph.lag[node - one] if has_lags else end[node - one]
         end[node] = max(ready, end[graph.before[node]]) + graph.duration[node]
     for position in range(stop - 1, low - 1, -1):
         node = graph.order[unsigned(position)]
-        rest = tail[node + one] + graph.lag[node] if graph.has_lags else tail[node + one]
+        rest = tail[node + one] + graph.lag[node] if has_lags else tail[node + one]
         tail[node] = max(rest, tail[graph.after[node]]) + graph.duration[node]
 
 
