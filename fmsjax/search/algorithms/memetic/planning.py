@@ -25,6 +25,7 @@ from fmsjax.search.local.tabu.search import is_windowed
 # Shares of the budget.
 _TUNING_FOR_SUMS = 0.15
 _TUNING_OTHERWISE = 0.03
+_TUNING_AT_MOST = 0.4  # on a shop so large that only a few settings fit
 _SHARES = {Length.TRIAL: 0.025, Length.LONG: 0.3, Length.MEDIUM: 0.025, Length.SHORT: 0.002}
 _DIRECTED_SHARE = 0.5  # of a long episode on an island with a direction
 _TARDINESS_SHARE = 0.65  # of the first long episode on the step
@@ -38,6 +39,7 @@ _TARDINESS = (m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST)
 _SHORTER = {Length.TRIAL: 12, Length.LONG: 1, Length.MEDIUM: 12, Length.SHORT: 150}
 _TARDINESS_ODDS = 10  # that a rule is tuned for tardiness, against 1 for a maximum
 _TUNED_TASKS = 200  # with fewer, a cooling reorders whole jobs by itself
+_FEWEST_SETTINGS = 20
 _SETTINGS_PER_JOB = 30  # that are tried at first, at most
 _PATIENCE = 30  # idle turns that end a tabu search, per task
 _LEAST_PATIENCE = 5000
@@ -116,6 +118,7 @@ def _goes_on_tuning(context: Context) -> bool:
     has_sums = np.isin(context.local.measures, (*m.SUMS_OVER_JOBS, CUSTOM)).any()
     has_time = context.budget.spent < (_TUNING_FOR_SUMS if has_sums else _TUNING_OTHERWISE)
     tried = context.experience.settings_tried.sum()
+    has_time |= tried < _FEWEST_SETTINGS and context.budget.spent < _TUNING_AT_MOST
     most = model.jobs * (_SETTINGS_PER_JOB if has_sums else 3)
     is_worth_it = model.tasks >= _TUNED_TASKS and Method.RULES in context.local.methods
     return bool(is_worth_it and has_time and tried < most)

@@ -13,6 +13,7 @@ from fmsjax.search.local.cooling import Effort
 from fmsjax.search.local.greedy import genes_of_jobs, iterated_greedy, longest_first
 
 _POPULATION_GENES = 400_000
+_MANY_TASKS = 30_000  # above which all the named rules would take seconds
 _NEH_WORK = 300_000_000
 # Rules that follow a previous plan: the weight on the planned start, against the start that is
 # possible now, and the durations that another machine must save.
@@ -25,7 +26,8 @@ def first_generation(problem: Problem, state: State, rng: np.random.Generator) -
     rules = [rule_of(local, objective, usual_setting(local, objective)) for objective in objectives]
     if problem.shop.previous:
         rules += [following(local.shop, local.facts[0], *weights) for weights in _FOLLOWING]
-    genes = [*by_named_rules(problem, RULES), *by_rules(problem, rules), *_by_neh(local, rng)]
+    names = RULES if local.relaxation.tasks <= _MANY_TASKS else ("atc",)
+    genes = [*by_named_rules(problem, names), *by_rules(problem, rules), *_by_neh(local, rng)]
     # On a very large shop, a few random schedules show the objectives' scale as well as many.
     population = np.asarray(state.population.genes)
     given = len(problem.shop.previous.genes) if problem.shop.previous else 2

@@ -12,7 +12,7 @@ from fmsjax.kernels.scalar import measures as m
 from fmsjax.search.algorithms.memetic.methods import LocalProblem
 
 _TERMS = len(Mixture._fields)
-_FOR_MAXIMUM = Mixture(remaining=-0.3, duration=0.05, changeover=0.7, detour=0.2)
+_FOR_MAXIMUM = Mixture(remaining=-0.2, duration=0.05, changeover=0.7, detour=0.2)
 _FOR_FLOW = Mixture(remaining=0.05, duration=0.03, ratio=0.02, changeover=0.5, detour=0.2)
 _FOR_TARDINESS = Mixture(due=0.01, ratio=0.08, slack=0.03, changeover=0.7, detour=0.2)
 _USUAL = {

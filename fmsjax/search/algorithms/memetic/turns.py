@@ -29,6 +29,7 @@ from fmsjax.search.local.windows.moves import EVENTS
 _LISTED_GENES = 30_000  # on a shortlist, about
 _MOST_SLOTS = 30
 _FRESH_SETTINGS = 40  # a tuning from the first lucky rule would stick there
+_FRESH_GENES = 600_000  # in all of those, at most
 
 # Work, in about a nanosecond each.
 _PER_SCHEDULE = 300_000  # the host's part in building and scoring one
@@ -147,9 +148,10 @@ def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     rng = allowance.rng
     objective = int(episode.towards.weights.argmax())
     work = _PER_SCHEDULE + _PER_DISPATCHED_ROW * len(local.shop.model.rows)
+    fresh = min(_FRESH_SETTINGS, _FRESH_GENES / local.relaxation.tasks)
     met = []
     for _ in range(max(min(allowance.effort.work // work, allowance.effort.moves), 1)):
-        if rng.random() > episode.idle / _FRESH_SETTINGS - 0.5:
+        if rng.random() > episode.idle / fresh - 0.5:
             setting = tuning.fresh_setting(local, objective, rng)
         else:
             setting = tuning.changed_setting(episode.setting, episode.idle, rng)
