@@ -46,11 +46,15 @@ def event_table(model: Relaxation) -> EventTable:
     )
 
 
-def completions_in(model: Relaxation, solution: Solution) -> np.ndarray:
-    """(jobs,) on the relaxation's clock."""
+def simulated(model: Relaxation, solution: Solution) -> EventTable:
     table = event_table(model)
     _simulate_all(model, table, solution)
-    return table.free[: model.jobs]
+    return table
+
+
+def completions_in(model: Relaxation, solution: Solution) -> np.ndarray:
+    """(jobs,) on the relaxation's clock."""
+    return simulated(model, solution).free[: model.jobs]
 
 
 @entry_point

@@ -145,6 +145,35 @@ def relaxation_of(shop: ScalarShop) -> Relaxation:
     )
 
 
+def for_tabu_search(model: Relaxation) -> Relaxation:
+    """Tabu search knows no changeovers and no trips. So an operation takes its mean changeover as
+    part of its duration, and the way to the next one's first mode as a lag."""
+    if not (model.vehicles or model.changeover.any()):
+        return model
+    machines = model.machine.astype(np.int64)
+    by_machine = np.argsort(machines, kind="stable")
+    earlier = np.empty_like(by_machine)  # some row of the same machine, as a sample of all
+    for rows in np.split(by_machine, np.flatnonzero(np.diff(machines[by_machine])) + 1):
+        earlier[rows] = np.roll(rows, 1)
+    sampled = model.changeover[model.setup_after[earlier] + model.setup_column]
+    mean = np.bincount(machines, sampled) / np.maximum(np.bincount(machines), 1)
+    lag = model.lag.copy()
+    first_free = model.first_free[: model.jobs + model.machines].copy()
+    if model.vehicles:
+        travel = model.changeover[model.travel_start :].reshape(model.stations, -1)
+        visited = machines[model.first_row[:-1]]
+        lag[:-1] += travel[visited[:-1], visited[1:]] * (np.diff(model.job) == 0)
+        first_free[: model.jobs] += travel[model.first_station, visited[model.first_task[:-1]]]
+    return model._replace(
+        vehicles=0,
+        duration=model.duration + mean[machines].astype(np.int32),
+        lag=lag,
+        first_free=first_free,
+        first_exit=np.zeros(len(first_free), np.uint32),
+        changeover=0 * model.changeover,
+    )
+
+
 def blank_solutions(model: Relaxation, count: int) -> Solution:
     """With a row for each."""
     events = model.tasks * (2 if model.vehicles else 1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.search.algorithms.memetic.episodes import Episode, Length, Turn
-from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
+from fmsjax.search.algorithms.memetic.methods import EXACT_ANYWHERE, LocalProblem, Method
 from fmsjax.search.algorithms.memetic.tuning import usual_setting
 
 Choice = tuple[Method, Length]
@@ -18,14 +18,13 @@ _FADING = 0.97  # of what was used and gained, per generation
 # its margin. Tabu search and iterated greedy go on gaining long after a cooling has settled.
 _MARGINS = {Method.GREEDY: 0.5, Method.TABU: 0.65, Method.TARGETS: 0.3}
 _USUAL_MARGIN = 0.15
-_NEAR = 0.5  # of that gain
-_EXACT_ANYWHERE = (Method.REINSERTION, Method.SHIFTING, Method.SAMPLING)
-_COOLINGS = (Method.WINDOWS, *_EXACT_ANYWHERE)
+_COOLINGS = (Method.WINDOWS, *EXACT_ANYWHERE)
 
 # The least shares of the time, beside 1 for long episodes and 1 that goes by the gains.
 _LEAST_SHARES = {Length.MEDIUM: 0.25, Length.SHORT: 0.2}
 _SPECIAL_SHARE = 0.3  # a method for one kind of objective, if the relaxation is close
 _TOKEN_SHARE = 0.02
+_FEW_TASKS = 250  # with fewer, a long cooling in windows gains much that its trial does not show
 _MANY_TASKS = 1000  # with fewer, a search by targets does little for a front
 _ONE_OBJECTIVE = 0.1  # of those shares, as short episodes have no gaps to fill there
 
@@ -88,17 +87,19 @@ def ranking(local: LocalProblem, experience: Experience) -> list[Method]:
     merit = merits(local, experience)
 
     def shortfall(method: Method) -> tuple[float, bool]:
-        is_trusted = local.is_close or method in _EXACT_ANYWHERE
+        is_trusted = local.is_close_for(method)
         is_level = is_trusted and merit[method] >= 1 - _MARGINS.get(method, _USUAL_MARGIN)
         return 0.0 if is_level else 1 - merit[method], not is_trusted
 
     return sorted(merit, key=shortfall)
 
 
-def runner_up(local: LocalProblem, experience: Experience) -> Method:
-    """The second of the ranking if it came near, and else the first."""
+def runner_up(local: LocalProblem, experience: Experience, least_merit: float) -> Method:
+    """The second of the ranking if it has that merit, and else the first."""
     first, *others = ranking(local, experience)
-    is_near = others and merits(local, experience)[others[0]] >= _NEAR
+    if local.is_exact and Method.WINDOWS in others and local.relaxation.tasks < _FEW_TASKS:
+        return Method.WINDOWS
+    is_near = others and merits(local, experience)[others[0]] >= least_merit
     return others[0] if is_near and not (local.is_exact and first == Method.WINDOWS) else first
 
 
@@ -115,7 +116,7 @@ def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, flo
             if local.is_exact and first == Method.WINDOWS != method:  # its moves are far cheaper
                 worth = _TOKEN_SHARE
             least |= {(method, length): share * worth for length, share in _LEAST_SHARES.items()}
-        elif method != Method.RULES and local.is_close and _suits(local, method):
+        elif method != Method.RULES and local.is_close_for(method) and _suits(local, method):
             least[method, Length.MEDIUM] = _SPECIAL_SHARE * max(merit.get(method, 1), _TOKEN_SHARE)
         else:
             least[method, Length.MEDIUM] = _TOKEN_SHARE

@@ -44,7 +44,7 @@ def next_generation(
     episodes, elites, experience = _unpacked(local, state.extra)
     # Where tabu search serves a maximum, it gains more in the time that a longer cooling takes.
     has_direction = DIRECTION in state.extra and not (
-        Method.TABU in local.methods and local.is_exact
+        Method.TABU in local.methods and local.is_exact_for(Method.TABU)
     )
     direction = np.asarray(state.extra[DIRECTION], float) if has_direction else None
     context = Context(local, archive, elites, experience, budget, direction)

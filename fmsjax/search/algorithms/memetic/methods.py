@@ -11,7 +11,13 @@ from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.dispatching import shop_of
 from fmsjax.search.local.greedy import is_flow_shop
-from fmsjax.search.local.relaxation import Relaxation, is_exact, leaves_out_rules, relaxation_of
+from fmsjax.search.local.relaxation import (
+    Relaxation,
+    for_tabu_search,
+    is_exact,
+    leaves_out_rules,
+    relaxation_of,
+)
 from fmsjax.search.local.windows.moves import EVENTS, JOBS, TASKS
 
 CUSTOM = -1  # in place of an objective's measure
@@ -34,10 +40,15 @@ class Method(IntEnum):
     RULES = 7
 
 
+EXACT_ANYWHERE = (Method.REINSERTION, Method.SHIFTING, Method.SAMPLING)
+_ON_THE_GRAPH = (Method.TABU, Method.TARGETS)
+
+
 class LocalProblem(NamedTuple):
     problem: Problem
     shop: ScalarShop
     relaxation: Relaxation
+    graph: Relaxation  # for tabu search; often the same
     is_exact: bool  # the relaxation
     is_close: bool  # it leaves out no rule, though it may spread closed time evenly
     measures: np.ndarray  # (objectives,)
@@ -48,6 +59,13 @@ class LocalProblem(NamedTuple):
     @property
     def whole_jobs(self) -> bool:
         return self.pieces == JOBS
+
+    def is_close_for(self, method: Method) -> bool:
+        is_whole = self.graph is self.relaxation or method not in _ON_THE_GRAPH
+        return method in EXACT_ANYWHERE or (self.is_close and is_whole)
+
+    def is_exact_for(self, method: Method) -> bool:
+        return method in EXACT_ANYWHERE or (self.is_exact and self.is_close_for(method))
 
     def serves_all(self, method: Method) -> bool:
         return len(self.methods[method]) == len(self.measures)
@@ -80,23 +98,24 @@ def _local_problem(problem: Problem) -> LocalProblem:
     pieces = JOBS if problem.encoding == "jobs" else pieces
     methods = applicable(relaxation, measures, pieces == JOBS)
     return LocalProblem(
-        problem,
-        shop,
-        relaxation,
-        is_exact(shop),
-        not leaves_out_rules(shop),
-        measures,
-        facts,
-        methods,
-        pieces,
+        problem=problem,
+        shop=shop,
+        relaxation=relaxation,
+        graph=for_tabu_search(relaxation),
+        is_exact=is_exact(shop),
+        is_close=not leaves_out_rules(shop),
+        measures=measures,
+        facts=facts,
+        methods=methods,
+        pieces=pieces,
     )
 
 
 def applicable(
     model: Relaxation, measures: np.ndarray, whole_jobs: bool
 ) -> dict[Method, np.ndarray]:
-    """Per method, the objectives that it serves. Only tabu search depends on the shop's rules: its
-    graph has no trips and no changeovers."""
+    """Per method, the objectives that it serves. No rule of the model turns a method off, but for
+    iterated greedy, which needs a flow shop."""
 
     def among(*wanted: int) -> np.ndarray:
         return np.flatnonzero(np.isin(measures, wanted))
@@ -115,7 +134,6 @@ def applicable(
         methods[Method.GREEDY] = among(m.MAKESPAN)
     if not whole_jobs:
         methods[Method.REINSERTION] = but(CUSTOM)
-    if not (whole_jobs or model.vehicles or model.changeover.any()):
         methods[Method.TARGETS] = among(*_BY_TARGETS)
         maximum = m.MAKESPAN if m.MAKESPAN in measures else m.MAX_TARDINESS
         if maximum in measures:

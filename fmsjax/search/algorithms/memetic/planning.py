@@ -43,8 +43,10 @@ _FEWEST_SETTINGS = 20
 _SETTINGS_PER_JOB = 30  # that are tried at first, at most
 _PATIENCE = 30  # idle turns that end a tabu search, per task
 _LEAST_PATIENCE = 5000
-_COOLER = 0.3
 _RUNNER_UP = 0.25  # how often the second method takes a long episode, where there are many
+_NEAR = 0.5  # its merit must then be this,
+_LEVEL = 0.8  # and this to take the second of all
+_COOLER = 0.3  # the second long episode on the step, over the first
 
 
 class Context(NamedTuple):
@@ -103,7 +105,9 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
     method, length = next_choice(local, experience, may_be_long=is_decided and not is_late)
     number = int(experience.begun[:, length].sum())
     if length == Length.LONG and is_cooling and number >= 4 and rng.random() < _RUNNER_UP:
-        method = runner_up(local, experience)
+        method = runner_up(local, experience, _NEAR)
+    elif length == Length.LONG and is_cooling and number == 1 and context.is_alone:
+        method = runner_up(local, experience, _LEVEL)
     experience.begun[method, length] += 1
     if method == Method.RULES:
         return _tuning(context, rng)

@@ -6,13 +6,12 @@ import numpy as np
 
 from fmsjax.fronts import spans_of
 from fmsjax.kernels.scalar import measures as m
-from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
+from fmsjax.search.algorithms.memetic.methods import EXACT_ANYWHERE, LocalProblem, Method
 from fmsjax.search.local.goal import EMPTY_TRAVEL, GUIDED_COUNT, LOADED_TRAVEL, NEAR_MAXIMUM, Goal
 
 _PENALTY = 4.0  # on passing a limit, against a weight of 1 on the objective that is to improve
 _LEAST_WEIGHT = 0.002  # so that ties go to the better point
 _SAMPLE = 64  # points, among which one in a gap is drawn
-_ON_THE_STEP = (Method.REINSERTION, Method.SHIFTING)  # the others work on the relaxation
 _NO_TIMES = (m.TARDY_JOBS, m.COST, m.MACHINE_CHANGES)
 
 
@@ -57,7 +56,7 @@ def goal_of(local: LocalProblem, method: Method, target: Target, guidance: float
     """The part of the target that the method serves, in the measures of that method."""
     served = local.methods[method]
     columns = local.measures[served]
-    tick = 1.0 if method in _ON_THE_STEP else local.relaxation.tick
+    tick = 1.0 if method in EXACT_ANYWHERE else local.relaxation.tick
     scales = np.where(np.isin(columns, _NO_TIMES), 1.0, tick) / local.shop.divisors[columns]
     weights, limits, penalties = (field[served] for field in target)
     linear = np.bincount(columns, weights * scales, GUIDED_COUNT)

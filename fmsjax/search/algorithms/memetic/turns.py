@@ -8,7 +8,7 @@ from fmsjax.fronts import front_rows
 from fmsjax.kernels.dispatcher.dispatch import dispatch
 from fmsjax.kernels.scalar.decoding import in_whole_jobs
 from fmsjax.search.algorithms.memetic import tuning
-from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Turn
+from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length, Turn
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
 from fmsjax.search.algorithms.memetic.sampling import NEIGHBOURS, sample
 from fmsjax.search.algorithms.memetic.targets import goal_of
@@ -21,7 +21,7 @@ from fmsjax.search.local.relaxation import Solution, blank_solutions
 from fmsjax.search.local.shifting.search import shift_genes
 from fmsjax.search.local.tabu import search as tabu
 from fmsjax.search.local.tabu.targets import pursue_targets
-from fmsjax.search.local.translation import genes_of, solution_of
+from fmsjax.search.local.translation import genes_by_start, genes_of, sequence_of, solution_of
 from fmsjax.search.local.windows import search as windows
 from fmsjax.search.local.windows.leads import genes_with_leads
 from fmsjax.search.local.windows.moves import EVENTS
@@ -46,13 +46,12 @@ def _goal(local: LocalProblem, episode: Episode) -> Goal:
     return goal_of(local, episode.kind, episode.towards, episode.guidance)
 
 
-def _shortlist(
-    local: LocalProblem, episode: Episode, front: np.ndarray, is_exact: bool
-) -> Shortlist:
+def _shortlist(local: LocalProblem, episode: Episode, front: np.ndarray) -> Shortlist:
     """Only exact values can be held against the archive's. A trial's best counts in any case."""
     served = local.methods[episode.kind]
     slots = min(max(_LISTED_GENES // local.relaxation.tasks, 2), _MOST_SLOTS)
-    rivals = front[:, served] if is_exact and episode.length else front[:0, served]
+    has_rivals = local.is_exact_for(episode.kind) and episode.length != Length.TRIAL
+    rivals = front[:, served] if has_rivals else front[:0, served]
     return empty_shortlist(slots if len(served) > 1 else 1, rivals)
 
 
@@ -71,11 +70,11 @@ def _greedy(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn
 
 
 def _tabu(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
-    model = local.relaxation
-    shortlist = _shortlist(local, episode, allowance.front, local.is_exact)
+    model = local.graph
+    shortlist = _shortlist(local, episode, allowance.front)
     walk = tabu.Walk(
-        now=solution_of(local.shop, episode.genes, may_overtake=False),
-        best=solution_of(local.shop, episode.best, may_overtake=False),
+        now=sequence_of(local.shop, episode.genes),
+        best=sequence_of(local.shop, episode.best),
         shortlist=shortlist,
         listed=blank_solutions(model, len(shortlist.costs)),
         critical_turns=np.zeros(0, np.int64),
@@ -87,13 +86,14 @@ def _tabu(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     found += [walk.now] if tabu.is_windowed(model) else [walk.best] * bool(cost != episode.cost)
     genes = genes_of(model, walk.now)
     episode = episode._replace(genes=genes, best=genes_of(model, walk.best), cost=cost, idle=idle)
-    return Turn(episode, [genes_of(model, solution) for solution in found], moves)
+    translate = genes_of if local.is_exact_for(Method.TABU) else genes_by_start
+    return Turn(episode, [translate(model, solution) for solution in found], moves)
 
 
 def _windows(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     model = local.relaxation
     may_overtake = local.pieces == EVENTS and model.vehicles > 0
-    shortlist = _shortlist(local, episode, allowance.front, local.is_exact)
+    shortlist = _shortlist(local, episode, allowance.front)
     solution = solution_of(local.shop, episode.genes, may_overtake)
     walk = windows.Walk(solution, shortlist, blank_solutions(model, len(shortlist.costs)))
     pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
@@ -105,8 +105,8 @@ def _windows(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tur
 
 
 def _targets(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
-    model = local.relaxation
-    solution = solution_of(local.shop, episode.genes, may_overtake=False)
+    model = local.graph
+    solution = sequence_of(local.shop, episode.genes)
     setting = episode.setting.copy()
     targets = setting[-model.jobs :] if episode.done > 1 else None
     pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
@@ -117,7 +117,7 @@ def _targets(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tur
 
 
 def _reinsertion(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
-    shortlist = _shortlist(local, episode, allowance.front, is_exact=True)
+    shortlist = _shortlist(local, episode, allowance.front)
     pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
     outcome = reinsert(local.shop, _goal(local, episode), episode.genes, episode.learnt, *pace)
     episode = episode._replace(genes=outcome.genes, learnt=outcome.round_length)
@@ -125,7 +125,7 @@ def _reinsertion(local: LocalProblem, episode: Episode, allowance: Allowance) ->
 
 
 def _shifting(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
-    shortlist = _shortlist(local, episode, allowance.front, is_exact=True)
+    shortlist = _shortlist(local, episode, allowance.front)
     pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
     outcome = shift_genes(local.shop, _goal(local, episode), episode.genes, local.whole_jobs, *pace)
     found = [outcome.genes, *outcome.found]

@@ -15,7 +15,7 @@ from fmsjax.search.local.events import completions_in
 from fmsjax.search.local.goal import GUIDED_COUNT, Goal, empty_shortlist
 from fmsjax.search.local.relaxation import NEVER, Relaxation, Solution, blank_solutions
 from fmsjax.search.local.tabu.search import Tally, Walk, is_windowed, tabu_search
-from fmsjax.search.local.translation import genes_of
+from fmsjax.search.local.translation import genes_by_start
 
 _WORK_PER_TASK = 4000  # between two moves of the targets
 _LEAST_WORK = 5_000_000
@@ -66,7 +66,9 @@ def pursue_targets(
         reached = solution if is_windowed(model) else best
         completions = completions_in(model, reached)
         cost = per_tardiness @ np.maximum(completions - model.due, 0)
-        found.append((cost + linear[m.FLOW_TIME] * completions.sum(), genes_of(model, reached)))
+        found.append(
+            (cost + linear[m.FLOW_TIME] * completions.sum(), Solution(*map(np.copy, reached)))
+        )
 
         weights = linear[m.FLOW_TIME] + per_tardiness * (targets >= model.due)
         weights = np.maximum(weights, 1e-6 * weights.max() or 1.0)
@@ -75,4 +77,4 @@ def pursue_targets(
         change = step * np.minimum(turns / fair_turns - 1, _LARGEST_STEP)
         change += _TOWARDS_REACHED * (completions - targets).max()
         targets = np.maximum(targets + change, due)
-    return Outcome(targets, min(found, key=lambda pair: pair[0])[1], moves)
+    return Outcome(targets, genes_by_start(model, min(found, key=lambda pair: pair[0])[1]), moves)
