@@ -94,7 +94,7 @@ def _anneal(
         noise = jnp.log(-jnp.log(unit(many(choosing, NEIGHBOURS))))
         chosen = genes[(changes + temperature * noise).argmin()]
 
-        is_new = ~(rivals[:, None] <= values).all(axis=2).any(axis=0)
+        is_new = ~jnp.any(jnp.all(rivals[:, None] <= values, axis=2), axis=0)
         best = jnp.where(is_new | ~is_new.any(), costs, jnp.inf).argmin()
         slot = number * _SLOTS // steps
         is_as_new = is_new[best] == chain.is_new[slot]
