@@ -108,7 +108,7 @@ def without(options: Any) -> None:
     cases = {
         Method.GREEDY: (public_shop(data, "flowshop", "tfs081"), "makespan"),
         Method.TABU: (public_shop(data, "jobshop", "ta41"), "makespan"),
-        Method.WINDOWS: (fmsjax.generate(30, 20, vehicles=2), "makespan"),
+        Method.WINDOWS: (fmsjax.generate(30, 20, vehicles=1), "makespan"),
         Method.TARGETS: (public_shop(data, "rich", "tardy_100_50_70"), *TARDINESS),
         Method.REINSERTION: (plant(150), *TARDINESS),
         Method.SHIFTING: (cell, "makespan"),

@@ -70,6 +70,8 @@ def test_every_algorithm_gives_the_cpus_front_and_lowers_for_cuda(algorithm):
     assert "emulating" in gpu.info["device"] and cpu.info["evaluations"] == gpu.info["evaluations"]
     assert cpu.front.drop("run").equals(gpu.front.drop("run"))
 
+    if ALGORITHMS[algorithm].on_host:  # it has no kernel
+        return
     backend = backend_for(jax.devices()[:1], wide=True, kernels="compiled")
     search = search_for(fmsjax.read("ft06-agv"), None, algorithm, {}, backend)
     leaves, tree = jax.tree.flatten(

@@ -74,7 +74,7 @@ def compile_batch(members: Sequence[Member]) -> float:
     if host := ALGORITHMS[search.name].on_host:
         host.compile(search.problem)
     else:
-        _on_device([own._replace(limits=Limits(until=-1)) for own in members])
+        _on_device([member._replace(limits=Limits(until=-1)) for member in members])
     return time.perf_counter() - started
 
 

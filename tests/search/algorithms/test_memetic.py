@@ -149,7 +149,8 @@ def test_tuning_beats_as_many_fresh_rules_on_a_sum():
         ({"jobs": 20, "machines": 15, "shifts": 2}, "makespan", Method.TABU),
         ({"jobs": 100, "machines": 15}, "mean_tardiness", Method.TARGETS),
         ({"jobs": 100, "machines": 15, "vehicles": 12}, "mean_tardiness", Method.TARGETS),
-        ({"jobs": 25, "machines": 10, "vehicles": 2}, "makespan", Method.WINDOWS),
+        ({"jobs": 20, "machines": 20, "vehicles": 2}, "makespan", Method.TABU),
+        ({"jobs": 30, "machines": 20, "vehicles": 1}, "makespan", Method.WINDOWS),
         ({"jobs": 150, "machines": 20, "kind": "plant"}, "weighted_tardiness", Method.REINSERTION),
     ],
 )

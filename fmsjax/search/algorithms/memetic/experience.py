@@ -65,9 +65,17 @@ def no_experience(local: LocalProblem) -> Experience:
     )
 
 
+def _windows_suffice(local: LocalProblem) -> bool:
+    """Where they are exact, their moves are far cheaper than those on the step."""
+    has_windows = Method.WINDOWS in local.methods and local.serves_all(Method.WINDOWS)
+    return local.is_exact and has_windows
+
+
 def contenders(local: LocalProblem) -> list[Method]:
     """The methods that get a trial."""
-    kinds = set(Method) - {Method.RULES} if len(local.measures) == 1 else _COOLINGS
+    kinds = set(Method) - {Method.RULES} if len(local.measures) == 1 else set(_COOLINGS)
+    if _windows_suffice(local):
+        kinds -= set(EXACT_ANYWHERE)
     return [method for method in local.methods if method in kinds and local.serves_all(method)]
 
 
@@ -100,7 +108,7 @@ def runner_up(local: LocalProblem, experience: Experience, least_merit: float) -
     if local.is_exact and Method.WINDOWS in others and local.relaxation.tasks < _FEW_TASKS:
         return Method.WINDOWS
     is_near = others and merits(local, experience)[others[0]] >= least_merit
-    return others[0] if is_near and not (local.is_exact and first == Method.WINDOWS) else first
+    return others[0] if is_near else first
 
 
 def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, float]:
@@ -113,7 +121,7 @@ def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, flo
     for method in local.methods:
         if method in _COOLINGS:
             worth = max(merit.get(method, 0.5) ** 3, _TOKEN_SHARE)
-            if local.is_exact and first == Method.WINDOWS != method:  # its moves are far cheaper
+            if _windows_suffice(local) and method != Method.WINDOWS:
                 worth = _TOKEN_SHARE
             least |= {(method, length): share * worth for length, share in _LEAST_SHARES.items()}
         elif method != Method.RULES and local.is_close_for(method) and _suits(local, method):
