@@ -15,7 +15,7 @@ _USUAL_WORK = 40_000_000  # of a worker in a generation
 # Shares of the typical step uphill, at a depth of 1: as many moves as the square of the pieces.
 _HOT = 0.03
 _COLD = 0.003
-_IDLE_HEAT = 2.0  # with less, idle time stays in the valley of its first schedule
+_IDLE_HEAT = 4.0  # with less, idle time stays in the valley of its first schedule
 _SUM_HEAT = 0.5  # heat harms a sum over jobs more, unless a move can put a whole job back
 
 _REINSERTION_HOT = 0.02  # times the root of the moves per job
