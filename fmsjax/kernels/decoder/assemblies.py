@@ -56,16 +56,13 @@ def in_linked_order(shop: ShopArrays, genes: Array) -> Array:
     return repeat(0, tasks, deal, places)[size + 1 :]
 
 
-def awaited_until(
-    decoder: Decoder, memory: Array, gene: Array, job: Array, ready: Array
-) -> tuple[Array, Array]:
-    """When the gene's job is ready and all that it awaits is complete, and which job was last."""
+def awaited_until(decoder: Decoder, memory: Array, gene: Array, job: Array, ready: Array) -> Array:
+    """When the gene's job is ready and all that it awaits is complete."""
 
-    def later(other: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        done = time_of(decoder.shop.shape, load(memory, other))
-        return jnp.maximum(carry[0], done), jnp.where(done > carry[0], other, carry[1])
+    def later(other: Array, so_far: Array) -> Array:
+        return jnp.maximum(so_far, time_of(decoder.shop.shape, load(memory, other)))
 
-    return _over_awaited(decoder.shop, gene, job, later, (ready, job))
+    return _over_awaited(decoder.shop, gene, job, later, ready)
 
 
 def is_unblocked(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Array:

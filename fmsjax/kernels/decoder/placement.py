@@ -19,7 +19,5 @@ class Placement(NamedTuple):
     arrival: Array
     start: Array
     end: Array
-    source: Array  # the job whose last task made the part ready
-    queued: Array  # the part was there before the machine was set up
     trip: Trip | None  # brings the part
     eviction: Trip | None = None  # takes another part away first, to make room

@@ -73,7 +73,7 @@ def preview(
         )
 
     part, trip = read(memory, job), None
-    arrival, source = awaited_until(decoder, memory, gene, job, time_of(shape, part))
+    arrival = awaited_until(decoder, memory, gene, job, time_of(shape, part))
     if shape.vehicles:
         origin = station_of(shape, part)
         if shape.input_places:
@@ -82,7 +82,7 @@ def preview(
             arrival = jnp.where(origin == machine, arrival, delayed)
         trip = plan_trip(decoder, state.fleet, vehicle_of(gene), job, origin, machine, arrival)
         arrival = trip.drop
-    ready, queued = jnp.maximum(arrival, set_up), set_up > arrival
+    ready = jnp.maximum(arrival, set_up)
     if floor.release is not None:
         ready = jnp.maximum(ready, take(floor.release, row))
     start, end = _fit(decoder, state, floor.work, row, ready, duration)
@@ -97,7 +97,7 @@ def preview(
             jnp.where(setup > 0, set_up, start),
         )
     times = (setup, duration, *setup_times, arrival, start, end)
-    return Placement(gene, job, machine, *times, source, queued, trip)
+    return Placement(gene, job, machine, *times, trip)
 
 
 def place(decoder: Decoder, state: DecoderState, gene: Array) -> tuple[DecoderState, Placement]:

@@ -26,7 +26,6 @@ class Trip(NamedTuple):
     empty: Array  # the length of the empty leg
     pickup: Array
     drop: Array
-    late: Array  # the part waited for the vehicle
 
 
 def travel_time(decoder: Decoder, origin: Array, destination: Array) -> Array:
@@ -60,7 +59,6 @@ def plan_trip(
         empty=jnp.where(needed, empty, 0),
         pickup=pickup,
         drop=pickup + travel_time(decoder, origin, destination),
-        late=pickup > ready,
     )
 
 

@@ -1,7 +1,7 @@
 """What a run has learnt of its methods, and how it shares its time among them.
 
-No rule of a shop decides on the method. Each that serves all objectives gets a short trial from
-one start, and the best takes the long episodes. Short ones go by what they have lately gained.
+Each of the `contenders` gets a short trial from one start, and the best takes the long episodes.
+Short ones go by what they have lately gained.
 """
 
 from typing import NamedTuple
