@@ -8,7 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fmsjax.errors import FmsjaxError, FmsjaxWarning
-from fmsjax.shop.model import Calendar, Job, Machine, Mode, Operation, Resource, Shop, Transport
+from fmsjax.shop.model import (
+    Calendar,
+    Job,
+    Machine,
+    Mode,
+    Operation,
+    Pin,
+    Resource,
+    Shop,
+    Transport,
+)
 
 if TYPE_CHECKING:
     from fmsjax.analysis.compare import compare
@@ -33,6 +43,7 @@ __all__ = [
     "Machine",
     "Mode",
     "Operation",
+    "Pin",
     "Population",
     "Progress",
     "Resource",

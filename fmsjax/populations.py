@@ -14,7 +14,8 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.backend import NO_DEVICE
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import resolve_encoding, seeded
-from fmsjax.kernels.chromosomes import Lists, from_lists
+from fmsjax.kernels.chromosomes import Lists, from_lists, with_earliest_starts
+from fmsjax.kernels.codes import TIME_WORDS
 from fmsjax.kernels.genes import Population, random_genes
 from fmsjax.kernels.keys import genes_from_keys, key_blocks
 from fmsjax.kernels.tables.build import to_arrays
@@ -36,13 +37,18 @@ def random_population(
 
 
 def encode(
-    shop: Shop, order: ArrayLike, modes: ArrayLike | None = None, vehicles: ArrayLike | None = None
+    shop: Shop,
+    order: ArrayLike,
+    modes: ArrayLike | None = None,
+    vehicles: ArrayLike | None = None,
+    not_before: ArrayLike | None = None,
 ) -> Population:
     """Chromosomes from lists as front.arrow holds them, with a row per individual.
 
     `order` names a job, from 1, for each of its operations, and once more if it goes home. The
-    others have an entry for each of those: its mode from 1 (default: the first), and its vehicle
-    from 1 or its rule (default: 0, the earliest pickup).
+    others have an entry for each of those: its mode from 1 (default: the first), its vehicle
+    from 1 or its rule (default: 0, the earliest pickup), and the time before which its processing
+    does not start (default: none).
     """
     arrays = _prepared(shop)[0]
     jobs = _whole_rows(order, "order", arrays.size.tasks)
@@ -50,10 +56,14 @@ def encode(
         np.full_like(jobs, default) if rows is None else _whole_rows(rows, name, jobs.shape[1])
         for name, rows, default in (("modes", modes, 1), ("vehicles", vehicles, 0))
     ]
-    for name, rows in zip(("modes", "vehicles"), given, strict=True):
-        if len(rows) != len(jobs):
+    times = None if not_before is None else _rows(not_before, "not_before", jobs.shape[1], "times")
+    for name, rows in zip(("modes", "vehicles", "not_before"), [*given, times], strict=True):
+        if rows is not None and len(rows) != len(jobs):
             raise FmsjaxError(f"{name} has {len(rows)} rows; expected {len(jobs)}, as order has")
-    return Population(jax.device_put(from_lists(arrays, Lists(jobs, *given))))
+    genes = from_lists(arrays, Lists(jobs, *given))
+    if times is not None:
+        genes = with_earliest_starts(arrays, genes, times.astype(np.float64))
+    return Population(jax.device_put(genes))
 
 
 def key_count(shop: Shop) -> int:
@@ -72,7 +82,7 @@ def from_keys(shop: Shop, keys: ArrayLike) -> Population:
 
 
 def genes_of(population: Population, tasks: int, may_be_traced: bool = True) -> Array:
-    """The population's genes, if they have the type and the shape of (size, tasks) genes."""
+    """The population's genes, if they have the type and the shape of chromosomes, timed or not."""
     if not hasattr(population, "genes"):
         raise FmsjaxError(
             f"expected a Population, not {shown(population)}; fmsjax.encode makes one from orders"
@@ -80,7 +90,7 @@ def genes_of(population: Population, tasks: int, may_be_traced: bool = True) -> 
     genes = _array(population.genes, "genes", "iu", "whole numbers")
     if isinstance(genes, jax.core.Tracer) and not may_be_traced:
         raise FmsjaxError("a Result cannot be made under a JAX transformation")
-    if genes.ndim != 2 or genes.shape[1] != tasks or not len(genes):
+    if genes.ndim != 2 or genes.shape[1] not in (tasks, tasks * (1 + TIME_WORDS)) or not len(genes):
         raise FmsjaxError(
             f"the population's genes have shape {genes.shape}; this shop needs (size, {tasks})"
         )
@@ -119,13 +129,20 @@ def _array(given: Any, name: str, kinds: str, expected: str) -> Array:
 
 
 def _whole_rows(given: Any, name: str, width: int) -> np.ndarray:
-    """(size, width) int64 of nested lists, an array, or a column of Arrow, pandas or polars."""
+    array = _rows(given, name, width, "whole numbers")
+    if not (np.abs(array) < 2**53).all() or (array % 1).any():
+        raise FmsjaxError(f"{name} holds other values than whole numbers")
+    return array.astype(np.int64)
+
+
+def _rows(given: Any, name: str, width: int, expected: str) -> np.ndarray:
+    """(size, width) numbers of nested lists, an array, or a column of Arrow, pandas or polars."""
     if isinstance(given, jax.core.Tracer):
         raise FmsjaxError("encode checks its lists, so it cannot be traced; use from_keys there")
     for method in ("to_pylist", "to_list"):
         given = getattr(given, method)() if hasattr(given, method) else given
     if not (isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0):
-        raise FmsjaxError(f"{name} is {shown(given)}; expected rows of whole numbers")
+        raise FmsjaxError(f"{name} is {shown(given)}; expected rows of {expected}")
     given = np.asarray(given) if hasattr(given, "ndim") else given
     rows = given if len(given) and np.iterable(given[0]) else [given]
     for index, row in enumerate(rows):
@@ -134,7 +151,7 @@ def _whole_rows(given: Any, name: str, width: int) -> np.ndarray:
                 f"{name}, row {index}: found {length} entries; expected {width}, one per operation "
                 "and trip home"
             )
-    array = np.asarray(_array(list(rows), name, "iuf", "whole numbers"))
-    if array.ndim != 2 or not (np.abs(array) < 2**53).all() or (array % 1).any():
-        raise FmsjaxError(f"{name} holds other values than whole numbers")
-    return array.astype(np.int64)
+    array = np.asarray(_array(list(rows), name, "iuf", expected))
+    if array.ndim != 2:
+        raise FmsjaxError(f"{name} holds other values than {expected}")
+    return array

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.errors import FmsjaxError, shown
+from fmsjax.errors import FmsjaxError, shown, warn
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import device_name
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import ObjectiveGiven, check_numbers
-from fmsjax.kernels.genes import Population
-from fmsjax.kernels.scoring import scores
+from fmsjax.kernels.genes import Population, widened
+from fmsjax.kernels.scoring import ranking_scores
 from fmsjax.populations import encode, genes_of
+from fmsjax.results.breaches import none_found
 from fmsjax.results.result import Result
 from fmsjax.run.collect import front_of, result_of
 from fmsjax.run.history import record
@@ -35,7 +36,7 @@ class Progress(NamedTuple):
     generation: int
     evaluations: int
     seconds: float  # of search, without compilation and callbacks
-    values: np.ndarray  # (points, objectives): the front so far
+    values: np.ndarray  # (points, objectives): the front so far; inf until a schedule is valid
     front: Population  # its chromosomes
 
 
@@ -76,11 +77,13 @@ def solve(
         shop = with_previous(shop, open_plan(previous, {}), now)
     elif now is not None:
         raise FmsjaxError("now is set, but no previous plan; set previous= too")
-    spec = on_devices(make_spec(shop, settings))
+    if isinstance(initial, Result):
+        initial = _population_of(shop, initial)
+    spec = _spec_for(shop, settings, initial)
     if initial is not None:
         spec = replace(spec, initial=_start_from(spec, initial))
     for run in slices(spec, Run(), by_generation=callback is not None):
-        if callback and _asks_to_stop(callback, run):
+        if callback and _asks_to_stop(callback, spec, run):
             break
     return _finished(result_of(spec, run))
 
@@ -94,34 +97,52 @@ def decode(
 ) -> Result:
     """The population's non-dominated schedules, as a result like that of `solve`."""
     settings = SearchSettings(objectives, "rules", device=device, stop=Stop(generations=0))
-    spec = on_devices(make_spec(validate(shop), settings))
+    spec = _spec_for(validate(shop), settings, population)
     scored = _scored(spec, population)
     size, zero = len(scored.genes), np.array(0)
     state = State(zero, zero, np.array(size), zero, scored, scored, {})
-    history = record(None, (0, size, 0.0), scored.values, scored.values, spec.bounds)
+    values = spec.shown(scored.values)
+    history = record(None, (0, size, 0.0), values, values, spec.bounds)
     run = Run((Island(state),), device=device_name(spec.problem.backend), history=history)
     label = replace(settings, algorithm="decode", population=size)
     return _finished(result_of(replace(spec, settings=label), run))
+
+
+def _spec_for(shop: Shop, settings: SearchSettings, given: Population | None) -> AnySpec:
+    """A run that keeps earliest starts, if the `given` chromosomes hold any."""
+    spec = make_spec(shop, settings)
+    tasks = spec.problem.shop.size.tasks
+    if given is not None and genes_of(given, tasks, may_be_traced=False).shape[1] > tasks:
+        spec = make_spec(shop, settings, timed=True)
+    return on_devices(spec)
+
+
+def _population_of(shop: Shop, result: Result) -> Population:
+    names = {"order", "modes", "vehicles", "not_before"} - set(result.objectives)
+    try:
+        return encode(
+            shop, **{name: result.front[name] for name in names & {*result.front.column_names}}
+        )
+    except FmsjaxError as error:
+        raise FmsjaxError(f"initial is the result of a shop that differs: {error}") from None
 
 
 def _scored(spec: AnySpec, population: Population) -> Scored:
     problem = spec.problem
     genes = np.asarray(genes_of(population, problem.shop.size.tasks, may_be_traced=False))
     shop = for_backend(problem.shop, problem.backend)
-    values = scores(shop, problem.backend, problem.objectives, genes)
+    if genes.shape[1] == shop.size.tasks:
+        genes = np.asarray(widened(shop, genes))
+    values = ranking_scores(shop, problem.backend, problem.objectives, genes)
     check_numbers(problem.objectives, values, " for row {}")
     return Scored(genes.astype(np.int32), values)
 
 
-def _start_from(spec: AnySpec, initial: Population | Result) -> Scored:
-    if isinstance(initial, Result):
-        try:
-            initial = encode(spec.shop, *(initial.front[n] for n in ("order", "modes", "vehicles")))
-        except FmsjaxError as error:
-            raise FmsjaxError(f"initial is the result of a shop that differs: {error}") from None
+def _start_from(spec: AnySpec, initial: Population) -> Scored:
     scored = _scored(spec, initial)
     if spec.problem.encoding == "jobs":
-        order = to_lists(spec.problem.shop, np.asarray(scored.genes)).order
+        arrays = spec.problem.shop
+        order = to_lists(arrays, np.asarray(scored.genes)[:, : arrays.size.tasks]).order
         for row in np.flatnonzero((np.diff(order) != 0).sum(axis=1) >= len(spec.shop.jobs))[:1]:
             raise FmsjaxError(
                 f"initial, row {row}: a job's operations do not stand together, as the jobs "
@@ -130,14 +151,16 @@ def _start_from(spec: AnySpec, initial: Population | Result) -> Scored:
     return scored
 
 
-def _asks_to_stop(callback: Callable[[Progress], object], run: Run) -> bool:
+def _asks_to_stop(callback: Callable[[Progress], object], spec: AnySpec, run: Run) -> bool:
     genes, values = front_of(run)
     answer = callback(
-        Progress(*counts(run.islands), run.seconds, np.asarray(values), Population(genes))
+        Progress(*counts(run.islands), run.seconds, spec.shown(values), Population(genes))
     )
     # Only a truth value counts: `file.write` and the like return something too.
     return answer is True or (str(getattr(answer, "dtype", "")) == "bool" and bool(answer))
 
 
 def _finished(result: Result) -> Result:
+    if not result.is_valid:
+        warn(" ".join(none_found(result.shop, result.info)))
     return replace(result, info=result.info | {"status": "finished"})

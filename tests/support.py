@@ -12,15 +12,17 @@ import numpy as np
 import pyarrow as pa
 
 import fmsjax
-from fmsjax import Calendar, Job, Machine, Mode, Operation, Resource, Shop, Transport
+from fmsjax import Calendar, Job, Machine, Mode, Operation, Pin, Resource, Shop, Transport
 from fmsjax.replanning.matching import with_plan
 from fmsjax.shop.model import Plan, Trip, Visit
+from fmsjax.shop.skills import has_skills
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 COMMAND = [sys.executable, "-m", "fmsjax_orchestration"]
 FEATURES = ("modes", "vehicles", "returns", "setups", "inputs", "outputs", "central")
 FLOOR = ("calendars", "breaks", "resources", "lags", "assemblies")
+RULES = ("loads", "blocking", "max_wait", "overlap", "pins", "skills")
 
 
 def random_shop(plan, seed=0, features=FEATURES):
@@ -69,7 +71,53 @@ def random_shop(plan, seed=0, features=FEATURES):
             stations, travel, layout.randint(1, 3), "returns" in features, central
         )
     shop = Shop(machines, jobs, transport, day=8)
-    return with_floor(shop, plan, seed, features) if set(features) & set(FLOOR) else shop
+    shop = with_floor(shop, plan, seed, features) if set(features) & set(FLOOR) else shop
+    return with_rules(shop, plan, seed, features) if set(features) & set(RULES) else shop
+
+
+def with_rules(shop, plan, seed, features):
+    """A pinned start lies in open time, after all that its job could do before."""
+    layout, rng = random.Random(plan), random.Random(seed)
+
+    def uses(feature, share=0.5):
+        return feature in features and layout.random() < share
+
+    def skilled(needs):
+        return {**(needs or {}), "weld": layout.randint(1, 2)} if uses("skills", 0.4) else needs
+
+    def operation(job, index):
+        op = job.operations[index]
+        modes = [
+            replace(mode, needs=skilled(mode.needs), setup_needs=skilled(mode.setup_needs))
+            for mode in op.modes
+        ]
+        op = replace(op, modes=modes, size=rng.choice([0.5, 1, 1.5]) if ovens else 1)
+        if uses("pins", 0.3):
+            start = rng.choice([None, 250 + 120 * index + rng.randrange(20) / 2])
+            op = replace(op, pin=Pin(layout.choice([None, modes[-1].machine]), start))
+        near = {mode.machine for each in job.operations[index : index + 2] for mode in each.modes}
+        if uses("overlap", 0.7) and not (shop.transport or near & ovens):
+            return replace(op, transfer=rng.choice([1, 2, 0.5]))
+        max_wait = rng.choice([0, 1.5, 10, 40]) if uses("max_wait") else None
+        return replace(op, blocks=uses("blocking"), max_wait=max_wait)
+
+    ovens = {m.name for m in shop.machines[: 1 + plan % 2]} if "loads" in features else set()
+    machines = [
+        replace(machine, capacity=rng.choice([2, 3.5])) if machine.name in ovens else machine
+        for machine in shop.machines
+    ]
+    jobs = [
+        replace(
+            job,
+            operations=[operation(job, index) for index in range(len(job.operations))],
+            earliness_weight=rng.choice([0, 1, 0.25]),
+        )
+        for job in shop.jobs
+    ]
+    hours = [None, None, *shop.calendars, None][:3]
+    welders = [Resource(f"W{n}", 1 + n // 2, hours[n], ["weld"]) for n in range(3)]
+    resources = [*shop.resources, *welders * ("skills" in features)]
+    return replace(shop, machines=machines, jobs=jobs, resources=resources)
 
 
 def with_floor(shop, plan, seed, features):
@@ -129,9 +177,9 @@ def with_floor(shop, plan, seed, features):
 
 def replanned(shop, seed, share=0.4):
     """The shop partway through a random schedule of its own."""
-    [(visits, trips)] = schedules_of(shop, random_genes(shop, 1, seed))
+    [(visits, trips, crews)] = full_schedules_of(shop, random_genes(shop, 1, seed))
     now = round(2 * share * max(visit.end for visit in visits)) / 2 + 0.5
-    return with_plan(shop, Plan(visits, trips, now))
+    return with_plan(shop, Plan(visits, trips, now, crews if has_skills(shop) else ()))
 
 
 def random_genes(shop, size, seed):
@@ -140,6 +188,23 @@ def random_genes(shop, size, seed):
     genes = np.asarray(fmsjax.random_population(shop, size, seed, encoding=encoding).genes)
     codes = 3 + shop.transport.vehicles if shop.transport else 1
     return np.int32(genes | np.random.default_rng(seed).integers(codes, size=genes.shape))
+
+
+def with_random_starts(shop, genes, seed):
+    """The same genes, a third of them with an earliest start."""
+    from fmsjax.kernels.chromosomes import with_earliest_starts
+    from fmsjax.kernels.tables.build import to_arrays
+
+    rng = np.random.default_rng(seed)
+    times = rng.integers(160, size=genes.shape) / 2 * (rng.random(genes.shape) < 1 / 3)
+    return with_earliest_starts(to_arrays(shop), genes, times)
+
+
+def arrays_for(shop, genes):
+    from fmsjax.kernels.tables.build import to_arrays
+
+    arrays = to_arrays(shop)
+    return arrays if genes.shape[1] == arrays.size.tasks else to_arrays(shop, timed=True)
 
 
 def objectives_of(shop):
@@ -162,22 +227,31 @@ def overtaking_shop():
     return Shop([Machine("M")], [long, rush], transport, objectives=["makespan", "max_tardiness"])
 
 
-def schedules_of(shop, genes):
-    from fmsjax.kernels.tables.build import to_arrays
-    from fmsjax.results.verify import records
+def full_schedules_of(shop, genes):
+    """The visits, trips and crews of each chromosome."""
+    from fmsjax.results.rows import crews_of, records
     from fmsjax.run.schedules import schedule_tables
 
-    visits, trips = schedule_tables(shop, to_arrays(shop), np.asarray(genes))
-    return [(records(visits, n, Visit), records(trips, n, Trip)) for n in range(len(genes))]
+    visits, trips = schedule_tables(shop, arrays_for(shop, genes), np.asarray(genes))
+    return [
+        (records(visits, n, Visit), records(trips, n, Trip), crews_of(visits, n))
+        for n in range(len(genes))
+    ]
+
+
+def schedules_of(shop, genes):
+    return [schedule[:2] for schedule in full_schedules_of(shop, genes)]
 
 
 def checked_values(shop, genes):
     """The checker's objectives for each chromosome. It raises if a schedule is not valid."""
-    from fmsjax.kernels.tables.build import to_arrays
-    from fmsjax.results.checker import check_schedule
+    from fmsjax.results.checker import checked_schedule
 
-    resolution = float(to_arrays(shop).scales.resolution)
-    return [check_schedule(shop, *rows, resolution) for rows in schedules_of(shop, genes)]
+    resolution = float(arrays_for(shop, genes).scales.resolution)
+    return [
+        checked_schedule(shop, visits, trips, resolution, crews).values
+        for visits, trips, crews in full_schedules_of(shop, genes)
+    ]
 
 
 def assert_matches_checker(shop, names, genes, rows=slice(None)):

@@ -43,10 +43,12 @@ def find_runs(folders: Sequence[Folder]) -> tuple[list[StoredRun], dict[Path, st
     infos, left_out = {}, {}
     for path in found.values():
         try:
-            if (info := read_info(path))["status"] == "finished":
-                infos[path] = info
-            else:
+            if (info := read_info(path))["status"] != "finished":
                 left_out[path] = info.get("error") or info["status"]
+            elif not info.get("valid", True):
+                left_out[path] = "it found no valid schedule"
+            else:
+                infos[path] = info
         except FmsjaxError as error:
             left_out[path] = str(error)
     names = list(dict.fromkeys(name for info in infos.values() for name in info["objectives"]))

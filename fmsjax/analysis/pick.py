@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown, unknown
+from fmsjax.results.breaches import none_found
 from fmsjax.results.result import Result, check_result
 from fmsjax.shop import limits as sizes
 from fmsjax.shop.checks import check_number
@@ -14,13 +15,18 @@ Weights = Sequence[float] | Mapping[str, float]
 
 
 def pick(
-    result: Result, weights: Weights | None = None, limits: Mapping[str, float] | None = None
+    result: Result,
+    weights: Weights | None = None,
+    limits: Mapping[str, float] | None = None,
+    anyway: bool = False,
 ) -> int:
     """The solution with the least weighted mean of its objectives, each scaled from 0 at the
     front's best to 1 at its worst. Equal weights, the default, give the papers' average fitness
     factor. Only points within `limits`, the most allowed of some objectives, are considered.
+    A run that found no valid schedule is refused, unless `anyway`.
     """
     check_result(result)
+    check_valid(result, anyway)
     values = result.values
     span = np.ptp(values, axis=0)
     scaled = (values - values.min(axis=0)) / np.where(span > 0, span, 1)
@@ -28,6 +34,14 @@ def pick(
     scores = scaled[rows] @ _weights(result.objectives, weights)
     best = rows[np.lexsort((scaled[rows].sum(axis=1), scores.round(12)))[0]]
     return int(result.front["solution"][best].as_py())
+
+
+def check_valid(result: Result, anyway: bool) -> None:
+    if not isinstance(anyway, bool):
+        raise FmsjaxError(f"anyway is {shown(anyway)}; expected true or false")
+    if not (result.is_valid or anyway):
+        lines = none_found(result.shop, result.info)
+        raise FmsjaxError("\n".join([*lines, "anyway=true picks it all the same"]))
 
 
 def _weights(names: list[str], weights: Weights | None) -> np.ndarray:

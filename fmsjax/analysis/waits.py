@@ -7,14 +7,15 @@ import pyarrow.compute as pc
 
 from fmsjax.results import causes
 from fmsjax.results.result import Result
-from fmsjax.results.verify import records
+from fmsjax.results.rows import records, work_of
 from fmsjax.shop.calendars import Hours, needed, open_spans, open_until
-from fmsjax.shop.model import Mode, Trip, Visit
-from fmsjax.shop.past import open_times
+from fmsjax.shop.model import Mode, Shop, Trip, Visit, pinned_start
+from fmsjax.shop.past import in_loads, load_openers, open_times
 
 CLOSED = "closed time"
 OUTSIDE = "outside or cooling"
 VEHICLE = "a vehicle"
+ON_PURPOSE = "a later start on purpose"
 _Span = tuple[str, tuple[str, ...], float, float]  # a machine, needs, a start and an end
 
 
@@ -40,17 +41,12 @@ class _Stage(NamedTuple):
 
 def account_of(result: Result, solution: int) -> Account:
     shop = result.shop
-    visits = records(result.operations, solution, Visit)
+    visits, operations, modes = work_of(result, solution)
     trips = records(result.trips, solution, Trip)
     jobs = {job.name: job for job in shop.jobs}
     legs = defaultdict[tuple[str, int], list[Trip]](list)
     for trip in sorted(trips, key=lambda trip: trip.pickup):
         legs[trip.job, trip.operation].append(trip)
-    operations = [jobs[visit.job].operations[visit.operation - 1] for visit in visits]
-    modes = [
-        op.modes[visit.mode - 1] if visit.mode else Mode(visit.machine, 0)
-        for visit, op in zip(visits, operations, strict=True)
-    ]
     waits = {name: defaultdict[str, float](float) for name in jobs}
     ready = {(job.name, 1): job.release for job in shop.jobs}
     for visit, op in zip(visits, operations, strict=True):
@@ -64,11 +60,11 @@ def account_of(result: Result, solution: int) -> Account:
             completion[job.name] = trip.drop
 
     now = (shop.previous and shop.previous.now) or 0
-    machine_free = defaultdict[str, float](float)
+    machine_free = _machine_free(shop, visits)
     spans = list[_Span]()
     charges = []
-    for visit, op, mode, noted in zip(
-        visits, operations, modes, _noted(result, solution), strict=True
+    for visit, op, mode, free, noted in zip(
+        visits, operations, modes, machine_free, _noted(result, solution), strict=True
     ):
         time = ready[visit.job, visit.operation]
         awaited = jobs[visit.job].after if visit.operation == 1 else ()
@@ -77,13 +73,13 @@ def account_of(result: Result, solution: int) -> Account:
             for other in sorted(awaited, key=completion.__getitem__)[-1:]
         ]
         stages.append(_Stage("its release", op.release))
-        stages.append(_Stage(visit.machine, machine_free[visit.machine]))
+        stages.append(_Stage("its pin", pinned_start(op) or 0))
+        stages.append(_Stage(visit.machine, free))
         stages.append(_Stage("the new plan", now if visit.start >= now else 0))
         stages += _last_stages(visit, mode, legs[visit.job, visit.operation], noted)
         stages = [stage._replace(until=min(stage.until, visit.start)) for stage in stages]
         if op.breaks == "pause":
             stages.append(_Stage(None, visit.end, needed(mode.needs)))
-        machine_free[visit.machine] = visit.leave
         for cause, until, needs in stages:
             if until > time and needs is None:
                 waits[visit.job][cause or ""] += until - time
@@ -99,6 +95,16 @@ def account_of(result: Result, solution: int) -> Account:
     longest = [{cause: time for cause, time in pairs if cause and time > 1e-9} for pairs in ranked]
     ends = list(completion.values())
     return Account(ends, longest, _uses(result, visits, trips, modes, max(ends), longest))
+
+
+def _machine_free(shop: Shop, visits: list[Visit]) -> list[float]:
+    """Per visit, when the load before its own had left the machine."""
+    left = defaultdict[str, float](float)
+    free: list[float] = []
+    for index, (visit, opener) in enumerate(zip(visits, load_openers(shop, visits), strict=True)):
+        free.append(left[visit.machine] if opener == index else free[opener])
+        left[visit.machine] = max(left[visit.machine], visit.leave)
+    return free
 
 
 def _noted(result: Result, solution: int) -> list[tuple[str | None, str | None]]:
@@ -124,7 +130,12 @@ def _last_stages(
     before_pickup = VEHICLE
     before_start = " and ".join(needed(mode.needs)) or visit.machine
     if cause is not None:
-        labels = {causes.VEHICLE: VEHICLE, causes.INPUT_BUFFER: f"the buffer of {visit.machine}"}
+        labels = {
+            causes.VEHICLE: VEHICLE,
+            causes.INPUT_BUFFER: f"the buffer of {visit.machine}",
+            causes.HELD_BACK: ON_PURPOSE,
+            causes.LOAD: f"its load in {visit.machine}",
+        }
         is_resource = cause in (causes.RESOURCE, causes.SETUP_RESOURCE)
         label = str(name) if is_resource else labels.get(cause, visit.machine)
         before_setup = before_pickup = before_start = label
@@ -146,9 +157,10 @@ def _uses(
     shop, busy, waited = result.shop, defaultdict[str, float](float), defaultdict[str, float](float)
     for cause, time in (pair for own in waits for pair in own.items()):
         waited[cause] += time
+    loads = [(visits[index], mode) for index, mode in in_loads(shop, visits, modes)]
     work = [
         (visit.machine, needs, *span)
-        for visit, mode in zip(visits, modes, strict=True)
+        for visit, mode in loads
         for needs, span in ((mode.setup_needs, visit[4:6]), (mode.needs, visit[6:8]))
         if span[1] > span[0]
     ]

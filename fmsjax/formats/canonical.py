@@ -2,28 +2,36 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, is_dataclass, replace
 from typing import Any
 
 from fmsjax.formats.native import FORMATS
+from fmsjax.shop.keys import given_keys
 from fmsjax.shop.model import Machine, Mode, Operation, Shop
+from fmsjax.shop.objectives import UNRESERVED
 
 # The keys of version 1 are written even where they hold their defaults.
 _JOB = ("name", "release", "due", "weight", "batch", "penalty")
 _MACHINE = ("name", "speed", "input_buffer", "output_buffer", "first_setup", "setup")
+_RESOURCE = ("name", "count", "calendar")
 _TRANSPORT = ("vehicles", "stations", "travel", "return_to_station", "central_buffer")
 
 
 def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
     """Without `labels`, only what bears on a schedule."""
-    added: list[str] = []  # the keys of version 2 that are used
+    versions = {1}  # of the keys that are used
 
     def given(**fields: Any) -> dict[str, Any]:
         return {key: _plain(value) for key, value in fields.items() if value not in (None, {}, [])}
 
     def newer(**fields: Any) -> dict[str, Any]:
         used = {key: _plain(value) for key, value in fields.items() if value}
-        added.extend(used)
+        versions.add(2 if used else 1)
+        return used
+
+    def declared(record: Any) -> dict[str, Any]:
+        used = {key.name: _plain(value) for key, value in given_keys(record)}
+        versions.add(3 if used else 1)
         return used
 
     def mode(own: Mode) -> dict[str, Any]:
@@ -35,18 +43,18 @@ def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
     def operation(op: Operation) -> dict[str, Any]:
         entry = newer(label=labels and op.label, notes=labels and op.notes)
         entry |= newer(lag=op.lag, release=op.release, breaks=op.breaks != "pause" and op.breaks)
-        return entry | given(family=op.family) | {"modes": list(map(mode, op.modes))}
+        return entry | declared(op) | given(family=op.family) | {"modes": list(map(mode, op.modes))}
 
     def fields_of(record: Any, keys: Sequence[str], later: Sequence[str] = ()) -> dict[str, Any]:
         entry = given(**{key: _plain(getattr(record, key)) for key in keys})
-        return entry | newer(**{key: getattr(record, key) for key in later})
+        return entry | newer(**{key: getattr(record, key) for key in later}) | declared(record)
 
     document = given(name=shop.name, day=shop.day, encoding=shop.encoding)
     document |= given(objectives=list(shop.objectives))
     document |= newer(
         start=labels and shop.start and shop.start.isoformat(),
         calendars={name: fields_of(own, own.__slots__) for name, own in shop.calendars.items()},
-        resources=[fields_of(own, own.__slots__) for own in shop.resources],
+        resources=[fields_of(own, _RESOURCE) for own in shop.resources],
     )
     document["machines"] = [
         fields_of(own, _MACHINE, ("calendar", "down", "power", "idle_power"))
@@ -61,8 +69,11 @@ def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
         document["transport"] = fields_of(shop.transport, _TRANSPORT, ("power",))
     if plan := shop.previous:
         rows = {"operations": _plain(plan.operations), "trips": _plain(plan.trips)}
+        rows |= given(crews=_plain(plan.crews))
         document |= newer(previous=given(now=plan.now) | rows)
-    return {"format": FORMATS[bool(added)], **document}
+    if (plan and plan.crews) or set(shop.objectives) & set(UNRESERVED):
+        versions.add(3)
+    return {"format": FORMATS[max(versions) - 1], **document}
 
 
 def to_json(shop: Shop, labels: bool = True) -> str:
@@ -118,6 +129,8 @@ def canonical(shop: Shop) -> Shop:
 def _plain(value: Any) -> Any:
     if value is None or isinstance(value, str | bool) or type(value) is int:
         return value
+    if is_dataclass(value) and not isinstance(value, type):
+        return {key: _plain(item) for key, item in asdict(value).items() if item is not None}
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if hasattr(value, "__len__"):

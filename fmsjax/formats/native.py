@@ -11,13 +11,16 @@ from fmsjax.formats.text.documents import Plain
 from fmsjax.shop import limits
 from fmsjax.shop.checks import Path, ShopError, check_number, check_whole
 from fmsjax.shop.dates import time_at
+from fmsjax.shop.keys import Kind, keys_of
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
     Calendar,
+    Crew,
     Job,
     Machine,
     Mode,
     Operation,
+    Pin,
     Plan,
     Resource,
     Shop,
@@ -28,8 +31,8 @@ from fmsjax.shop.model import (
 from fmsjax.shop.ticks import exact, plain
 from fmsjax.shop.validate import validate
 
-# Version 2 only adds keys. A shop that uses none of them is written as version 1.
-FORMATS = ("fmsjax-instance/1", "fmsjax-instance/2")
+# Each version only adds keys. A shop is written in the earliest version that has all that it uses.
+FORMATS = ("fmsjax-instance/1", "fmsjax-instance/2", "fmsjax-instance/3")
 _DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -149,8 +152,13 @@ def _without_dates(document: Any) -> Any:
 
     records = [own for key in ("calendars", "machines", "jobs") for own in items(document, key, ())]
     records += [own for job, path in records for own in items(job, "operations", path)]
+    pins = [(record.get("pin"), (*path, "pin")) for record, path in records]
+    records += [(pin, path) for pin, path in pins if isinstance(pin, dict)]
+    declared = (key for record in (Machine, Job, Operation) for key in keys_of(record))
+    moments = {key.name for key in declared if key.kind is Kind.MOMENT}
+    moments |= {"extra", "closed", "down", "release", "due", "start"}
     for record, path in records:
-        for key in record.keys() & {"extra", "closed", "down", "release", "due"}:
+        for key in record.keys() & moments:
             record[key] = counted(record[key], (*path, key))
     return document
 
@@ -222,6 +230,15 @@ def _transport(fields: dict[str, Any], machines: Sequence[Machine]) -> Transport
     return Transport(**{"stations": (LOAD_UNLOAD, *(m.name for m in machines)), **fields})
 
 
+def _declared(record: type) -> dict[str, Parse]:
+    parsers = {
+        Kind.FLAG: _truth,
+        Kind.NAMES: _list_of(_text),
+        Kind.PIN: _records(Pin, {"machine": _text, "start": _number}),
+    }
+    return {key.name: parsers.get(key.kind, _number) for key in keys_of(record)}
+
+
 _MATRIX = _list_of(_list_of(_number))
 _SPANS = _list_of(_list_of(_number), limits.SPANS)
 _NOTES = _by_name(_text, "heading")
@@ -236,6 +253,7 @@ _OPERATION = {
     **dict.fromkeys(("lag", "release"), _number),
     "notes": _NOTES,
     "modes": _list_of(_mode, limits.MODES),
+    **_declared(Operation),
 }
 _JOB = {
     "name": _text,
@@ -243,6 +261,7 @@ _JOB = {
     "after": _list_of(_text, limits.PREDECESSORS),
     "notes": _NOTES,
     "operations": _list_of(_operation),
+    **_declared(Job),
 }
 _MACHINE = {
     **dict.fromkeys(("name", "calendar"), _text),
@@ -250,10 +269,21 @@ _MACHINE = {
     "first_setup": _by_name(_number),
     "setup": _by_name(_by_name(_number)),
     "down": _SPANS,
+    **_declared(Machine),
 }
 _CALENDAR = {"period": _number, **dict.fromkeys(("open", "extra", "closed"), _SPANS)}
-_RESOURCE = {"name": _text, "count": _number, "calendar": _text}
-_PLAN = {"now": _number, "operations": _rows_of(Visit), "trips": _rows_of(Trip)}
+_RESOURCE = {"name": _text, "count": _number, "calendar": _text, **_declared(Resource)}
+_CREW = {
+    "job": _text,
+    "operation": _number,
+    **dict.fromkeys(("resources", "setup_resources"), _list_of(_text)),
+}
+_PLAN = {
+    "now": _number,
+    "operations": _rows_of(Visit),
+    "trips": _rows_of(Trip),
+    "crews": _list_of(_records(Crew, _CREW, "job", "operation")),
+}
 _TRANSPORT = {
     "vehicles": _number,
     "stations": _list_of(_text),

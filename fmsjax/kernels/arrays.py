@@ -15,6 +15,7 @@ from typing import Generic, NamedTuple, TypeVar
 import jax
 
 from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.codes import TIME_WORDS
 from fmsjax.kernels.floor import Floor, Power, Previous
 from fmsjax.kernels.types import Array, Int
 
@@ -49,6 +50,7 @@ class Shape:
     packs_durations: bool  # into `route`, which saves a load per gene
     has_floor: bool  # whether `ShopArrays.floor` holds anything
     calendar_steps: int  # of the binary search within a bucket; see `Calendars`
+    timed: bool  # whether chromosomes hold an earliest start per task; see `genes`
     fixed_counts: Counts[int] | None = None  # see `for_backend`
 
     @property
@@ -59,6 +61,11 @@ class Shape:
     def overtakes(self) -> bool:
         """Whether a trip may be made ahead of its gene's turn."""
         return self.vehicles > 0 and not (self.has_buffers or self.has_floor)
+
+    @property
+    def width(self) -> int:
+        """Of a padded chromosome."""
+        return self.tasks * (1 + TIME_WORDS * self.timed)
 
     @property
     def station_bits(self) -> int:
@@ -87,6 +94,7 @@ class Jobs(NamedTuple):
     due: Array  # float64 ticks, inf if there is none
     weight: Array  # float64, times Scales.weight
     penalty: Array  # float64 per batch and day, times Scales.penalty
+    earliness_weight: Array  # float64, times Scales.weight
 
 
 class Setups(NamedTuple):
@@ -126,6 +134,13 @@ class ShopArrays:
     floor: Floor
     power: Power | None
     previous: Previous | None
+    mode_numbers: Array | None  # (rows,) from 0; None if each task's rows are its modes in order
+
+    @property
+    def can_break(self) -> bool:
+        """Whether an order of operations can break a rule."""
+        rules = self.floor.rules
+        return any(each is not None for each in (rules.start_by, rules.max_wait, rules.blocks))
 
     @property
     def count(self) -> Counts[Int]:

@@ -9,7 +9,7 @@ from fmsjax.errors import FmsjaxError, check_choice, shown
 from fmsjax.kernels.custom import Objective, ObjectiveGiven, name_of, traced
 from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import ENCODINGS, Shop
-from fmsjax.shop.objectives import NAMES, check_objectives, default_objectives
+from fmsjax.shop.objectives import NAMES, UNRESERVED, check_objectives, default_objectives
 
 _COLUMNS = (
     *("solution", "run", "instance", "algorithm", "seed", "generation", "evaluations"),
@@ -30,7 +30,7 @@ def resolve_objectives(
     check_objectives(shop, [objective for objective in chosen if not callable(objective)])
     names = [name_of(objective) for objective in chosen]
     for name in (name_of(objective) for objective in chosen if callable(objective)):
-        if name in (*NAMES, *_COLUMNS) or names.count(name) > 1:
+        if name in {*NAMES, *_COLUMNS} - {*UNRESERVED} or names.count(name) > 1:
             raise FmsjaxError(
                 f"a custom objective is named {shown(name)}, which is taken; rename it"
             )

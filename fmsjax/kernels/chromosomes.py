@@ -6,8 +6,9 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.codes import FIRST_VEHICLE, ROW_BITS, VEHICLE_BITS
+from fmsjax.kernels.codes import FIRST_VEHICLE, LATEST_TIME, ROW_BITS, VEHICLE_BITS
 from fmsjax.kernels.genes import gene_of, row_of, vehicle_of
+from fmsjax.kernels.scalar.chromosomes import timed_chromosomes
 
 LEAD = 1000  # in a list of vehicles, what one place of lead adds
 
@@ -28,6 +29,23 @@ def to_lists(shop: ShopArrays, genes: np.ndarray) -> Lists:
         modes=np.asarray(row - shop.first_row[task] + 1),
         vehicles=np.where(code < FIRST_VEHICLE, -code, code - FIRST_VEHICLE + 1) + LEAD * lead,
     )
+
+
+def tasks_of(shop: ShopArrays, genes: np.ndarray) -> np.ndarray:
+    return np.asarray(shop.rows.task)[row_of(shop, genes)]
+
+
+def with_earliest_starts(shop: ShopArrays, genes: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Timed chromosomes, from (size, tasks) genes and a time for each. Times are rounded up to
+    whole ticks, but for the noise of floats."""
+    ticks = times * shop.scales.time
+    latest = LATEST_TIME / float(shop.scales.time)
+    _refuse(
+        "not_before", ~((times >= 0) & (times <= latest)), times, f"a time from 0 to {latest:g}"
+    )
+    not_before = np.zeros(genes.shape, np.int64)
+    np.put_along_axis(not_before, tasks_of(shop, genes), np.ceil(ticks - 4 * np.spacing(ticks)), 1)
+    return timed_chromosomes(genes, not_before)
 
 
 def from_lists(shop: ShopArrays, lists: Lists) -> np.ndarray:

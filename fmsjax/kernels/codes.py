@@ -7,4 +7,8 @@ FIRST_TO_ARRIVE = 1
 SHORT_WAY = 2  # the least pickup time plus three times the empty leg
 FIRST_VEHICLE = 3  # this code and those above it name a vehicle
 
+TIME_WORDS = 2  # int32 words of an earliest start, the low one first
+LATEST_TIME = 2**48  # ticks; no earliest start is later
+UNBOUNDED = 2**50  # ticks; a limit that is never reached
+
 RULES = ("mwkr", "edd", "spt", "slack", "chain", "wspt", "fifo", "lwkr", "atc", "wmdd")

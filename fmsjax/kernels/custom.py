@@ -19,7 +19,7 @@ from fmsjax.kernels.objectives import quotient
 from fmsjax.kernels.types import Array
 from fmsjax.shop.model import Shop
 
-_INFINITE = 1e300  # stands for inf, which marks an archive's unused rows
+INFINITE = 1e300  # stands for inf, which marks an archive's unused rows
 NOT_A_NUMBER = -2e300  # stands for NaN. As the least value it reaches the archive, and the host
 
 
@@ -112,7 +112,9 @@ def custom_value(
             index = (
                 task + (start.offset + start.done - shop.first_task[: len(start.done)])[placed.job]
             )
-            mode, kept = start.mode[row], start.kept[:, :operations]
+            kept = start.kept[:, :operations]
+        if shop.mode_numbers is not None:
+            mode = shop.mode_numbers[row]
         # Trips home are tasks, but not operations.
         is_operation = ~is_trip_only(placed.gene) & (placed.machine < shop.count.machines)
         index = jnp.where(is_operation, index, operations)
@@ -127,7 +129,7 @@ def custom_value(
             *map(in_units, columns[3:]),
             *(in_units(times[:jobs]) for times in by_job),
         )
-        return jnp.where(jnp.isnan(result), NOT_A_NUMBER, jnp.clip(result, -_INFINITE, _INFINITE))
+        return jnp.where(jnp.isnan(result), NOT_A_NUMBER, jnp.clip(result, -INFINITE, INFINITE))
 
     cells = state.memory.reshape(decoder.blocks.total, -1)[:jobs]
     return jax.vmap(value, in_axes=1)(placed, cells)

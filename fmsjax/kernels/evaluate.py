@@ -18,6 +18,7 @@ from fmsjax.kernels.decoder.state import Decoder, DecoderState
 from fmsjax.kernels.decoder.step import decode, decode_in_full
 from fmsjax.kernels.objectives import builtin_value, decoder_for
 from fmsjax.kernels.types import Array
+from fmsjax.violations import ranking_values
 
 
 def evaluate(
@@ -28,13 +29,16 @@ def evaluate(
     *,
     leads: bool = False,
     checks: bool = False,
+    ranks: bool = True,
 ) -> Array:
-    """(size, objectives) float64 values of (size, tasks) genes, on the current device.
+    """(size, objectives) float64 values of (size, width) chromosomes, on the current device.
 
     With `checks`, the values of a row that is no chromosome of this shop are NaN.
-    Genes may have `leads` only if that is set.
+    Genes may have `leads` only if that is set. With `ranks`, a row that breaks a rule has the
+    values of `fmsjax.violations`.
     """
-    decoder = decoder_for(shop, backend, objectives)
+    ranks &= shop.can_break
+    decoder = decoder_for(shop, backend, objectives, *["violation"] * ranks)
     decoder = replace(decoder, leads=leads and shop.shape.overtakes, checks=checks)
 
     def tile(genes: Array) -> Array:
@@ -43,6 +47,8 @@ def evaluate(
         else:
             state, placed = decode(decoder, genes), None
         values = jnp.stack(values_of(decoder, state, placed, objectives), axis=1)
+        if ranks:
+            values = ranking_values(values, state.totals["violation"])
         return jnp.where(is_valid(decoder, state)[:, None], values, jnp.nan) if checks else values
 
     if has_custom(objectives):  # a user's function may sort or scatter, which no routine can
@@ -59,10 +65,10 @@ def in_full(decoder: Decoder, genes: Array) -> tuple[DecoderState, Placement]:
 def values_on_devices(
     backend: Backend, objectives: tuple[Objective, ...], leads: bool, shop: ShopArrays, genes: Array
 ) -> Array:
-    """Checked values, with an equal share of the rows on each device."""
+    """Checked values, whatever the violation, with an equal share of the rows on each device."""
 
     def share(shop: ShopArrays, genes: Array) -> Array:
-        return evaluate(shop, backend, objectives, genes, leads=leads, checks=True)
+        return evaluate(shop, backend, objectives, genes, leads=leads, checks=True, ranks=False)
 
     return on_every_device(backend, share, (COPIED, SHARED), SHARED)(shop, genes)
 

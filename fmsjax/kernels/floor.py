@@ -30,6 +30,7 @@ class Calendars(NamedTuple):
     shift: Array  # () a bucket spans 2**shift ticks
     settled: Array  # ()
     period: Array  # ()
+    reach: Array  # () no work takes longer, with its pauses, once the calendars have settled
 
 
 class Demand(NamedTuple):
@@ -64,8 +65,24 @@ class Start(NamedTuple):
     waits: Array  # (rows,) its part is in the machine's input buffer already
     done: Array  # (jobs,) kept operations
     offset: Array  # (jobs,) the operations of the jobs before it
-    mode: Array  # (rows,) among all of its operation's modes
     kept: Array  # (6, operations) float64: job, machine, mode, setup, start and end
+
+
+class Rules(NamedTuple):
+    """Time limits, blocking, overlap and loads. Each field has an int64 entry per row."""
+
+    latest_start: Array | None = None
+    max_wait: Array | None = None
+    start_by: Array | None = None  # about the latest start within its limits; it only guides
+    blocks: Array | None = None  # 1 or 0
+    first_lot: Array | None = None  # the time for its first transfer lot; NOBODY without one
+    last_lot: Array | None = None  # its own time for a lot of the operation before, likewise
+    load_kind: Array | None = None  # rows of one kind may share a load; NOBODY shares none
+    size: Array | None = None
+    capacity: Array | None = None  # of its machine, on the scale of the sizes
+    needs_kind: Array | None = None  # see `Floor.covers`
+    joins: Array | None = None  # 1 or 0; see `tables.options.Option`
+    twin: Array | None = None  # the row that differs only in `joins`, or else itself
 
 
 class Floor(NamedTuple):
@@ -79,6 +96,8 @@ class Floor(NamedTuple):
     work: Demand = Demand()
     links: Links | None = None
     start: Start | None = None
+    rules: Rules = Rules()
+    covers: Array | None = None  # (kinds, kinds) whether one kind of needs includes another
 
 
 class Power(NamedTuple):

@@ -5,6 +5,7 @@ shop's rows leave free. The row names the task and its mode, so both travel with
 every operator. The lead lets its trip go ahead; see `decoder.overtaking`.
 
 A job's genes always stand in the job's order; in the `jobs` encoding they also stand together.
+In a *timed* chromosome the genes are followed by an earliest start for each task, in ticks.
 On a device, chromosomes are padded to `Shape.tasks` with genes that nothing reads.
 """
 
@@ -17,6 +18,7 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import take
 from fmsjax.kernels.codes import (
     EARLIEST_PICKUP,
+    TIME_WORDS,
     VEHICLE_BITS,
     VEHICLE_MASK,
 )
@@ -24,7 +26,7 @@ from fmsjax.kernels.types import Array, Int
 
 
 class Population(NamedTuple):
-    genes: Array  # (size, tasks) int32
+    genes: Array  # (size, tasks) int32; three times as wide with earliest starts
 
 
 def gene_of(row: Array, vehicle: Int = EARLIEST_PICKUP) -> Array:
@@ -70,13 +72,31 @@ def duration_of(shop: ShopArrays, gene: Array) -> jax.Array:
 
 
 def padded_genes(shop: ShopArrays, genes: Array, size: int = 0) -> np.ndarray:
-    """(n, tasks) genes on the host, as long as a device wants them, and in `size` rows or more."""
-    (count, tasks), width = genes.shape, shop.shape.tasks
-    words = max(size, count) * width
+    """Chromosomes on the host, as wide as a device wants them, and in `size` rows or more."""
+    count = len(genes)
+    tasks = shop.size.tasks
+    words = max(size, count) * shop.shape.width
     space = np.empty(words + 16, np.int32)  # JAX shares memory that is aligned to 64 bytes
-    padded = space[-space.ctypes.data % 64 // 4 :][:words].reshape(-1, width)
-    padded[:count, :tasks], padded[:count, tasks:], padded[count:] = genes, 0, 0
+    padded = space[-space.ctypes.data % 64 // 4 :][:words].reshape(-1, shop.shape.width)
+    padded[:count, :tasks] = genes[:, :tasks]
+    padded[:count, tasks:] = 0
+    padded[count:] = 0
+    padded[:count, shop.shape.tasks :][:, : genes.shape[1] - tasks] = genes[:, tasks:]
     return padded
+
+
+def unpadded_genes(shop: ShopArrays, genes: Array) -> Array:
+    tasks = shop.size.tasks
+    if not shop.shape.timed:
+        return genes[:, :tasks]
+    return np.hstack([genes[:, :tasks], genes[:, shop.shape.tasks :][:, : TIME_WORDS * tasks]])
+
+
+def widened(shop: ShopArrays, genes: Array) -> Array:
+    """(n, tasks) genes, padded or not, as the shop's chromosomes. No task is held back."""
+    if not shop.shape.timed:
+        return genes
+    return genes.__array_namespace__().pad(genes, ((0, 0), (0, TIME_WORDS * genes.shape[1])))
 
 
 def random_genes(

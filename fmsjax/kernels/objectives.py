@@ -106,6 +106,17 @@ def _tardiness(weight: str | None = None, largest: bool = False) -> Callable[[Ou
     return value
 
 
+def _earliness(outcome: Outcome) -> Array:
+    def term(end: Array, due: Array, weight: Array) -> Array:
+        return jnp.where((end < due) & (due < np.inf), (due - end) * weight, 0.0)
+
+    return outcome.over_jobs(term, outcome.shop.jobs.due, outcome.shop.jobs.earliness_weight)
+
+
+def _earliness_tardiness(outcome: Outcome) -> Array:
+    return _earliness(outcome) + _tardiness("weight")(outcome)
+
+
 def _tardy_jobs(outcome: Outcome) -> Array:
     return outcome.over_jobs(lambda end, due: (end > due).astype(np.float64), outcome.shop.jobs.due)
 
@@ -130,6 +141,10 @@ def _per_job(shop: ShopArrays) -> Array:
     return shop.scales.time * shop.count.jobs
 
 
+def _weight_scale(shop: ShopArrays) -> Array:
+    return shop.scales.time * shop.scales.weight
+
+
 def _energy_scale(shop: ShopArrays) -> Array:
     assert shop.power is not None
     return shop.scales.time * shop.power.scale
@@ -145,7 +160,7 @@ FORMULAS = {
     "mean_flow_time": Formula(_flow_time, _per_job),
     "mean_tardiness": Formula(_tardiness(), _per_job),
     "max_tardiness": Formula(_tardiness(largest=True)),
-    "weighted_tardiness": Formula(_tardiness("weight"), lambda s: s.scales.time * s.scales.weight),
+    "weighted_tardiness": Formula(_tardiness("weight"), _weight_scale),
     "tardy_jobs": Formula(_tardy_jobs, lambda _: 1.0),
     "penalty_cost": Formula(_tardiness("penalty"), lambda s: s.scales.time * s.scales.penalty),
     "idle_time": Formula(_idle_time, reads="busy"),
@@ -158,6 +173,9 @@ FORMULAS = {
     "energy": _total("energy")._replace(divisor=_energy_scale),
     "start_shift": _total("shift")._replace(divisor=_per_planned),
     "machine_changes": _total("moves")._replace(divisor=lambda _: 1.0),
+    "weighted_earliness": Formula(_earliness, _weight_scale),
+    "earliness_tardiness": Formula(_earliness_tardiness, _weight_scale),
+    "violation": _total("violation"),
 }
 
 

@@ -12,6 +12,7 @@ from fmsjax.kernels.custom import Objective, has_custom
 from fmsjax.kernels.evaluate import values_on_devices
 from fmsjax.kernels.genes import padded_genes
 from fmsjax.kernels.types import Array
+from fmsjax.violations import ranking_values
 
 _BATCH_GENES = 2**25  # padded at a time, at most
 
@@ -30,7 +31,8 @@ def scores(
     `leads` says that some are expected. `tables` is `shop`, on the devices already.
     """
     size, devices = len(genes), len(backend.devices)
-    batches = -(-size * shop.shape.tasks // _BATCH_GENES)
+    tasks = shop.size.tasks
+    batches = -(-size * shop.shape.width // _BATCH_GENES)
     batch = devices * -(-(batch or -(-size // batches)) // devices)
 
     def score(rows: np.ndarray, leads: bool = leads) -> Array:
@@ -45,7 +47,8 @@ def scores(
                 shared=1,
             )[: len(rows)]
         # The faster kernel takes a gene with a lead for an invalid one.
-        if not leads and np.isnan(values[:, 0]).any() and (rows >> lead_shift(shop) > 0).any():
+        has_invalid = not leads and np.isnan(values[:, 0]).any()
+        if has_invalid and (rows[:, :tasks] >> lead_shift(shop) > 0).any():
             return score(rows, leads=True)
         return values
 
@@ -60,5 +63,20 @@ def scores(
     if genes.dtype != np.int32:
         wrong = (genes != genes.astype(np.int32)).any(axis=1)
     for row in np.flatnonzero(wrong | np.isnan(values[:, 0]))[:1]:
-        check_genes(shop, genes[row : row + 1].astype(np.int64), row)
+        check_genes(shop, genes[row : row + 1, :tasks].astype(np.int64), row)
     return values
+
+
+def ranking_scores(
+    shop: ShopArrays,
+    backend: Backend,
+    objectives: tuple[Objective, ...],
+    genes: np.ndarray,
+    batch: int | None = None,
+    leads: bool = False,
+) -> np.ndarray:
+    """`scores` as a search sees them; see `fmsjax.violations`."""
+    if not shop.can_break:
+        return scores(shop, backend, objectives, genes, batch, leads)
+    values = scores(shop, backend, (*objectives, "violation"), genes, batch, leads)
+    return np.asarray(ranking_values(values[:, :-1], np.rint(values[:, -1] * shop.scales.time)))

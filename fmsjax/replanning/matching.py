@@ -8,15 +8,18 @@ from typing import Any
 
 from fmsjax.errors import FmsjaxError, listing, shown
 from fmsjax.formats.hints import moment_of
+from fmsjax.formats.planner.form import listed
 from fmsjax.formats.planner.reading import Names
-from fmsjax.formats.text.cells import is_number
+from fmsjax.formats.text.cells import CellError, is_number
 from fmsjax.replanning.plans import OldPlan, Record
 from fmsjax.shop.calendars import needed
 from fmsjax.shop.checks import check_number
 from fmsjax.shop.dates import time_at, time_text
-from fmsjax.shop.model import Job, Plan, Shop, Trip, Visit, label_of
-from fmsjax.shop.past import kept_work, open_times, past_of, stranded_trips
+from fmsjax.shop.model import Crew, Job, Plan, Shop, Trip, Visit, label_of, pieces_of
+from fmsjax.shop.past import kept_work, load_openers, open_times, past_of, stranded_trips
+from fmsjax.shop.skills import has_skills
 from fmsjax.shop.validate import validate
+from fmsjax.views.plan import CREW
 
 
 def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) -> Shop:
@@ -26,6 +29,8 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
     stations = shop.transport.stations if shop.transport else ()
     places = Names([*(machine.name for machine in shop.machines), *stations])
     visits, trips, lost = [], [], dict[str, None]()
+    crews = []
+    people = Names(resource.name for resource in shop.resources)
     for record in sorted(old.operations, key=lambda record: record.get("turn") or 0):
         job, numbers = jobs.get(record["job"], (None, {}))
         if job and (number := numbers.get(record["operation"], 0)) in range(
@@ -33,6 +38,8 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
         ):
             machine = _find(places, record["machine"])
             visits.append(_visit(shop, job, number, machine, record, clock))
+            if has_skills(shop):
+                crews.append(Crew(job.name, number, *(_crew(people, record, key) for key in CREW)))
         else:
             lost[record["job"] + (f" {record['operation']}" if job else "")] = None
     for record in old.trips if shop.transport else ():
@@ -46,7 +53,7 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
     if not any(record.get("turn") for record in old.operations):
         visits.sort(key=lambda visit: visit.start)
 
-    shop = with_plan(shop, Plan(tuple(visits), tuple(trips), _now(shop, now, dates)))
+    shop = with_plan(shop, Plan(tuple(visits), tuple(trips), _now(shop, now, dates), tuple(crews)))
     _check_running(shop)
     past, new = past_of(shop), shop.operation_count - len(visits)
     kept, gone = len(past.visits), f"; no longer in the shop: {listing(lost)}" * bool(lost)
@@ -97,6 +104,14 @@ def _find(names: Names, text: str) -> str:
     return next(exact, None) or names.find(text) or text
 
 
+def _crew(people: Names, record: Record, key: str) -> tuple[str, ...]:
+    try:
+        names = listed(record[key].removeprefix("'"), ",") if record.get(key) else []
+    except CellError as expected:
+        raise FmsjaxError(f"{record['place']}: {key}: expected {expected}") from None
+    return tuple(_find(people, name) for name in names)
+
+
 def _jobs_of(shop: Shop, operations: list[Record]) -> dict[str, tuple[Job, dict[str, int]]]:
     """By their names in the plan, the jobs and the numbers of their operations' labels."""
     jobs, labels = {job.name: job for job in shop.jobs}, dict[str, set[str]]()
@@ -121,8 +136,9 @@ def _visit(shop: Shop, job: Job, number: int, machine: str, record: Record, cloc
     if record.get("mode") in there:
         there = [int(record["mode"])]
     elif len(there) > 1:
-        speed = next(own.speed for own in shop.machines if own.name == machine)
-        there.sort(key=lambda n: abs(modes[n - 1].time * job.batch / speed - (end - start)))
+        host = next(own for own in shop.machines if own.name == machine)
+        factor = pieces_of(job, host) / host.speed
+        there.sort(key=lambda n: abs(modes[n - 1].time * factor - (end - start)))
     leave = max(clock.time(record, "leave", end), end)
     return Visit(
         job.name, number, machine, [*there, 0][0], setup_start, setup_end, start, end, leave
@@ -148,7 +164,12 @@ def _now(shop: Shop, now: Any, dates: str | None) -> float | None:
 def _check_running(shop: Shop) -> None:
     """A plan that knew of some downtime has left room for it, and so has one that was mended."""
     past, machines = past_of(shop), {machine.name: machine for machine in shop.machines}
-    for visit, (_, mode) in zip(past.visits, kept_work(shop, past), strict=True):
+    modes = [mode for _, mode in kept_work(shop, past)]
+    openers = load_openers(shop, past.visits)
+    longest: dict[int, float] = {}  # per load
+    for opener, mode in zip(openers, modes, strict=True):
+        longest[opener] = max(longest.get(opener, 0), mode.time)
+    for visit, mode, opener in zip(past.visits, modes, openers, strict=True):
         machine = machines[visit.machine]
         for begin, end in machine.down if visit.end > past.now else ():
             work = [(visit.machine, needed(mode.needs), visit.start, visit.end)]
@@ -157,7 +178,7 @@ def _check_running(shop: Shop) -> None:
                 open_times(replace(shop, machines=[m]), work) for m in (machine, others)
             )
             job = next(job for job in shop.jobs if job.name == visit.job)
-            length = mode.time * job.batch / machine.speed
+            length = longest[opener] * pieces_of(job, machine) / machine.speed
             has_no_room = (
                 unbroken < length or math.isclose(unbroken, length) or begin < visit.end <= end
             )

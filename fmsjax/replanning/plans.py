@@ -18,10 +18,10 @@ from fmsjax.formats.text.documents import parse_json
 from fmsjax.formats.text.fields import reader_for
 from fmsjax.formats.text.table import HEAD, Row, Table, from_text, key_of
 from fmsjax.results.result import Result, check_format, load
-from fmsjax.views.plan import FORMAT, TIMES, checksum, plan_of
+from fmsjax.views.plan import CREW, FORMAT, TIMES, checksum, plan_of
 
 Record = dict[str, Any]  # a row: names as text, times as numbers or as dates, and its `place`
-_NAMES = ("job", "operation", "machine", "origin", "destination")
+_NAMES = ("job", "operation", "machine", "origin", "destination", *CREW)
 _NEEDED = {
     "operations": ("job", "operation", "machine", "start", "end"),
     "trips": ("vehicle", "job", "operation", "origin", "destination", "depart", "pickup", "drop"),
@@ -40,7 +40,7 @@ def open_plan(given: Any, options: Mapping[str, Any]) -> OldPlan:
     if path and os.path.isdir(path):  # noqa: PTH112 (Path's can raise)
         given = load(path)
     if isinstance(given, Result):
-        return _from_document(plan_of(given, pick(given)), "the previous run", hints)
+        return _from_document(plan_of(given, pick(given, anyway=True)), "the previous run", hints)
     source, _, sheets, text = read_tables(given, "previous", hints)
     if sheets is None and text.lstrip().startswith("{"):
         return _from_document(parse_json(text, source), source, hints)
@@ -84,6 +84,7 @@ def _from_tables(tables: list[Table], summary: Record, source: str, hints: Hints
 def _records(table: Table, kind: str, hints: Hints) -> list[Record]:
     times = TIMES[kind]
     names = {*_NEEDED[kind], *times, *(f"{time}_date" for time in times), "mode", "turn", "check"}
+    names |= {*CREW}
     known = {key_of(name): name for name in names}
     for position, top in enumerate(table.rows[:HEAD]):  # noqa: B007
         columns = {

@@ -5,31 +5,51 @@ history: it must be as the previous plan has it, and all else must fit around it
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
+from fmsjax.results.breaches import Breach, Course, breaches_in
 from fmsjax.results.clock import Clock, OpenTime
+from fmsjax.results.crews import meets
 from fmsjax.results.values import Work, objective_values
-from fmsjax.shop.model import Job, Mode, Operation, Plan, Shop, Trip, Visit
+from fmsjax.shop.model import Crew, Job, Mode, Operation, Plan, Shop, Trip, Visit
 
 Key = TypeVar("Key")
 Row = TypeVar("Row")
 
 
 class Invalid(Exception):
-    """The first rule that a schedule breaks."""
+    """The first rule that a schedule breaks, apart from those that count as a `Breach`."""
+
+
+class Checked(NamedTuple):
+    values: dict[str, float]  # of every objective
+    breaches: list[Breach]  # in the order of the jobs
 
 
 def check_schedule(
     shop: Shop, visits: Sequence[Visit], trips: Sequence[Trip], resolution: float = 0
 ) -> dict[str, float]:
-    """The value of every objective. Times may have been rounded to `resolution`."""
+    """The value of every objective, for a shop without skills."""
+    return checked_schedule(shop, visits, trips, resolution).values
+
+
+def checked_schedule(
+    shop: Shop,
+    visits: Sequence[Visit],
+    trips: Sequence[Trip],
+    resolution: float = 0,
+    crews: Sequence[Crew] = (),
+) -> Checked:
+    """Times may have been rounded to `resolution`. Work that needs a skill must have its crew."""
     times = [time for row in (*visits, *trips) for time in row[-5:] if not isinstance(time, str)]
     if not all(map(math.isfinite, times)):
         raise Invalid("a time is not a finite number")
     horizon = max(times, default=0.0)
     check = _Check(shop, min(resolution, 1e-3 * max(horizon, 1)) + 4 * math.ulp(horizon), horizon)
+    check.crews = {(crew.job, crew.operation): crew for crew in crews}
     by_operation = check.operations(visits)
     check.history(visits, trips)
     by_machine = _grouped((visit.machine, visit) for visit in visits)
@@ -42,7 +62,10 @@ def check_schedule(
     for job in shop.jobs:
         check.assembly(job, journeys)
     check.capacities()
-    return objective_values(shop, check.clock, queues, [j[1] for j in journeys.values()], driving)
+    courses = [course for _, course in journeys.values()]
+    breaches = breaches_in(shop, courses, check.next_on_machine, 2 * check.tolerance)
+    values = objective_values(shop, check.clock, queues, [c.completion for c in courses], driving)
+    return Checked(values | {"violation": math.fsum(each.amount for each in breaches)}, breaches)
 
 
 class _Check:
@@ -57,6 +80,9 @@ class _Check:
         self.clock = Clock(shop, 2 * horizon + max(lags) + 1)
         self.jobs = {job.name: job for job in shop.jobs}
         self.plant = {machine.name: machine for machine in shop.machines}
+        self.resources = {resource.name: resource for resource in shop.resources}
+        self.crews: dict[tuple[str, int], Crew] = {}
+        self.next_on_machine: dict[Visit, Visit] = {}  # the first visit of the next load, if new
         stations = shop.transport.stations if shop.transport else ()
         self.stations = {name: index for index, name in enumerate(stations)}
         # Per buffer or resource: from when to when how much of it is held, and whether by history.
@@ -93,34 +119,98 @@ class _Check:
             raise Invalid(f"{name} began before now, but is not as in the previous plan")
 
     def mode(self, visit: Visit) -> tuple[Operation, Mode]:
+        """The mode has the resources that are held as its needs."""
         op = self.jobs[visit.job].operations[visit.operation - 1]
-        if 1 <= visit.mode <= len(op.modes) and op.modes[visit.mode - 1].machine == visit.machine:
-            return op, op.modes[visit.mode - 1]
-        if self.is_kept(visit):
-            return op, Mode(visit.machine, 0)
         name = _name(visit.job, visit.operation)
-        raise Invalid(f"{name} has no mode {visit.mode} on {visit.machine!r}")
+        if 1 <= visit.mode <= len(op.modes) and op.modes[visit.mode - 1].machine == visit.machine:
+            mode = op.modes[visit.mode - 1]
+        elif self.is_kept(visit):
+            return op, Mode(visit.machine, 0)
+        else:
+            raise Invalid(f"{name} has no mode {visit.mode} on {visit.machine!r}")
+        if op.pin and op.pin.machine not in (None, visit.machine) and not self.is_kept(visit):
+            raise Invalid(f"{name} runs on {visit.machine!r}, but is pinned to {op.pin.machine!r}")
+        if not self.resources:
+            return op, mode
+        asked = [list(Counter(needs).elements()) for needs in (mode.needs, mode.setup_needs)]
+        crew = self.crews.get(visit[:2], Crew(visit.job, visit.operation, *asked))
+        for held, needs in ((crew.resources, mode.needs), (crew.setup_resources, mode.setup_needs)):
+            if not meets(self.resources, held, needs):
+                raise Invalid(f"{name} holds {list(held)}, which does not meet its needs")
+        needs, setup_needs = Counter(crew.resources), Counter(crew.setup_resources)
+        return op, replace(mode, needs=needs, setup_needs=setup_needs)
 
     def machine(self, name: str, queue: Sequence[Visit]) -> list[Work]:
         free, setups, done = 0.0, self.plant[name].first_setup if name in self.plant else {}, []
-        for visit in queue:
-            op, mode = self.mode(visit)
+        before: Sequence[Visit] = ()
+        for load in self.loads(name, queue):
+            visit = load[0]
+            work = [self.mode(member) for member in load]
+            op = work[0][0]
+            mode = self.load_mode(load, work)
             self.not_before(visit.setup_start, free, visit, f"takes {name!r} before it is free")
             self.not_before(visit.setup_start, self.now, visit, "begins before now")
             self.not_before(visit.setup_end, visit.setup_start, visit, "ends its setup too soon")
             self.not_before(visit.start, visit.setup_end, visit, "starts before it is set up")
-            self.not_before(visit.start, op.release, visit, "starts before its release")
-            self.not_before(visit.leave, visit.end, visit, "leaves its machine before it ends")
             hours = self.clock.of(name, mode.setup_needs)
             setup = self.advance(visit, hours, visit.setup_start, visit.setup_end, "the setup")
             self.equal(setup, setups.get(op.family or "", 0) + mode.setup, visit, "the setup")
             for needs, span in ((mode.setup_needs, visit[4:6]), (mode.needs, visit[6:8])):
                 for resource, units in (needs or {}).items():
                     self.held[resource, "resource"].append((*span, units, self.is_kept(visit)))
-            load = self.processing(visit, op, mode)
-            done.append(Work(visit, setup, load, mode.cost, self.is_kept(visit)))
-            free, setups = max(free, visit.leave), self.plant[name].setup.get(op.family or "", {})
+            length = self.processing(visit, op, mode)
+            if not self.is_kept(visit):
+                self.next_on_machine |= dict.fromkeys(before, visit)
+            for member, (member_op, member_mode) in zip(load, work, strict=True):
+                self.not_before(
+                    member.start, member_op.release, member, "starts before its release"
+                )
+                self.not_before(
+                    member.leave, member.end, member, "leaves its machine before it ends"
+                )
+                share = member is visit  # a load counts once
+                cost = member_mode.cost
+                done.append(Work(member, setup * share, length * share, cost, self.is_kept(member)))
+                free = max(free, member.end if member_op.blocks else member.leave)
+            setups = self.plant[name].setup.get(op.family or "", {})
+            before = load
         return done
+
+    def loads(self, name: str, queue: Sequence[Visit]) -> list[list[Visit]]:
+        """On a machine with a capacity, visits that run together. Any other is a load of one."""
+        has_loads = name in self.plant and self.plant[name].capacity is not None
+        loads: list[list[Visit]] = []
+        for visit in queue:
+            if has_loads and loads and loads[-1][0][6:8] == visit[6:8] and visit.end > visit.start:
+                loads[-1].append(visit)
+            else:
+                loads.append([visit])
+        return loads
+
+    def load_mode(self, load: Sequence[Visit], work: Sequence[tuple[Operation, Mode]]) -> Mode:
+        """The longest times and the largest needs of its members."""
+        first = load[0]
+        capacity = self.plant[first.machine].capacity
+        if capacity is None:
+            return work[0][1]
+        if not self.is_kept(first):
+            name = f"the load of {_name(first.job, first.operation)}"
+            if len({(op.family, op.breaks) for op, _ in work}) > 1:
+                raise Invalid(f"{name} mixes families or rules for breaks")
+            if len({visit[4:6] for visit in load}) > 1:
+                raise Invalid(f"{name} has more than one setup")
+            size = math.fsum(op.size for op, _ in work)
+            if size > capacity * (1 + 1e-12):
+                raise Invalid(f"{name} has a size of {size:.15g}, above {capacity:.15g}")
+        elif not all(map(self.is_kept, load)):
+            raise Invalid(f"new work has joined the load of {_name(first.job, first.operation)}")
+        needs, setup_needs = Counter[str](), Counter[str]()
+        for _, mode in work:
+            needs |= Counter(mode.needs)
+            setup_needs |= Counter(mode.setup_needs)
+        time = max(mode.time for _, mode in work)
+        setup = max(mode.setup for _, mode in work)
+        return Mode(first.machine, time, 0, setup, needs, setup_needs)
 
     def advance(self, visit: Visit, hours: OpenTime, start: float, end: float, what: str) -> float:
         """The open time from `start` to `end`."""
@@ -139,8 +229,9 @@ class _Check:
         else:
             running = self.clock.uptime(visit.machine).within(visit.start, visit.end)
             self.equal(load - running, 0, visit, "downtime that it must avoid")
-        length = mode.time * self.jobs[visit.job].batch / self.plant[visit.machine].speed
-        self.equal(load, length, visit, "processing")
+        machine = self.plant[visit.machine]
+        pieces = self.jobs[visit.job].batch if machine.capacity is None else 1
+        self.equal(load, mode.time * pieces / machine.speed, visit, "processing")
         return load
 
     def vehicles(self, trips: Sequence[Trip]) -> float:
@@ -182,13 +273,14 @@ class _Check:
         job: Job,
         visits: dict[tuple[str, int], Visit],
         legs: dict[tuple[str, int], list[Trip]],
-    ) -> tuple[Visit | Trip, float]:
+    ) -> tuple[Visit | Trip, Course]:
         """Follows a part through the shop, taking its trips from `legs`. Returns the first thing
-        that happens to it, and its completion."""
+        that happens to it, and its course."""
         transport = self.shop.transport
         home = transport.stations[0] if transport else ""
         here, left, ready = home, 0.0, job.release
         events: list[Visit | Trip] = []
+        done: list[Visit] = []
         for number, op in enumerate(job.operations, 1):
             if (visit := visits.get((job.name, number))) is None:
                 raise Invalid(f"{_name(job.name, number)} is missing")
@@ -201,15 +293,45 @@ class _Check:
                 if trips:
                     ready, came = trips[-1].drop, self.is_kept(trips[-1])
                     self.held[visit.machine, "input"].append((ready, visit.start, 1, came))
-            self.not_before(visit.start, ready, visit, "starts before its part is there")
+            if done:
+                self.departure(job, done[-1], trips[0].pickup if trips else visit.start)
+            if done and job.operations[number - 2].transfer is not None:
+                self.overlap(job, done[-1], visit)
+            else:
+                self.not_before(visit.start, ready, visit, "starts before its part is there")
+            done.append(visit)
             here, left, ready = visit.machine, visit.leave, max(visit.leave, visit.end + op.lag)
             events = events or [*trips, visit]
+        is_new = [not self.is_kept(visit) for visit in done]
         if not transport or not transport.return_to_station:
-            return events[0], visits[job.name, number].end + op.lag
+            return events[0], Course(done, [*is_new, is_new[-1]], done[-1].end + op.lag)
         trips = legs.pop((job.name, number + 1), [])
         self.carry(job, number + 1, trips, here, ready, None)
         self.held[here, "output"].append((left, trips[0].pickup, 1, left < self.now))
-        return events[0], trips[-1].drop
+        self.departure(job, done[-1], trips[0].pickup)
+        return events[0], Course(done, [*is_new, not self.is_kept(trips[-1])], trips[-1].drop)
+
+    def departure(self, job: Job, visit: Visit, time: float) -> None:
+        """A part that blocks its machine leaves it at the `time` at which it goes on."""
+        is_off = abs(visit.leave - time) > self.tolerance and time >= self.now
+        if job.operations[visit.operation - 1].blocks and is_off:
+            name = _name(visit.job, visit.operation)
+            raise Invalid(f"{name} leaves at {visit.leave:.15g}, but goes on at {time:.15g}")
+
+    def overlap(self, job: Job, sender: Visit, visit: Visit) -> None:
+        op, mode = self.mode(sender)
+        pieces = min(op.transfer or 0, job.batch)
+        sent = visit.start - op.lag
+        if sent < sender.end - self.tolerance:
+            worked = sent - sender.start
+            if op.breaks == "pause" and worked > 0:
+                worked = self.clock.of(sender.machine, mode.needs).within(sender.start, sent)
+            lot = mode.time * pieces / self.plant[sender.machine].speed
+            slack = 1e-12 * self.clock.horizon
+            self.not_before(worked + slack, lot, visit, "starts before its first lot is done")
+        last_lot = self.mode(visit)[1].time * pieces / self.plant[visit.machine].speed
+        end = sender.end + op.lag + last_lot
+        self.not_before(visit.end + self.tolerance, end, visit, "ends before its last lot can")
 
     def carry(
         self, job: Job, number: int, trips: list[Trip], here: str, ready: float, visit: Visit | None
@@ -232,12 +354,12 @@ class _Check:
             self.not_before(trip.pickup, ready, trip, "is picked up before it is ready")
             ready = trip.drop
 
-    def assembly(self, job: Job, journeys: dict[str, tuple[Visit | Trip, float]]) -> None:
+    def assembly(self, job: Job, journeys: dict[str, tuple[Visit | Trip, Course]]) -> None:
         first = journeys[job.name][0]
         begins = first.start if isinstance(first, Visit) else first.pickup
         for other in job.after:
             self.not_before(
-                begins, journeys[other][1], first, f"begins before {other!r} is complete"
+                begins, journeys[other][1].completion, first, f"begins before {other!r} is complete"
             )
 
     def capacities(self) -> None:

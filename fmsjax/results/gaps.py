@@ -25,4 +25,4 @@ def gaps_of(result: Result) -> list[float | None]:
 
 
 def is_proved_optimal(result: Result) -> bool:
-    return gaps_of(result) == [0]
+    return result.is_valid and gaps_of(result) == [0]

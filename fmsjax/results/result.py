@@ -72,6 +72,11 @@ class Result:
         """The front as a (points, objectives) array."""
         return np.column_stack([self.front[name].to_numpy() for name in self.objectives])
 
+    @property
+    def is_valid(self) -> bool:
+        """False if the run found no schedule that keeps all rules; `verify` lists the broken."""
+        return bool(self.info.get("valid", True))
+
     def save(self, folder: Folder) -> Path:
         """Writes a run folder. Earlier results are never overwritten."""
         path = user_path(folder, "folder")

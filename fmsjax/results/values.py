@@ -28,6 +28,9 @@ def objective_values(
     """`queues` holds the work of each machine that is used, in order."""
     pairs, count = list(zip(shop.jobs, completion, strict=True)), len(completion)
     late = [(job, 0 if job.due is None else max(0, end - job.due)) for job, end in pairs]
+    early = [(job, 0 if job.due is None else max(0, job.due - end)) for job, end in pairs]
+    earliness = math.fsum(job.earliness_weight * time for job, time in early)
+    tardiness = math.fsum(job.weight * time for job, time in late)
     every = [work for queue in queues.values() for work in queue]
     loads = {name: math.fsum(work.load for work in queue) for name, queue in queues.items()}
 
@@ -50,7 +53,9 @@ def objective_values(
         "mean_flow_time": math.fsum(end - job.release for job, end in pairs) / count,
         "mean_tardiness": math.fsum(time for _, time in late) / count,
         "max_tardiness": max(time for _, time in late),
-        "weighted_tardiness": math.fsum(job.weight * time for job, time in late),
+        "weighted_tardiness": tardiness,
+        "weighted_earliness": earliness,
+        "earliness_tardiness": earliness + tardiness,
         "tardy_jobs": sum(time > 0 for _, time in late),
         "penalty_cost": math.fsum(time / shop.day * job.penalty * job.batch for job, time in late),
         "idle_time": math.fsum(idle(name, 0, own[-1].visit.end) for name, own in queues.items()),

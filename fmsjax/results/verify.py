@@ -2,13 +2,13 @@
 
 import math
 from itertools import permutations
-from typing import Any
 
-import pyarrow as pa
-
-from fmsjax.results.checker import Invalid, check_schedule
+from fmsjax.results.breaches import breach_text
+from fmsjax.results.checker import Checked, Invalid, checked_schedule
 from fmsjax.results.result import Result, check_result, rows_of
+from fmsjax.results.rows import crews_of, records
 from fmsjax.shop.model import Trip, Visit
+from fmsjax.shop.objectives import NAMES, UNRESERVED
 
 
 def verify(result: Result) -> list[str]:
@@ -26,9 +26,14 @@ def verify(result: Result) -> list[str]:
         faults += [f"solution {n} has a schedule but no point" for n in strays - set(solutions)]
     for solution, point in zip(solutions, points, strict=True):
         try:
-            _check_point(result, solution, dict(zip(names, point, strict=True)))
+            found = checked(result, solution)
+            for breach in found.breaches:
+                faults.append(f"solution {solution}: {breach_text(result.shop, breach)}")
+            _check_point(result, solution, dict(zip(names, point, strict=True)), found.values)
         except (Invalid, TypeError) as error:  # a column of the wrong type is a fault too
             faults.append(f"solution {solution}: {error}")
+    if not result.is_valid and not faults:
+        faults.append("the run found no valid schedule")
     beaten = {
         one: other
         for (one, own), (other, rival) in permutations(zip(solutions, points, strict=True), 2)
@@ -37,14 +42,29 @@ def verify(result: Result) -> list[str]:
     return faults + [f"solution {a} is dominated by or equal to {b}" for a, b in beaten.items()]
 
 
-def _check_point(result: Result, solution: int, stored: dict[str, float]) -> None:
-    shop = result.shop
-    visits, trips = (
+def custom_objectives(result: Result) -> list[str]:
+    # A run of an earlier release lists none, and knew none of the later names.
+    listed = result.info.get("custom_objectives", UNRESERVED)
+    return [name for name in result.objectives if name in listed or name not in NAMES]
+
+
+def checked(result: Result, solution: int) -> Checked:
+    """What the checker makes of one stored schedule."""
+    return checked_schedule(
+        result.shop,
         records(result.operations, solution, Visit),
         records(result.trips, solution, Trip),
+        result.info.get("resolution", 0),
+        crews_of(result.operations, solution),
     )
+
+
+def _check_point(
+    result: Result, solution: int, stored: dict[str, float], values: dict[str, float]
+) -> None:
+    shop = result.shop
+    visits = records(result.operations, solution, Visit)
     resolution = result.info.get("resolution", 0)
-    values = check_schedule(shop, visits, trips, resolution)
     if shop.previous:
         now = shop.previous.now or 0
         flags = rows_of(result.operations, solution).to_pydict().get("kept")
@@ -53,9 +73,11 @@ def _check_point(result: Result, solution: int, stored: dict[str, float]) -> Non
     # Differences of stored times carry the rounding of float64, however small they are.
     # Kept times are stored as they were given, so they also differ by the resolution.
     grain = 2 * math.ulp(values["makespan"]) + resolution * bool(shop.previous)
-    noise = grain * (len(visits) + len(trips))
+    noise = grain * (len(visits) + len(records(result.trips, solution, Trip)))
     factors = {
         "weighted_tardiness": max(job.weight for job in shop.jobs),
+        "weighted_earliness": max(job.earliness_weight for job in shop.jobs),
+        "earliness_tardiness": max(job.weight + job.earliness_weight for job in shop.jobs),
         "penalty_cost": max(job.penalty * job.batch for job in shop.jobs) / shop.day,
         "horizon_idle_time": len(shop.machines),
         "energy": max(
@@ -67,13 +89,6 @@ def _check_point(result: Result, solution: int, stored: dict[str, float]) -> Non
         "tardy_jobs": 0,
         "deterioration_cost": 0,
     }
-    for name in stored.keys() & values.keys():
+    for name in stored.keys() - {*custom_objectives(result)}:
         if not math.isclose(stored[name], values[name], abs_tol=noise * factors.get(name, 1)):
             raise Invalid(f"{name} is stored as {stored[name]:.15g}, but is {values[name]:.15g}")
-
-
-def records(table: pa.Table | None, solution: int, record: Any) -> list[Any]:
-    if table is None:
-        return []
-    rows = rows_of(table, solution)
-    return list(map(record, *(rows[field].to_pylist() for field in record._fields)))

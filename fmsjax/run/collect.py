@@ -11,18 +11,25 @@ import pyarrow as pa
 from fmsjax import __version__
 from fmsjax.errors import warn
 from fmsjax.fronts import front_rows
-from fmsjax.kernels.backends.backend import device_name
-from fmsjax.kernels.chromosomes import to_lists
-from fmsjax.kernels.custom import name_of
+from fmsjax.kernels.arrays import ShopArrays, for_backend
+from fmsjax.kernels.backends.backend import device_name, host_backend, on_one_device
+from fmsjax.kernels.chromosomes import tasks_of, to_lists
+from fmsjax.kernels.custom import INFINITE, has_custom, name_of
+from fmsjax.kernels.scalar.chromosomes import split_chromosomes
+from fmsjax.kernels.scalar.decoding import objective_values
+from fmsjax.kernels.scoring import scores
+from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.results.gaps import gap_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
+from fmsjax.results.verify import checked
 from fmsjax.run.history import history_table
 from fmsjax.run.loop import Run, counts, is_done
 from fmsjax.run.migration import LOG_COLUMNS
 from fmsjax.run.schedules import schedule_tables
 from fmsjax.run.spec import AnySpec
-from fmsjax.search.algorithm import Scored
+from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.arrivals import selected, stacked
+from fmsjax.violations import BROKEN
 
 
 def info_of(spec: AnySpec) -> dict[str, Any]:
@@ -35,6 +42,7 @@ def info_of(spec: AnySpec) -> dict[str, Any]:
         "instance": spec.shop.name,
         "fingerprint": fingerprint(spec.shop),
         "objectives": [name_of(objective) for objective in problem.objectives],
+        "custom_objectives": [name_of(o) for o in problem.objectives if not isinstance(o, str)],
         "generations": 0,
         "evaluations": 0,
         "search_seconds": 0.0,
@@ -65,14 +73,13 @@ def result_of(spec: AnySpec, run: Run) -> Result:
         "seed": int(settings.seed),
     }
     arrays = spec.problem.shop
-    offsets = np.arange(len(genes) + 1, dtype=np.int32) * np.int32(genes.shape[1])
+    is_broken = bool(np.isinf(spec.shown(values)).any())
+    if arrays.can_break and values.max() >= BROKEN / 2:
+        values = _plain_values(spec.problem, np.asarray(genes))
     front = pa.table(
         {"solution": np.arange(len(genes), dtype=np.int64)}
         | dict(zip(names, values.T, strict=True))
-        | {
-            name: pa.ListArray.from_arrays(offsets, lists.ravel().astype(np.int32))
-            for name, lists in to_lists(arrays, np.asarray(genes))._asdict().items()
-        }
+        | _lists(arrays, np.asarray(genes))
         | {name: [label] * len(genes) for name, label in labels.items()}
     )
     best = values.min(axis=0).tolist()
@@ -87,14 +94,43 @@ def result_of(spec: AnySpec, run: Run) -> Result:
         "run": labels["run"],
         "bounds": dict(zip(names, bounds, strict=True)),
         "gaps": dict(zip(names, gaps, strict=True)),
-        "optimal": gaps == [0],
+        "optimal": gaps == [0] and not is_broken,
+        "valid": not is_broken and bool((values < INFINITE).all(axis=1).any()),
         "history_scale": {
             name: getattr(run.history, name).tolist() for name in ("ideal", "reference")
         },
     }
     tables = schedule_tables(shop, arrays, genes)
     log = pa.table(list(run.migrations.T), LOG_COLUMNS) if spec.islands > 1 else None
-    return Result(shop, front, *tables, history_table(run.history, names), info, log)
+    result = Result(shop, front, *tables, history_table(run.history, names), info, log)
+    if is_broken:
+        breaches = checked(result, 0).breaches
+        info["violation"] = sum(breach.amount for breach in breaches)
+        info["broken"] = [breach._asdict() for breach in breaches]
+    return result
+
+
+def _lists(arrays: ShopArrays, chromosomes: np.ndarray) -> dict[str, pa.ListArray]:
+    """The columns from which `encode` makes the chromosomes again."""
+    genes, not_before = split_chromosomes(chromosomes, arrays.size.tasks)
+    lists = {
+        name: rows.astype(np.int32) for name, rows in to_lists(arrays, genes)._asdict().items()
+    }
+    if arrays.shape.timed:
+        tasks = tasks_of(arrays, genes)
+        lists["not_before"] = np.take_along_axis(not_before, tasks, axis=1) / arrays.scales.time
+    offsets = np.arange(len(genes) + 1, dtype=np.int32) * np.int32(genes.shape[1])
+    return {name: pa.ListArray.from_arrays(offsets, rows.ravel()) for name, rows in lists.items()}
+
+
+def _plain_values(problem: Problem, chromosomes: np.ndarray) -> np.ndarray:
+    """The objectives as they are, whatever the violation."""
+    if has_custom(problem.objectives):
+        backend = on_one_device(host_backend(problem.backend))
+        return scores(for_backend(problem.shop, backend), backend, problem.objectives, chromosomes)
+    scalar = scalar_shop(problem.shop)
+    names = list(map(str, problem.objectives))
+    return np.array([objective_values(scalar, names, each) for each in chromosomes])
 
 
 def _checked_bound(name: str, best: float, bound: float | None) -> float | None:

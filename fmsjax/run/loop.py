@@ -114,7 +114,7 @@ def gathered(
     archive = np.concatenate([island.state.archive.values for island in islands])
     population = np.concatenate([island.state.population.values for island in islands])
     figures, log = (*counts(islands), tally.seconds), np.concatenate(logs)
-    history = record(run.history, figures, archive, population, spec.bounds)
+    history = record(run.history, figures, spec.shown(archive), spec.shown(population), spec.bounds)
     log = (
         np.vstack([run.migrations, log[log[:, 0].argsort(kind="stable")]])
         if len(log)

@@ -8,16 +8,19 @@ import numpy as np
 import pyarrow as pa
 
 from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.scalar import step
+from fmsjax.kernels.scalar import placement as step
 from fmsjax.kernels.scalar.decoding import Decoded, decode, tasks_of_trips
 from fmsjax.kernels.scalar.model import Model
+from fmsjax.kernels.tables.options import with_options
 from fmsjax.kernels.tables.resources import scarce_units
-from fmsjax.kernels.tables.routing import station_names
+from fmsjax.kernels.tables.routing import routing_of, station_names
 from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.kernels.types import Array
 from fmsjax.results import causes
-from fmsjax.shop.model import Shop, Trip, Visit
+from fmsjax.run.crews import Holding, Roster
+from fmsjax.shop.model import Mode, Shop, Trip, Visit
 from fmsjax.shop.past import past_of
+from fmsjax.shop.skills import units_of
 
 Columns = dict[str, Array]  # names as numbers, all from 0
 _COUNTED = ("operation", "mode", "vehicle")
@@ -32,6 +35,8 @@ _CAUSES = {
     step.WORK_RESOURCE: causes.RESOURCE,
     step.RELEASE: causes.RELEASE,
     step.NEW_PLAN: causes.NEW_PLAN,
+    step.HELD_BACK: causes.HELD_BACK,
+    step.LOAD: causes.LOAD,
 }
 
 
@@ -47,18 +52,28 @@ def schedule_tables(
     past = past_of(shop)
     kept_visits = _kept(past.visits, Visit, names)
     kept_trips = _kept(past.trips, Trip, names)
-    culprits = _culprits(shop, scalar.model)
+    pooled = with_options(shop)
+    culprits = _culprits(pooled, scalar.model)
+    roster = Roster(shop) if shop.resources else None
+    modes = routing_of(pooled).modes if roster else []
+    if roster:
+        kept_visits["resources"] = _lists([units_of(mode.needs) for mode in roster.kept])
+        kept_visits["setup_resources"] = _lists([units_of(m.setup_needs) for m in roster.kept])
     operations = []
     trips = []
     for chromosome in np.asarray(genes):
         decoded = decode(scalar, chromosome)
         new = _operations(arrays, scalar.model, decoded)
+        if roster:
+            new |= _crews(roster, modes, decoded, arrays.scales.time)
+        is_operation = new["machine"] < scalar.model.machine_count
+        new = {key: values[is_operation] for key, values in new.items()}
         operations.append(_joined(shop, kept_visits, new, "machine"))
         if shop.transport:
             trips.append(
                 _joined(shop, kept_trips, _trips(arrays, scalar.model, decoded), "vehicle")
             )
-            operations[-1]["leave"] = _leave(shop, operations[-1], trips[-1])
+        operations[-1]["leave"] = _leave(shop, operations[-1], trips[-1] if trips else None)
     labels = names | {"waited_for": [*_CAUSES.values(), None], "waited_for_name": culprits}
 
     def table(parts: Sequence[Columns]) -> pa.Table:
@@ -70,6 +85,8 @@ def schedule_tables(
                 columns[key] = pa.array(labels[key], pa.string()).take(values % len(labels[key]))
             elif key in (*_COUNTED, "turn"):
                 columns[key] = values.astype(np.int32) + 1
+            elif values.dtype == object:
+                columns[key] = pa.array(values.tolist(), pa.list_(pa.string()))
         return pa.table(columns)
 
     return table(operations), table(trips) if trips else None
@@ -112,13 +129,12 @@ def _operation_of(arrays: ShopArrays, job: Array, task: Array) -> Array:
 def _operations(arrays: ShopArrays, model: Model, decoded: Decoded) -> Columns:
     placed = decoded.placements
     rows = model.rows[placed["row"]]
-    start = arrays.floor.start
-    first_row = model.tasks["first_row"][rows["task"]]
+    modes = placed["row"] - model.tasks["first_row"][rows["task"]]
     columns = {
         "job": rows["job"],
         "operation": _operation_of(arrays, rows["job"], rows["task"]),
         "machine": rows["machine"],
-        "mode": start.mode[placed["row"]] if start else placed["row"] - first_row,
+        "mode": modes if arrays.mode_numbers is None else arrays.mode_numbers[placed["row"]],
     }
     for key in ("setup_start", "start", "end", "leave", "setup_end"):
         columns[key] = placed["end" if key == "leave" else key] / arrays.scales.time
@@ -131,14 +147,38 @@ def _operations(arrays: ShopArrays, model: Model, decoded: Decoded) -> Columns:
     columns["waited_for_name"] = np.where(
         is_for_resource | (cause == step.AWAITED_JOB), culprit, -1
     )
-    is_operation = rows["machine"] < model.machine_count
-    return {key: values[is_operation] for key, values in columns.items()}
+    return columns
 
 
-def _leave(shop: Shop, operations: Columns, trips: Columns) -> Array:
-    """A part leaves its machine once fewer earlier parts lie there than the buffer holds."""
+def _lists(names: list[list[str]]) -> np.ndarray:
+    return np.fromiter(names, object, len(names))
+
+
+def _crews(roster: Roster, modes: Sequence[Mode], decoded: Decoded, scale: Array) -> Columns:
+    """`modes` has an entry per row."""
+    placed = decoded.placements
+    chosen = [modes[row] for row in placed["row"].tolist()]
+    stages = {
+        ("start", "end"): [mode.needs for mode in chosen],
+        ("setup_start", "setup_end"): [mode.setup_needs for mode in chosen],
+    }
+    holdings: list[Holding] = []
+    for times, needs in stages.items():
+        starts, ends = ((placed[time] / scale).tolist() for time in times)
+        holdings += map(Holding, starts, ends, placed["opener"].tolist(), needs)
+    names = roster.names(holdings)
+    return {
+        "resources": _lists(names[: len(placed)]),
+        "setup_resources": _lists(names[len(placed) :]),
+    }
+
+
+def _leave(shop: Shop, operations: Columns, trips: Columns | None) -> Array:
+    """A part leaves its machine once fewer earlier parts lie there than the buffer holds, or if it
+    blocks the machine once it goes on."""
     leave = np.array(operations["end"])
-    if all(machine.output_buffer is None for machine in shop.machines):
+    has_blocking = any(op.blocks for job in shop.jobs for op in job.operations)
+    if not has_blocking and all(machine.output_buffer is None for machine in shop.machines):
         return leave
 
     def rows(columns: Columns, time: str) -> list[tuple[int, int, float]]:
@@ -148,14 +188,21 @@ def _leave(shop: Shop, operations: Columns, trips: Columns) -> Array:
 
     # It lies there until the first trip to its next operation, or without one until that starts.
     taken: dict[tuple[int, int], float] = {}
-    for job, number, time in (*rows(trips, "pickup"), *rows(operations, "start")):
+    for job, number, time in (
+        *(rows(trips, "pickup") if trips else ()),
+        *rows(operations, "start"),
+    ):
         taken[job, number] = min(time, taken.get((job, number), time))
     departure = [max(end, taken.get((job, n + 1), end)) for job, n, end in rows(operations, "end")]
+    blocks = np.array(
+        [shop.jobs[job].operations[n].blocks for job, n, _ in rows(operations, "end")]
+    )
+    leave[blocks] = np.array(departure)[blocks]
     for index, machine in enumerate(shop.machines):
         if (capacity := machine.output_buffer) is None:
             continue
         latest: list[float] = []  # a heap of the `capacity` latest departures so far
-        for row in np.flatnonzero(operations["machine"] == index).tolist():
+        for row in np.flatnonzero((operations["machine"] == index) & ~blocks).tolist():
             if len(latest) == capacity:
                 leave[row] = max(leave[row], heapq.heappushpop(latest, departure[row]))
             else:

@@ -8,6 +8,7 @@ import numpy as np
 from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
 from fmsjax.kernels.choices import resolve_encoding, resolve_objectives
 from fmsjax.kernels.tables.build import to_arrays
+from fmsjax.kernels.types import Array
 from fmsjax.run.settings import SearchSettings
 from fmsjax.run.topology import senders
 from fmsjax.search.algorithm import Problem, Scored
@@ -18,7 +19,10 @@ from fmsjax.search.generations import NO_LIMIT
 from fmsjax.search.setup import Search, prepare
 from fmsjax.search.stop import Stop, with_default
 from fmsjax.shop import limits
+from fmsjax.shop.conflicts import check_conflicts
 from fmsjax.shop.model import Shop
+from fmsjax.shop.objectives import EARLINESS
+from fmsjax.violations import inf_if_broken
 
 Given = TypeVar("Given", bound=SearchSettings)
 Stored = TypeVar("Stored", bound=SearchSettings, covariant=True)
@@ -67,6 +71,10 @@ class RunSpec(Generic[Stored]):
         share = stop.evaluations and -(-stop.evaluations // self.islands)
         return replace(stop, evaluations=share, stagnation=None)
 
+    def shown(self, values: Array) -> np.ndarray:
+        """A search's values, with inf for a schedule that breaks a rule."""
+        return inf_if_broken(values) if self.problem.shop.can_break else np.asarray(values)
+
     def search(self, island: int) -> Search:
         return self.searches[island % len(self.searches)]
 
@@ -78,8 +86,12 @@ class RunSpec(Generic[Stored]):
 AnySpec = RunSpec[SearchSettings]
 
 
-def make_spec(shop: Shop, settings: Given, backend: Backend = NO_DEVICE) -> RunSpec[Given]:
-    """`shop` must be valid."""
+def make_spec(
+    shop: Shop, settings: Given, backend: Backend = NO_DEVICE, timed: bool = False
+) -> RunSpec[Given]:
+    """`shop` must be valid. With `timed`, chromosomes hold earliest starts even if neither the
+    shop nor an objective asks for them."""
+    check_conflicts(shop)
     main, islands, stop = settings.algorithm, settings.islands, with_default(settings.stop)
     names = islands.algorithms or [main]
     parameters_for(main, settings.parameters)
@@ -88,9 +100,10 @@ def make_spec(shop: Shop, settings: Given, backend: Backend = NO_DEVICE) -> RunS
     wishes = {parameters_for(name, own).encoding for name, own in zip(names, given, strict=True)}
     agreed = wishes.pop() if len(wishes) == 1 else "operations"
     encoding = resolve_encoding(shop, settings.encoding, agreed)
-    problem = Problem(
-        to_arrays(shop), backend, resolve_objectives(shop, settings.objectives), encoding
-    )
+    objectives = resolve_objectives(shop, settings.objectives)
+    timed |= any(objective in EARLINESS for objective in objectives)
+    timed |= any(op.blocks or op.max_wait is not None for j in shop.jobs for op in j.operations)
+    problem = Problem(to_arrays(shop, timed), backend, objectives, encoding)
     shared = {} if settings.population is None else {"population": settings.population}
     searches = tuple(
         prepare(problem, name, {**own, **shared}) for name, own in zip(names, given, strict=True)

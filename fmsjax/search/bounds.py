@@ -2,8 +2,9 @@
 
 A task's *head* is the earliest that it can start, and its *tail* the least time from its end to
 its job's completion. Setups and limited buffers only add time, so they are left out, as is closed
-time but for a machine's own load. All sums are of whole ticks, and are divided as the objectives
-are, so that a bound that is met is equal.
+time but for a machine's own load. Longest waits, blocking and deadlines only rule schedules out.
+In a load a task counts with the share of the capacity that it takes. All sums are of whole ticks,
+and are divided as the objectives are, so that a bound that is met is equal.
 """
 
 from collections import defaultdict
@@ -13,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.decoder.state import time_of
+from fmsjax.kernels.decoder.state import NOBODY, time_of
 from fmsjax.kernels.floor import UNIT_BITS
 from fmsjax.kernels.tables.padding import endless
+from fmsjax.kernels.types import Array
 from fmsjax.shop.calendars import open_until
 
 _MOST_PAIRS = 8_000_000  # of modes of consecutive tasks; past it, trips count as no time
@@ -27,6 +29,7 @@ class _Tasks(NamedTuple):
     job: np.ndarray
     machine: np.ndarray  # its only one, or -1 if it has a choice
     work: np.ndarray  # in its fastest mode
+    share: np.ndarray  # the least of its machine's time that it takes; less than its work in a load
     trip: np.ndarray  # the shortest loaded way to it
     ready: np.ndarray  # for that trip, which the release of the operation does not hold back
     head: np.ndarray
@@ -37,13 +40,13 @@ class _Tasks(NamedTuple):
 def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float | None]:
     """Per objective, a value that no schedule is below; None where there is no formula."""
     size, tasks, scales = shop.size, _tasks_of(shop), shop.scales
-    release, due, weight, penalty = (np.asarray(own[: size.jobs], float) for own in shop.jobs)
+    release, due, weight, penalty, _ = (np.asarray(own[: size.jobs], float) for own in shop.jobs)
     ends = (tasks.head + tasks.work + tasks.tail)[
         np.asarray(shop.first_task[1 : size.jobs + 1]) - 1
     ]
     late, nth = np.maximum(ends - due, 0), _nth_completions(shop, tasks, ends)
     makespan, start = _longest(shop, tasks, tasks.onward), shop.floor.start
-    loads = [tasks.work[own].sum() for own in _by_machine(tasks)]
+    loads = [tasks.share[own].sum() for own in _by_machine(tasks)]
     kept = defaultdict[str, Any](float, start.totals if start else {})
     most_work = kept["busy"] + _per_task(shop, shop.rows.duration, np.maximum).sum()
     ticks = {
@@ -52,25 +55,32 @@ def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float |
         "mean_tardiness": (max(late.sum(), np.maximum(nth - np.sort(due), 0).sum()), size.jobs),
         "max_tardiness": (max(_longest(shop, tasks, tasks.tail - due[tasks.job]), 0), 1),
         "weighted_tardiness": (late @ weight, scales.weight),
+        "earliness_tardiness": (late @ weight, scales.weight),
+        "weighted_earliness": (0, 1),
+        "violation": (0, 1),
         "penalty_cost": (late @ penalty, scales.penalty),
         "idle_time": (0, 1),
         "horizon_idle_time": (
             0 if shop.floor.calendars else max(size.machines * makespan - most_work, 0),
             1,
         ),
-        "total_workload": (kept["work"] + tasks.work.sum(), 1),
+        "total_workload": (kept["work"] + tasks.share.sum(), 1),
         "max_workload": (
-            max(*loads, tasks.work.max(), np.ceil(tasks.work.sum() / size.machines)),
+            max(*loads, tasks.work.max(), np.ceil(tasks.share.sum() / size.machines)),
             1,
         ),
-        "setup_time": (kept["setup"] + _per_task(shop, shop.floor.lot_setup).sum(), 1),
+        "setup_time": (
+            kept["setup"] + _per_task(shop, _shares(shop, shop.floor.lot_setup)).sum(),
+            1,
+        ),
         "travel_time": (kept["travel"] + tasks.trip.sum(), 1),
         "start_shift": (0, 1),
         "machine_changes": (0, 1),
     }
     if power := shop.power:
         rates = power.processing[shop.rows.route & shop.shape.stations - 1]
-        least = _per_task(shop, rates * shop.rows.duration).sum() + power.driving * tasks.trip.sum()
+        least = _per_task(shop, rates * _shares(shop, shop.rows.duration)).sum()
+        least += power.driving * tasks.trip.sum()
         ticks["energy"] = (kept["energy"] + least, power.scale)
     bounds = {
         name: float(value / (scales.time * factor)) for name, (value, factor) in ticks.items()
@@ -88,6 +98,24 @@ def _per_task(shop: ShopArrays, rows: object, choose: np.ufunc = np.minimum) -> 
     return choose.reduceat(np.asarray(rows, float)[: size.rows], shop.first_row[: size.tasks])
 
 
+def _shares(shop: ShopArrays, times: Array | None) -> np.ndarray:
+    """Of (rows,) `times`, each row's own part of a full load, rounded down."""
+    rules = shop.floor.rules
+    if times is None or rules.size is None or rules.capacity is None:
+        return np.zeros(len(shop.rows.task)) if times is None else np.asarray(times, float)
+    columns = (np.asarray(each, object) for each in (times, rules.size, rules.capacity))
+    shares = [
+        time * size // room if room else time for time, size, room in zip(*columns, strict=True)
+    ]
+    return np.array(shares, float)
+
+
+def _lots(shop: ShopArrays, lots: Array | None) -> np.ndarray:
+    """Per task, its least time for a transfer lot; without such lots, its least duration."""
+    duration = np.asarray(shop.rows.duration)
+    return _per_task(shop, duration if lots is None else np.where(lots == NOBODY, duration, lots))
+
+
 def _tasks_of(shop: ShopArrays) -> _Tasks:
     size = shop.size
     first = np.asarray(shop.first_task[: size.jobs + 1])
@@ -101,24 +129,28 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
     if floor.start:
         ready = np.array(time_of(shop.shape, floor.start.blocks["jobs"])[: size.jobs], float)
         earliest = np.where(low < size.machines, np.maximum(earliest, floor.start.now), 0)
-    done = np.concatenate([[0], np.cumsum(work + trip + lag)])
-    before = done[1:] - work - lag - done[first[job]]  # within its job
+    # With overlap, starts follow each other by the first lot, and ends by the last.
+    first_lot = _lots(shop, floor.rules.first_lot)
+    begun = np.concatenate([[0], np.cumsum(first_lot + trip + lag)])
+    done = np.concatenate([[0], np.cumsum(_lots(shop, floor.rules.last_lot) + trip + lag)])
+    before = begun[1:] - first_lot - lag - begun[first[job]]  # within its job
     head, tail = before + ready[job], done[first[job + 1]] - done[1:] + lag
     first_ready = ready.copy()
     behind, awaited = np.zeros(size.jobs), _awaited(shop)
     for number, others in awaited.items():
         own, last = slice(*first[number : number + 2]), first[others + 1] - 1
-        begun = (head[last] + work[last] + tail[last]).max(initial=ready[number])
-        first_ready[number] = begun
+        first_ready[number] = (head[last] + work[last] + tail[last]).max(initial=ready[number])
         head[own] = before[own] + np.maximum.accumulate(
-            np.maximum(earliest[own] - before[own], begun)
+            np.maximum(earliest[own] - before[own], first_ready[number])
         )
     for number, others in reversed(awaited.items()):
         length = done[first[number + 1]] - done[first[number]]
         behind[others] = np.maximum(behind[others], behind[number] + length)
     part_ready = np.roll(head + work + lag, 1)
     part_ready[first[:-1]] = first_ready
-    return _Tasks(job, machine.astype(int), work, trip, part_ready, head, tail, tail + behind[job])
+    share = _per_task(shop, _shares(shop, shop.rows.duration))
+    times = (work, share, trip, part_ready, head, tail, tail + behind[job])
+    return _Tasks(job, machine.astype(int), *times)
 
 
 def _awaited(shop: ShopArrays) -> dict[int, np.ndarray]:
@@ -165,8 +197,8 @@ def _by_machine(tasks: _Tasks) -> Iterator[np.ndarray]:
 def _longest(shop: ShopArrays, tasks: _Tasks, tail: np.ndarray) -> float:
     """The least that the largest end plus `tail` can be."""
     size, head, work = shop.size, tasks.head, tasks.work
-    bounds = [(head + work + tail).max(), _shared(head, work, tail, size.machines)]
-    bounds += [_shared(head[own], work[own], tail[own], 1) for own in _by_machine(tasks)]
+    bounds = [(head + work + tail).max(), _shared(head, tasks.share, tail, size.machines)]
+    bounds += [_shared(head[own], tasks.share[own], tail[own], 1) for own in _by_machine(tasks)]
     if size.vehicles:
         bounds.append(_shared(tasks.ready, tasks.trip, work + tail, size.vehicles))
     bounds += [_shared(head[own], held, tail[own], count) for own, held, count in _holders(shop)]
@@ -180,7 +212,7 @@ def _holders(shop: ShopArrays) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
     _, units, amounts = shop.floor.work
     for span in () if units is None else np.unique(units[units > 0]).tolist():
         used = ((units == span) * (1 if amounts is None else amounts)).sum(axis=0)
-        held = _per_task(shop, used * np.asarray(shop.rows.duration, float))
+        held = _per_task(shop, used * _shares(shop, shop.rows.duration))
         if len(own := np.flatnonzero(held)):
             yield own, held[own], span % 2**UNIT_BITS - (span >> UNIT_BITS)
 
@@ -191,7 +223,7 @@ def _in_open_time(shop: ShopArrays, tasks: _Tasks, own: np.ndarray) -> float:
     assert tables is not None and hours is not None
     first = tables.by_time[hours]
     runs_on = tables.worked[first] > tables.end[first]
-    load = tasks.work[own] @ (_per_task(shop, runs_on, np.maximum)[own] == 0)
+    load = tasks.share[own] @ (_per_task(shop, runs_on, np.maximum)[own] == 0)
     first = tables.by_time[tables.machine_hours[machine]]
     stop = first + np.argmax(tables.begin[first:] == endless(shop.shape.clock))
     spans = np.column_stack([tables.begin[first:stop], tables.end[first:stop]])
@@ -220,8 +252,8 @@ def _shared(head: np.ndarray, work: np.ndarray, tail: np.ndarray, servers: int) 
 def _nth_completions(shop: ShopArrays, tasks: _Tasks, ends: np.ndarray) -> np.ndarray:
     """For each n, the earliest that n jobs can be complete: the n smallest loads must be done."""
     nth, size = np.sort(ends), shop.size
-    groups = [(np.arange(size.tasks), tasks.work, tasks.head, size.machines)]
-    groups += [(own, tasks.work, tasks.head, 1) for own in _by_machine(tasks)]
+    groups = [(np.arange(size.tasks), tasks.share, tasks.head, size.machines)]
+    groups += [(own, tasks.share, tasks.head, 1) for own in _by_machine(tasks)]
     if size.vehicles:
         groups.append((groups[0][0], tasks.trip, tasks.ready, size.vehicles))
     for own, work, head, servers in groups:

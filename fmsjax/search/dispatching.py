@@ -15,9 +15,12 @@ from fmsjax.kernels.dispatcher.dispatch import Rule, dispatch
 from fmsjax.kernels.dispatcher.rules import NAMED, facts_of
 from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.scalar.decoding import ScalarShop, objective_values
-from fmsjax.kernels.scoring import scores
+from fmsjax.kernels.scalar.settling import compile_settling
+from fmsjax.kernels.scoring import ranking_scores
 from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.search.algorithm import Problem, Scored
+from fmsjax.shop.objectives import EARLINESS
+from fmsjax.violations import ranking_values
 
 _CUSTOM_BATCH = 8  # one size, so that a custom objective is compiled once
 
@@ -53,7 +56,9 @@ def by_named_rules(problem: Problem, names: Sequence[str]) -> list[np.ndarray]:
     jobs = shop.model.jobs
     by_penalty = jobs["penalty"].any() and "weighted_tardiness" not in problem.objectives
     facts = facts_of(shop, jobs["penalty" if by_penalty else "weight"])
-    return by_rules(problem, [NAMED[name](facts) for name in names])
+    is_punctual = any(objective in EARLINESS for objective in problem.objectives)
+    rules = [NAMED[name](facts)._replace(is_punctual=is_punctual) for name in names]
+    return by_rules(problem, rules)
 
 
 def scored(problem: Problem, genes: np.ndarray) -> Scored:
@@ -62,11 +67,14 @@ def scored(problem: Problem, genes: np.ndarray) -> Scored:
         backend = on_one_device(host_backend(problem.backend))
         tables = for_backend(problem.shop, backend)
         leads = tables.shape.overtakes
-        values = scores(tables, backend, problem.objectives, genes, _CUSTOM_BATCH, leads)
+        values = ranking_scores(tables, backend, problem.objectives, genes, _CUSTOM_BATCH, leads)
         return Scored(genes, values)
-    names = list(map(str, problem.objectives))
+    names = [*map(str, problem.objectives), "violation"]
     rows = [objective_values(shop_of(problem), names, chromosome) for chromosome in genes]
-    return Scored(genes, np.reshape(rows, (len(genes), len(names))))
+    values, violation = np.split(np.reshape(rows, (len(genes), len(names))), [-1], axis=1)
+    if problem.shop.can_break:
+        values = ranking_values(values, np.rint(violation[:, 0] * problem.shop.scales.time))
+    return Scored(genes, values)
 
 
 def compile_dispatching(problem: Problem) -> None:
@@ -75,4 +83,6 @@ def compile_dispatching(problem: Problem) -> None:
     with ThreadPoolExecutor(1) as thread:
         scoring = thread.submit(scored, problem, genes[None])
         by_named_rules(problem, ["fifo"])
+        if shop_of(problem).model.has_ties:
+            compile_settling(shop_of(problem))
         scoring.result()

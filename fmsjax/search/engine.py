@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.custom import check_numbers, has_custom
-from fmsjax.kernels.genes import padded_genes
+from fmsjax.kernels.genes import padded_genes, unpadded_genes
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Parameters, Problem, State
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, rate_names
@@ -115,9 +116,7 @@ def _on_device(members: Sequence[Member]) -> list[State]:
         ) from None
     for state in states:
         check_numbers(problem.objectives, state.archive.values)
-    return [
-        _with_genes(state, lambda genes: genes[:, : problem.shop.size.tasks]) for state in states
-    ]
+    return [_with_genes(state, partial(unpadded_genes, problem.shop)) for state in states]
 
 
 def _turns_left(member: Member) -> int:

@@ -9,7 +9,7 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import seeded
 from fmsjax.kernels.chromosomes import to_lists
-from fmsjax.kernels.genes import without_lead
+from fmsjax.kernels.genes import widened, without_lead
 from fmsjax.search.algorithm import Parameters, Problem, Scored, State
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
 from fmsjax.search.arrivals import admitted, best_rows
@@ -29,7 +29,7 @@ class Search:
 def prepare(problem: Problem, algorithm: str, given: Mapping[str, object]) -> Search:
     """Checks everything that can be checked before compiling."""
     parameters, backend = parameters_for(algorithm, given), problem.backend
-    tasks, objectives = problem.shop.shape.tasks, len(problem.objectives)
+    tasks, objectives = problem.shop.shape.width, len(problem.objectives)
     # Parents, children, their pool and the survivors, on each device that shares this memory.
     copies = 8 * (1 if backend.wide else max(len(backend.devices), 1))
     most = 2**30 // problem.shop.size.tasks
@@ -48,12 +48,15 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
     problem, parameters = search.problem, search.parameters
     rng, objectives = seeded(seed, island), len(problem.objectives)
     genes, extra = ALGORITHMS[search.name].init(problem, parameters, parameters.population, rng)
-    archive = unscored(np.zeros((parameters.archive or 1, genes.shape[1]), np.int32), objectives)
     if problem.shop.previous:
         genes = np.concatenate([_from_previous(problem), genes])[: len(genes)]
+    tasks = genes.shape[1]
+    genes = widened(problem.shop, genes)
+    archive = unscored(np.zeros((parameters.archive or 1, genes.shape[1]), np.int32), objectives)
     if initial is not None:
         best = initial.genes[best_rows(np.asarray(initial.values), len(genes))]
-        genes = np.concatenate([without_lead(problem.shop, best), genes[len(best) :]])
+        best = np.hstack([without_lead(problem.shop, best[:, :tasks]), best[:, tasks:]])
+        genes = np.concatenate([best, genes[len(best) :]])
         archive = admitted(archive, initial)[0]
     return State(
         key=np.array(rng.integers(2**64, dtype=np.uint64)),

@@ -71,6 +71,16 @@ def open_until(spans: np.ndarray, times: np.ndarray | float) -> np.ndarray:
     return (np.cumsum(lengths) - lengths)[last] + np.clip(times - spans[last, 0], 0, lengths[last])
 
 
+def end_of_work(spans: np.ndarray, start: float, length: float) -> float:
+    """When work that may pause is done, or inf if the spans end before that."""
+    worked = np.cumsum(spans[:, 1] - spans[:, 0])
+    wanted = float(open_until(spans, start)) + length
+    last = worked.searchsorted(wanted * (1 - 1e-12))
+    if last == len(spans):
+        return np.inf
+    return float(spans[last, 0] + wanted - (worked[last - 1] if last else 0))
+
+
 def repeated(calendar: Calendar, until: float, convert: Convert = np.asarray) -> np.ndarray:
     """The spans of `open` in every period. One that passes its period's end wraps around."""
     shifts = as_spans(calendar.open or (), convert)

@@ -6,10 +6,12 @@ from typing import Any, TypeVar, cast
 
 from fmsjax.shop.model import (
     Calendar,
+    Crew,
     Job,
     Machine,
     Mode,
     Operation,
+    Pin,
     Plan,
     Resource,
     Shop,
@@ -20,7 +22,7 @@ from fmsjax.shop.model import (
 
 Value = TypeVar("Value")
 _PLAIN = {int, float, str, bool, type(None)}
-_RECORDS = (Mode, Operation, Job, Machine, Transport, Calendar, Resource, Plan, Shop)
+_RECORDS = (Mode, Operation, Job, Machine, Transport, Calendar, Resource, Pin, Crew, Plan, Shop)
 _DEEPEST = 9  # a shop is shallower, so anything below is a fault for `validate` to name
 
 

@@ -1,6 +1,7 @@
 """Seeded random shops of any size."""
 
 import random
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fmsjax.errors import FmsjaxError, check_choice
@@ -8,6 +9,7 @@ from fmsjax.shop import limits
 from fmsjax.shop.checks import check_whole
 from fmsjax.shop.generate_floor import in_shifts, with_oddities, with_people, with_shifts
 from fmsjax.shop.generate_plant import order_book
+from fmsjax.shop.generate_rules import with_rules
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
     Job,
@@ -41,13 +43,14 @@ def generate(
     shifts: int | None = None,
     setters: int | None = None,
     operators: int | None = None,
+    rules: Sequence[str] = (),
 ) -> Shop:
     """A random shop with due times. docs/formats.md describes each kind.
 
     `operations` is per job (default: one per machine, and in a plant up to nine). A cell has one
     vehicle by default; the other kinds have transport only if `vehicles` is given. Any kind takes
     `shifts` of eight hours on weekdays, a setup per lot by one of some `setters`, and one of some
-    `operators` for all work.
+    `operators` for all work. `rules` adds those of real plants, such as `["loads", "skills"]`.
     """
     check_choice(kind, "kind", KINDS)
     if vehicles is not None:
@@ -83,7 +86,7 @@ def generate(
         staffed = with_people(shop, rng, None, operators)
         resources = tuple(dict.fromkeys((*shop.resources, *staffed.resources)))
         shop = replace(staffed, resources=resources, transport=transport, name=title)
-        return validate(in_shifts(shop, shifts or 2))
+        return validate(with_rules(in_shifts(shop, shifts or 2), rules, rng))
     if kind == "cell":
         plant = tuple(_cell_machine(rng, name) for name in names)
         vehicles = 1 if vehicles is None else vehicles
@@ -106,7 +109,8 @@ def generate(
     )
     if kind == "floor":
         shop, shifts, setters = with_oddities(shop, rng), shifts or 2, setters or -(-machines // 4)
-    return validate(with_shifts(with_people(shop, rng, setters, operators), shifts))
+    shop = with_shifts(with_people(shop, rng, setters, operators), shifts)
+    return validate(with_rules(shop, rules, rng))
 
 
 def _route(rng: random.Random, kind: str, names: list[str], length: int) -> tuple[Operation, ...]:

@@ -8,19 +8,29 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
+from fmsjax.shop.keys import Kind, key
+
 Span = Sequence[float]  # a start, which it includes, and an end, which it does not
 
 
 @dataclass(frozen=True, slots=True)
 class Mode:
-    """One way to run an operation. It takes `time * batch / speed`."""
+    """One way to run an operation. It takes `time * batch / speed`, or in a load `time / speed`."""
 
     machine: str
     time: float
     cost: float = 0
     setup: float = 0  # per lot
-    needs: Mapping[str, int] | None = field(default=None, hash=False)  # units, by resource
+    needs: Mapping[str, int] | None = field(default=None, hash=False)  # by resource or skill
     setup_needs: Mapping[str, int] | None = field(default=None, hash=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Pin:
+    """Fixes an operation's machine, the start of its processing, or both."""
+
+    machine: str | None = None
+    start: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +42,11 @@ class Operation:
     breaks: str = "pause"
     label: str | None = field(default=None, compare=False)  # the planner's own number for it
     notes: Mapping[str, str] | None = field(default=None, compare=False)
+    max_wait: float | None = key(Kind.DURATION)  # of its part, until the next operation starts
+    blocks: bool = key(Kind.FLAG, False)  # its part stays on the machine until it goes on
+    size: float = key(Kind.AMOUNT, 1, column="load_size")  # in a load
+    transfer: float | None = key(Kind.AMOUNT, column="transfer_qty")  # pieces per lot
+    pin: Pin | None = key(Kind.PIN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +60,7 @@ class Job:
     penalty: float = 0  # per unit and day late
     after: Sequence[str] = ()  # jobs that must be complete first
     notes: Mapping[str, str] | None = field(default=None, compare=False)
+    earliness_weight: float = key(Kind.WEIGHT, 1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +75,7 @@ class Machine:
     down: Sequence[Span] = ()
     power: float = 0
     idle_power: float = 0
+    capacity: float | None = key(Kind.AMOUNT, column="batch_capacity")  # it works in loads
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +105,7 @@ class Resource:
     name: str
     count: int = 1
     calendar: str | None = None
+    skills: Sequence[str] = key(Kind.NAMES, ())
 
 
 class Visit(NamedTuple):
@@ -116,12 +134,23 @@ class Trip(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
+class Crew:
+    """The resources that a planned operation holds, with a name for each unit."""
+
+    job: str
+    operation: int  # from 1
+    resources: Sequence[str] = ()
+    setup_resources: Sequence[str] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class Plan:
     """An earlier schedule, matched to today's jobs. What began before `now` is kept."""
 
     operations: Sequence[Visit]
     trips: Sequence[Trip] = ()
     now: float | None = None
+    crews: Sequence[Crew] = ()  # of the operations that need a skill
 
 
 @dataclass(frozen=True, slots=True)
@@ -161,3 +190,23 @@ def label_of(job: Job, number: int) -> str | int:
     if label is None:
         return "home" if number > len(job.operations) and job.operations[-1].label else number
     return int(label) if label.isdecimal() and label == str(int(label[:15])) else label
+
+
+def pinned_start(op: Operation) -> float | None:
+    return op.pin.start if op.pin else None
+
+
+def eligible_modes(op: Operation, machines: Mapping[str, Machine]) -> list[int]:
+    """The indices of the modes that the operation's pin and its size allow."""
+    pinned = op.pin.machine if op.pin else None
+
+    def is_eligible(mode: Mode) -> bool:
+        capacity = machines[mode.machine].capacity
+        return pinned in (None, mode.machine) and (capacity is None or op.size <= capacity)
+
+    return [index for index, mode in enumerate(op.modes) if is_eligible(mode)]
+
+
+def pieces_of(job: Job, machine: Machine) -> float:
+    """What a mode's time is multiplied by on that machine."""
+    return job.batch if machine.capacity is None else 1

@@ -23,6 +23,9 @@ _NEEDS = {
     "energy": ("power",),
     "start_shift": ("previous",),
     "machine_changes": ("previous",),
+    "weighted_earliness": ("due",),
+    "earliness_tardiness": ("due",),
+    "violation": (),
 }
 _ADVICE = {
     "due": "due times: give a job a `due`, or set due_step=",
@@ -34,6 +37,9 @@ _ADVICE = {
     "previous": "an earlier plan: set previous=",
 }
 NAMES = tuple(_NEEDS)
+EARLINESS = ("weighted_earliness", "earliness_tardiness")  # for which work must wait on purpose
+# Programs for earlier releases may have given these names to objectives of their own.
+UNRESERVED = (*EARLINESS, "violation")
 
 
 def default_objectives(shop: Shop) -> tuple[str, ...]:

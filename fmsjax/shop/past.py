@@ -1,12 +1,15 @@
 """The work that a replanned shop keeps, and where that leaves each part."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fmsjax.shop.calendars import hours_of, open_spans, open_until
-from fmsjax.shop.model import Job, Mode, Operation, Shop, Trip, Visit
+from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop, Trip, Visit
+from fmsjax.shop.skills import crews_for, has_skills
 
 
 class Past(NamedTuple):
@@ -61,12 +64,71 @@ def stranded_trips(shop: Shop, past: Past) -> set[Trip]:
 
 
 def kept_work(shop: Shop, past: Past) -> list[tuple[Operation, Mode]]:
-    """What each kept visit ran. A machine that is none of its modes needs nothing else."""
+    """What each kept visit ran, with resources in place of skills. A machine that is none of its
+    modes needs nothing else."""
     jobs, pairs = {job.name: job for job in shop.jobs}, []
     for visit in past.visits:
         op = jobs[visit.job].operations[visit.operation - 1]
         pairs.append((op, op.modes[visit.mode - 1] if visit.mode else Mode(visit.machine, 0)))
-    return pairs
+    return _with_crews(shop, past, pairs) if pairs and has_skills(shop) else pairs
+
+
+def _with_crews(
+    shop: Shop, past: Past, work: list[tuple[Operation, Mode]]
+) -> list[tuple[Operation, Mode]]:
+    """Where the plan names nobody who has the skill, it takes those who came free first."""
+    assert shop.previous is not None
+    crews = {(crew.job, crew.operation): crew for crew in shop.previous.crews}
+    free: dict[str, float] = {}
+
+    def holders(needs: Mapping[str, int] | None, named: Sequence[str]) -> dict[str, int] | None:
+        possible = list(crews_for(shop.resources, needs))
+        if Counter(named) in possible:
+            return dict(Counter(named)) or None
+        by_rest = sorted(possible, key=lambda crew: sum(free.get(name, 0) for name in crew))
+        return next(iter(by_rest), None) or None
+
+    staffed = []
+    for visit, (op, mode) in zip(past.visits, work, strict=True):
+        crew = crews.get((visit.job, visit.operation))
+        needs = holders(mode.needs, crew.resources if crew else ())
+        setup_needs = holders(mode.setup_needs, crew.setup_resources if crew else ())
+        free |= dict.fromkeys(needs or (), visit.end)
+        staffed.append((op, replace(mode, needs=needs, setup_needs=setup_needs)))
+    return staffed
+
+
+def share_a_load(machine: Machine, one: Visit, other: Visit) -> bool:
+    """Whether two visits to the machine are one load. Work of no length shares none."""
+    is_together = (one.start, one.end) == (other.start, other.end)
+    return machine.capacity is not None and is_together and one.end > one.start
+
+
+def load_openers(shop: Shop, visits: Sequence[Visit]) -> list[int]:
+    """Per visit, the index of the first visit of its load. That is its own, if it runs alone."""
+    machines = {machine.name: machine for machine in shop.machines}
+    latest: dict[str, int] = {}
+    openers = []
+    for index, visit in enumerate(visits):
+        opener = latest.get(visit.machine, index)
+        machine = machines.get(visit.machine)
+        if machine is None or not share_a_load(machine, visits[opener], visit):
+            opener = index
+        latest[visit.machine] = opener
+        openers.append(opener)
+    return openers
+
+
+def in_loads(shop: Shop, visits: Sequence[Visit], modes: Sequence[Mode]) -> list[tuple[int, Mode]]:
+    """Per load, the index of its first visit, and that visit's mode with the needs of them all."""
+    loads: dict[int, Mode] = {}
+    for opener, mode in zip(load_openers(shop, visits), modes, strict=True):
+        if (so_far := loads.get(opener)) is not None:
+            needs = Counter(so_far.needs) | Counter(mode.needs)
+            setup_needs = Counter(so_far.setup_needs) | Counter(mode.setup_needs)
+            mode = replace(so_far, needs=dict(needs), setup_needs=dict(setup_needs))
+        loads[opener] = mode
+    return list(loads.items())
 
 
 def open_times(shop: Shop, work: Sequence[tuple[str, tuple[str, ...], float, float]]) -> np.ndarray:

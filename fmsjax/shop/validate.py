@@ -20,6 +20,7 @@ from fmsjax.shop.detach import detached
 from fmsjax.shop.model import BREAKS, ENCODINGS, Job, Machine, Mode, Operation, Shop, Transport
 from fmsjax.shop.objectives import check_names
 from fmsjax.shop.validate_floor import check_assemblies, check_needs, check_plant, check_previous
+from fmsjax.shop.validate_rules import check_keys, check_transfers, skill_counts
 
 
 def validate(shop: Shop) -> Shop:
@@ -45,10 +46,11 @@ def validate(shop: Shop) -> Shop:
     operations = (op for job in shop.jobs for op in job.operations)
     modes = sum(len(op.modes) for op in operations if isinstance(op.modes, list | tuple))
     check_whole(modes, "the number of modes", 0, limits.MODES)
-    counts = check_plant(shop)
+    counts = check_plant(shop) | skill_counts(shop)
     for index, job in enumerate(shop.jobs):
         _check_job(job, machines, counts, ("jobs", index))
     check_assemblies(shop)
+    check_transfers(shop)
     if shop.transport is not None:
         _check_transport(shop.transport, machines)
     if shop.previous is not None:
@@ -67,6 +69,7 @@ def validate(shop: Shop) -> Shop:
 def _check_machine(machine: Machine, has_transport: bool, path: Path) -> None:
     place = f"machine {shown(machine.name)}"
     check_number(machine.speed, f"{place}: speed", (*path, "speed"), above=True)
+    check_keys(machine, place, path)
     for key in ("power", "idle_power"):
         check_number(getattr(machine, key), f"{place}: {key}", (*path, key))
     for key in ("input_buffer", "output_buffer"):
@@ -106,6 +109,7 @@ def _check_job(
         where = f"{place}, operation {index + 1}"
         _check_operation(operation, machines, counts, where, (*path, "operations", index))
     _check_notes(job.notes, place, path)
+    check_keys(job, place, path)
     labels = [op.label or str(number) for number, op in enumerate(job.operations, 1)]
     if len(set(labels)) < len(labels):
         raise ShopError(f"{place}: two operations have one label; expected each once", path)
@@ -139,6 +143,7 @@ def _check_operation(
         _check_times(place, here, time=mode.time, cost=mode.cost, setup=mode.setup)
         if mode.needs is not None or mode.setup_needs is not None:
             check_needs(mode, counts, place, here)
+    check_keys(op, place, path)
 
 
 def _check_times(place: str, path: Path, **values: float) -> None:

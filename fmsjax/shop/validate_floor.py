@@ -30,7 +30,8 @@ from fmsjax.shop.model import (
     Visit,
     label_of,
 )
-from fmsjax.shop.past import past_of, stranded_trips
+from fmsjax.shop.past import past_of, share_a_load, stranded_trips
+from fmsjax.shop.validate_rules import check_crews
 
 _MEND = "give it its actual start, or one after now if it has not begun"
 
@@ -115,6 +116,7 @@ def check_previous(shop: Shop, plan: Plan) -> None:
     check_list([plan], Plan, "previous", path)
     check_list(plan.operations, Visit, "previous: operations", path)
     check_list(plan.trips, Trip, "previous: trips", path)
+    check_crews(plan)
     if plan.now is not None:
         check_number(plan.now, "now", path)
     jobs = {job.name: job for job in shop.jobs}
@@ -134,7 +136,7 @@ def check_previous(shop: Shop, plan: Plan) -> None:
 
 def _check_kept(shop: Shop) -> None:
     past, path = past_of(shop), ("previous",)
-    machines = {machine.name for machine in shop.machines}
+    machines = {machine.name: machine for machine in shop.machines}
     for job in shop.jobs:
         for number, visit in enumerate(past.done.get(job.name, ()), 1):
             what = f"previous: job {shown(job.name)}, operation {label_of(job, visit.operation)}"
@@ -147,7 +149,8 @@ def _check_kept(shop: Shop) -> None:
             if visit.machine not in machines:
                 raise ShopError(f"{what} ran on {shown(visit.machine)}, which the shop lacks", path)
             check_whole(visit.mode, f"{what}: mode", 0, len(job.operations[number - 1].modes), path)
-            if number > 1 and visit.start < past.done[job.name][number - 2].end:
+            follows_whole = number > 1 and job.operations[number - 2].transfer is None
+            if follows_whole and visit.start < past.done[job.name][number - 2].end:
                 raise ShopError(f"{what} starts before the one before it ends; {_MEND}", path)
             if not 0 <= visit.setup_start <= visit.setup_end <= visit.start <= visit.end:
                 fault = "begins before time zero; keep the old start="
@@ -156,7 +159,9 @@ def _check_kept(shop: Shop) -> None:
                 )
     last: dict[str, Visit] = {}
     for visit in past.visits:
-        if (before := last.get(visit.machine)) and visit.start < before.end:
+        before = last.get(visit.machine, visit)
+        overlaps = before is not visit and visit.start < before.end
+        if overlaps and not share_a_load(machines[visit.machine], before, visit):
             raise ShopError(
                 f"previous: job {shown(visit.job)} starts on {shown(visit.machine)} at "
                 f"{time_text(shop, visit.start)}, while job {shown(before.job)} is on it; {_MEND}",

@@ -3,16 +3,22 @@
 import json
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from fmsjax.analysis.waits import account_of
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
+from fmsjax.formats.planner.form import as_one_cell
 from fmsjax.formats.text.sheets import write_sheets
+from fmsjax.results.breaches import Breach, breach_text
 from fmsjax.results.result import Result, rows_of
+from fmsjax.results.rows import records
 from fmsjax.shop.dates import date_at, date_text, length_text
-from fmsjax.shop.model import Shop, label_of
+from fmsjax.shop.model import Shop, Visit, label_of
+from fmsjax.shop.past import load_openers
+from fmsjax.shop.skills import has_skills
 from fmsjax.text import csv_bytes
 from fmsjax.views.timeline import check_solution
 
@@ -26,6 +32,7 @@ _COLUMNS = {
     "trips": ("vehicle", "position", "job", "operation", "origin", "destination", *TIMES["trips"]),
 }
 _DATED = {"operations": ("setup_start", "setup_end", "start", "end"), "trips": TIMES["trips"]}
+CREW = ("resources", "setup_resources")
 _FOR_REPLANNING = ("mode", "turn", "check")
 
 Rows = list[dict[str, Any]]
@@ -36,6 +43,9 @@ def plan_of(result: Result, solution: int) -> dict[str, Any]:
     row, shop = check_solution(result, solution), result.shop
     plan: dict[str, Any] = {"format": FORMAT, "instance": shop.name, "solution": solution}
     plan |= {"start": shop.start} if shop.start else {}
+    if not result.is_valid:
+        broken = (breach_text(shop, Breach(**fields)) for fields in result.info.get("broken", ()))
+        plan |= {"valid": False, "broken": "; ".join(broken)}
     plan["objectives"] = dict(zip(result.objectives, result.values[row].tolist(), strict=True))
     plan["jobs"] = _jobs(result, solution)
     lists = {"machines": "operations", "vehicles": "trips"}
@@ -108,9 +118,11 @@ def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
     if (table := getattr(result, name)) is None:
         return {}
     shop, lists = result.shop, dict[str, Rows]()
-    jobs, records = {job.name: job for job in shop.jobs}, rows_of(table, solution).to_pylist()
-    is_plain = not shop.start and all(own.get("setup_end") == own.get("start") for own in records)
-    for record in records:
+    jobs = {job.name: job for job in shop.jobs}
+    stored = rows_of(table, solution).to_pylist()
+    is_plain = not shop.start and all(own.get("setup_end") == own.get("start") for own in stored)
+    extras = _rule_columns(result, solution, stored) if name == "operations" else [{}] * len(stored)
+    for record, extra in zip(stored, extras, strict=True):
         job, number = jobs[record["job"]], record["operation"]
         own = lists.setdefault(str(record[_COLUMNS[name][0]]), [])
         record |= {"position": len(own) + 1, "operation": label_of(job, number)}
@@ -125,8 +137,31 @@ def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
             mode = op.modes[record["mode"] - 1]
             needs = {**(mode.setup_needs or {}), **(mode.needs or {})} if record["mode"] else {}
             row |= {"needs": ", ".join(needs) or None, "mode": record["mode"]}
-        own.append(_with_notes(row, job.notes, op and op.notes))
+        own.append(_with_notes(row | extra, job.notes, op and op.notes))
     return lists
+
+
+def _rule_columns(result: Result, solution: int, stored: Rows) -> Rows:
+    """Per operation: its load's number on its machine, its pin, and the people chosen by skill."""
+    shop = result.shop
+    jobs = {job.name: job for job in shop.jobs}
+    ovens = {machine.name for machine in shop.machines if machine.capacity is not None}
+    openers = load_openers(shop, records(result.operations, solution, Visit))
+    loads = dict.fromkeys(ovens, 0)
+    names_people = has_skills(shop)
+    rows: Rows = []
+    for index, record in enumerate(stored):
+        op = jobs[record["job"]].operations[record["operation"] - 1]
+        row: dict[str, Any] = {}
+        if record["machine"] in ovens:
+            loads[record["machine"]] += openers[index] == index
+            row |= {"load": loads[record["machine"]], "recipe": op.family}
+        if op.pin:
+            row["pinned"] = " and ".join(k for k, v in asdict(op.pin).items() if v is not None)
+        if names_people:
+            row |= {key: as_one_cell(record[key]) or None for key in CREW}
+        rows.append(row)
+    return rows
 
 
 def _jobs(result: Result, solution: int) -> Rows:

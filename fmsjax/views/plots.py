@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
@@ -27,6 +28,7 @@ from fmsjax.views.timeline import KINDS, bars_of, check_solution, closed_spans, 
 
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
 _SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_NAMED = 3  # members of a load; with more, their names would overlap
 _HATCHES = {"setup": "////", "blocking": "xxxx"}  # so that the kinds differ in black and white
 
 Target = str | os.PathLike[str] | None
@@ -61,7 +63,7 @@ def plot_front(result: Result, to: Target = None) -> Figure:
 def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -> Figure:
     """A lane per machine, vehicle and unit of a resource, for `solution` or `pick`'s choice."""
     check_result(result)
-    solution = pick(result) if solution is None else solution
+    solution = pick(result, anyway=True) if solution is None else solution
     point = zip(result.objectives, result.values[check_solution(result, solution)], strict=True)
     title = ", ".join(f"{name} {number_text(value)}" for name, value in point)
     bars, lanes = bars_of(result, solution), [name for name, _ in lanes_of(result.shop)]
@@ -77,7 +79,8 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
             kind, rows = KINDS[index], bars.kind == index
             half = 0.2 if "trip" in kind else 0.4
             x = np.stack([bars.start, bars.end, bars.end, bars.start], axis=1)[rows]
-            y = bars.lane[rows, None] + np.array([-half, -half, half, half])
+            shares = (bars.member[rows, None] + np.array([0, 0, 1, 1])) / bars.members[rows, None]
+            y = bars.lane[rows, None] + half * (2 * shares - 1)
             by_job = np.array(JOB_COLOURS)[bars.job[rows] % len(JOB_COLOURS)]
             colours = [KIND_COLOURS[kind]] if kind in KIND_COLOURS else list(by_job)
             look: dict[str, Any] = {
@@ -92,14 +95,19 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
             legend.append(Patch(facecolor=colours[0], label=label, **look))
         for bar in np.flatnonzero((bars.kind == 0) & (bars.end - bars.start > horizon / 90)):
             name = printable(result.shop.jobs[bars.job[bar]].name)
-            if len(name) < 150 * (bars.end[bar] - bars.start[bar]) / horizon:
+            has_room = len(name) < 150 * (bars.end[bar] - bars.start[bar]) / horizon
+            if has_room and bars.members[bar] <= _MOST_NAMED:
                 middle = (bars.start[bar] + bars.end[bar]) / 2
-                axes.text(middle, bars.lane[bar], name, ha="center", va="center", size=6.5)
+                y = bars.lane[bar] + 0.8 * ((bars.member[bar] + 0.5) / bars.members[bar] - 0.5)
+                axes.text(middle, y, name, ha="center", va="center", size=6.5)
+        if (pins := bars.pinned > 0).any():
+            at = (bars.start[pins], bars.lane[pins] - 0.4)
+            legend += axes.plot(*at, "kv", markersize=6, label="pinned", clip_on=False)
         figure.legend(handles=legend, loc="outside lower center", ncols=len(legend), frameon=False)
         return _saved(figure, to)
 
 
-def _backdrop(axes: Axes, shop: Shop, horizon: float) -> list[Patch]:
+def _backdrop(axes: Axes, shop: Shop, horizon: float) -> list[Artist]:
     """Closed time, the kept past and dates. Returns their entries in the legend."""
     legend = {}
     for lane, (_, hours) in enumerate(lanes_of(shop)):

@@ -1,5 +1,6 @@
 """report.html: a run's front, and for the chosen point its schedule, late jobs and bottleneck."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from fmsjax.analysis.pick import pick
 from fmsjax.analysis.published import published_for
 from fmsjax.analysis.waits import account_of
 from fmsjax.files import write_files
+from fmsjax.results.breaches import none_found
 from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
 from fmsjax.shop.model import Job, label_of
@@ -28,7 +30,7 @@ def report_page(result: Result, solution: int | None = None) -> bytes:
     """The page opens on `solution`, or else on `pick`'s choice."""
     shop, info, published = result.shop, result.info, published_for(result)
     solutions = result.front["solution"].to_pylist()
-    chosen = pick(result) if solution is None else solution
+    chosen = pick(result, anyway=True) if solution is None else solution
     schedules = {n: _schedule(result, n) for n in _included(result, solutions, chosen)}
     lanes, horizon = lanes_of(shop), max(max(own["completion"]) for own in schedules.values())
     kinds = list(dict.fromkeys(hours for _, hours in lanes))
@@ -38,7 +40,10 @@ def report_page(result: Result, solution: int | None = None) -> bytes:
         "values": result.values.tolist(),
         "chosen": chosen,
         "published": {source: points.tolist() for source, points in published.points.items()},
-        "history": result.history.to_pydict(),
+        "history": {  # JSON has no inf, which stands there until a schedule is valid
+            name: [value if math.isfinite(value) else None for value in column]
+            for name, column in result.history.to_pydict().items()
+        },
         "lanes": [name for name, _ in lanes],
         "hours": [kinds.index(hours) for _, hours in lanes],
         "closed": [_compact(closed_spans(shop, hours, horizon).ravel()) for hours in kinds],
@@ -66,11 +71,14 @@ def report_page(result: Result, solution: int | None = None) -> bytes:
         "search": f"{info['search_seconds']:.1f} s",
         "status": "proved optimal" if is_proved_optimal(result) else info["status"],
     }
+    if not result.is_valid:
+        facts["status"] = "no valid schedule found"
     context: dict[str, object] = {
         "facts": facts,
         "data": data,
         "schedules": schedules,
         "reading": shop.reading,
+        "broken": [] if result.is_valid else none_found(shop, info),
         "caveat": published.caveat,
     }
     context["bounds"] = [["best", *result.values.min(axis=0).tolist()], *bound_rows(result)]

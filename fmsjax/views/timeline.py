@@ -1,5 +1,6 @@
 """One stored schedule as bars on lanes: a lane per machine, vehicle, and unit of a resource."""
 
+from collections import Counter
 from functools import cache
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.results.result import Result
-from fmsjax.results.verify import records
+from fmsjax.results.rows import records, work_of
 from fmsjax.shop.calendars import Hours, gaps, hours_of, needed, open_spans
-from fmsjax.shop.model import Mode, Shop, Trip, Visit
+from fmsjax.shop.model import Mode, Operation, Shop, Trip, Visit
+from fmsjax.shop.past import in_loads, load_openers
 
 KINDS = ("processing", "setup", "blocking", "loaded trip", "empty trip", "pause")
 _MOST_UNITS = 12  # lanes of one resource; further units share the last
@@ -27,6 +29,9 @@ class Bars(NamedTuple):
     origin: np.ndarray  # of a trip's load, into the stations; else -1
     destination: np.ndarray
     kept: np.ndarray
+    pinned: np.ndarray
+    member: np.ndarray  # from 0, within its load. The members share their lane's height
+    members: np.ndarray
 
 
 def lanes_of(shop: Shop) -> list[tuple[str, Hours]]:
@@ -55,11 +60,8 @@ def check_solution(result: Result, solution: int) -> int:
 def bars_of(result: Result, solution: int) -> Bars:
     """Setups, blocking and empty trips of no length are left out."""
     try:
-        bars = _bars(
-            result.shop,
-            records(result.operations, solution, Visit),
-            records(result.trips, solution, Trip),
-        )
+        trips = records(result.trips, solution, Trip)
+        bars = _bars(result.shop, *work_of(result, solution), trips)
     except (KeyError, IndexError):
         raise FmsjaxError(
             "a stored schedule names what the shop lacks; run `fmsjax verify`"
@@ -67,7 +69,13 @@ def bars_of(result: Result, solution: int) -> Bars:
     return Bars(*map(np.array, zip(*sorted(bars, key=lambda bar: bar[0]), strict=True)))
 
 
-def _bars(shop: Shop, visits: list[Visit], trips: list[Trip]) -> list[tuple[float, ...]]:
+def _bars(
+    shop: Shop,
+    visits: list[Visit],
+    operations: list[Operation],
+    modes: list[Mode],
+    trips: list[Trip],
+) -> list[tuple[float, ...]]:
     jobs = {job.name: number for number, job in enumerate(shop.jobs)}
     machines = {machine.name: number for number, machine in enumerate(shop.machines)}
     stations = {name: n for n, name in enumerate(shop.transport.stations if shop.transport else ())}
@@ -77,7 +85,15 @@ def _bars(shop: Shop, visits: list[Visit], trips: list[Trip]) -> list[tuple[floa
         own.name: [] for own in shop.resources
     }
 
-    def add(kind: str, lane: int, row: Visit | Trip, start: float, end: float) -> None:
+    def add(
+        kind: str,
+        lane: int,
+        row: Visit | Trip,
+        start: float,
+        end: float,
+        is_pinned: bool = False,
+        within_load: tuple[int, int] = (0, 1),
+    ) -> None:
         if end > start or kind in ("processing", "loaded trip"):
             ends = (
                 [stations[row.origin], stations[row.destination]]
@@ -95,6 +111,8 @@ def _bars(shop: Shop, visits: list[Visit], trips: list[Trip]) -> list[tuple[floa
                     end,
                     *ends,
                     int(began < now),
+                    int(is_pinned),
+                    *within_load,
                 )
             )
 
@@ -102,18 +120,22 @@ def _bars(shop: Shop, visits: list[Visit], trips: list[Trip]) -> list[tuple[floa
     def closed(lane: int, needs: tuple[str, ...]) -> np.ndarray:
         return closed_spans(shop, hours_of(shop, shop.machines[lane], needs), until)
 
-    for visit in visits:
-        lane, op = (
-            machines[visit.machine],
-            shop.jobs[jobs[visit.job]].operations[visit.operation - 1],
-        )
-        mode = op.modes[visit.mode - 1] if visit.mode else Mode(visit.machine, 0)
-        add("blocking", lane, visit, visit.end, visit.leave)
+    openers = load_openers(shop, visits)
+    sizes = Counter(openers)
+    for index, (visit, op, opener) in enumerate(zip(visits, operations, openers, strict=True)):
+        lane = machines[visit.machine]
+        within_load = (index - opener, sizes[opener])
+        add("processing", lane, visit, visit.start, visit.end, op.pin is not None, within_load)
+        add("blocking", lane, visit, visit.end, visit.leave, False, within_load)
+    for index, mode in in_loads(shop, visits, modes):
+        visit = visits[index]
+        op = operations[index]
+        lane = machines[visit.machine]
+        add("setup", lane, visit, visit.setup_start, visit.setup_end)
         for kind, needs, (start, end) in (
             ("setup", mode.setup_needs, visit[4:6]),
             ("processing", mode.needs, visit[6:8]),
         ):
-            add(kind, lane, visit, start, end)
             if len(spans := closed(lane, needed(needs))) and (
                 kind == "setup" or op.breaks == "pause"
             ):

@@ -116,20 +116,19 @@ def _devices(device: str | None = None) -> None:
 
 def _verify(folder: Path) -> int:
     from fmsjax.results.result import load
-    from fmsjax.results.verify import verify
-    from fmsjax.shop.objectives import NAMES
+    from fmsjax.results.verify import custom_objectives, verify
 
     is_sweep, status = (folder / "sweep.json").exists(), 0
     runs = sorted(file.parent for file in folder.rglob("front.arrow")) if is_sweep else []
     for path in runs or [folder]:
         faults = verify(result := load(path))
-        for fault in faults[:10]:
+        for fault in faults[: 10 if result.is_valid else None]:
             say(f"error: {path}: {fault}")
         if faults:
             status = 1
             continue
         count = result.front.num_rows
-        custom = [name for name in result.objectives if name not in NAMES]
+        custom = custom_objectives(result)
         note = f"; custom objectives cannot be checked: {', '.join(custom)}" if custom else ""
         print(printable(f"{path}: {count} valid schedule{'s' * (count > 1)}, values correct{note}"))
     return status
@@ -157,6 +156,7 @@ _GENERATING = (
     "shifts",
     "setters",
     "operators",
+    "rules",
     "to",
 )
 _COMMANDS = {
@@ -171,6 +171,6 @@ _COMMANDS = {
     "verify": _Command(_verify, folders=_ONE),
     "resume": _Command(_resume, ("ray", "device", "report", "islands"), folders=_ONE),
     "report": _Command(results.report, ("solution", "front", "gantt"), folders=_ONE),
-    "pick": _Command(results.pick, ("weights", "limits", "solution", "to"), folders=_ONE),
+    "pick": _Command(results.pick, ("weights", "limits", "solution", "to", "anyway"), folders=_ONE),
     "compare": _Command(results.compare, ("to", "ranks"), folders=(1, float("inf"))),
 }

@@ -21,7 +21,8 @@ def show_progress(bar: tqdm, spec: RunSpec[Settings], run: Run) -> None:
     assert run.history is not None
     _, evaluations, _, _, best = run.history.rows[-1, :5]
     name = spec.problem.objectives[0]
-    bar.set_postfix_str(f"{evaluations:,.0f} schedules, {name} {number_text(best)}", refresh=False)
+    standing = f"{name} {number_text(best)}" if best < np.inf else "none valid yet"
+    bar.set_postfix_str(f"{evaluations:,.0f} schedules, {standing}", refresh=False)
     if bar.desc != "searching":
         bar.set_description_str("searching")
     bar.update(share_done(spec, run) - bar.n)

@@ -15,6 +15,7 @@ from typing import Any
 from fmsjax import FmsjaxError, FmsjaxWarning, __version__
 
 from ..machine import set_up_process
+from ..outcomes import NONE_FOUND, NoneFoundError
 from ..signals import catching_signals, caught_signal
 from ..terminal import forgiving, say
 
@@ -37,6 +38,9 @@ def execute(words: Sequence[str]) -> int:
         try:
             status = _dispatch(list(words))
             sys.stdout.flush()
+        except NoneFoundError as error:
+            say(str(error))
+            return NONE_FOUND
         except FmsjaxError as error:
             say(f"error: {error}")
         except MemoryError:

@@ -43,6 +43,7 @@ def pick(
     limits: Any = None,
     solution: Any = None,
     to: str | None = None,
+    anyway: Any = False,
 ) -> None:
     from fmsjax.analysis import pick as picking
     from fmsjax.results.result import load
@@ -50,8 +51,9 @@ def pick(
     from fmsjax.views.timeline import check_solution
 
     result, rule = load(folder), "its number"
+    picking.check_valid(result, anyway)
     if solution is None:
-        solution = picking.pick(result, weights, limits)
+        solution = picking.pick(result, weights, limits, anyway)
         rule = "the average fitness factor" if weights is None else f"the weights {weights}"
         rule += ", within the limits" if limits else ""
     elif weights is not None or limits is not None:
@@ -67,6 +69,8 @@ def pick(
     print(f"Chose solution {solution} of {len(numbers)}, by {rule}.\n")
     print(text_table(["objective", "chosen", "best", "in solution", "gives up", ""], rows))
     _print_outlook(result, solution)
+    if not result.is_valid:
+        warn("this plan breaks rules, which `fmsjax verify` lists")
     for path in files:
         print(f"wrote {printable(str(path))}")
 
@@ -114,7 +118,7 @@ def compare(*folders: Path, to: str | None = None, ranks: str | None = None) -> 
         by_rank = sorted(zip(test.mean_ranks.tolist(), standings.settings, strict=True))
         print("\n" + text_table(["mean rank", "settings"], by_rank) + "\n" + summary(standings))
     for folder, why in left_out.items():
-        print(printable(f"left out as unfinished: {folder} ({why})"))
+        print(printable(f"left out as unfinished or not valid: {folder} ({why})"))
 
     write_files(asked)
     beside = {folders[0] / "compare.html": page(summaries, left_out)}

@@ -6,10 +6,12 @@ from pathlib import Path
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
 from fmsjax.reading import read
-from fmsjax.results.result import check_unused, load, read_info
+from fmsjax.results.breaches import none_found
+from fmsjax.results.result import Result, check_unused, load, read_info
 from fmsjax.run.loop import Run
 from fmsjax.run.spec import RunSpec, make_spec
 
+from ..outcomes import NoneFoundError
 from ..runs.folders import claimed, locked
 from ..runs.lifecycle import Steps, add_missing_report, complete, first_files, job_in
 from ..runs.workers import Workers
@@ -39,7 +41,7 @@ def resume_single(folder: Path, changes: Document) -> None:
         if read_info(folder)["status"] == "finished":
             say(f"{folder} is finished already")
             add_missing_report(folder, changes)
-            print_result(load(folder), folder)
+            _conclude(load(folder), folder)
             return
         spec, run = job_in(folder, changes).set_up()
         with workers.equipped([spec]) as ([spec], steps):
@@ -60,4 +62,11 @@ def _finish(folder: Path, spec: RunSpec[Settings], run: Run, steps: Steps) -> No
         raise
     except FmsjaxError as error:
         raise FmsjaxError(f"{error}\n{resume_hint(folder)}") from None
-    print_result(results[folder], folder)
+    _conclude(results[folder], folder)
+
+
+def _conclude(result: Result, folder: Path) -> None:
+    print_result(result, folder)
+    if not result.is_valid:
+        advice = "Ease one of these rules, or search for longer with stop.seconds="
+        raise NoneFoundError("\n".join([*none_found(result.shop, result.info), advice]))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fmsjax.errors import FmsjaxError
 
+from ..outcomes import NoneFoundError
 from ..settings import Document
 from ..terminal import progress_bar, resume_hint, say
 from .folders import locked
@@ -26,10 +27,15 @@ def sweeping(folder: Path, listing: Listing, changes: Document) -> Iterator[Swee
     except KeyboardInterrupt:
         say(f"interrupted; {resume_hint(folder)}")
         raise
-    summarise(sweep)
+    broken = summarise(sweep)
     if sweep.errors:
         raise FmsjaxError(
             f"{len(sweep.errors)} of {len(listing.jobs)} jobs failed; {resume_hint(folder)}"
+        )
+    if broken:
+        raise NoneFoundError(
+            f"no valid schedule in {broken} of {len(listing.jobs)} jobs: none found; "
+            f"`fmsjax verify` lists the broken rules"
         )
 
 

@@ -12,6 +12,7 @@ from fmsjax.files import write_files
 from fmsjax.results.result import arrow_bytes
 from fmsjax.search.directions import directions
 from fmsjax.text import printable, text_table
+from fmsjax.violations import BROKEN
 
 from .sweep import Sweep
 
@@ -20,12 +21,13 @@ NAME = "fronts.arrow"
 _WEIGHTS = 256
 
 
-def summarise(sweep: Sweep) -> None:
+def summarise(sweep: Sweep) -> int:
+    """Returns how many jobs have finished without a valid schedule. They add no front."""
     infos = [sweep.info(number) for number in range(len(sweep.listing.jobs))]
     names = list(dict.fromkeys(name for info in infos for name in info.get("objectives", ())))
-    finished = {
-        sweep.path(n): n for n, info in enumerate(infos) if info.get("status") == "finished"
-    }
+    ended = [n for n, info in enumerate(infos) if info.get("status") == "finished"]
+    broken = {n for n in ended if not infos[n].get("valid", True)}
+    finished = {sweep.path(n): n for n in ended if n not in broken}
     fronts = {
         finished[path]: own for path, own in read_columns(list(finished), "front", names).items()
     }
@@ -36,6 +38,7 @@ def summarise(sweep: Sweep) -> None:
             bests = [None if np.isnan(best) else best for best in front.min(axis=0).tolist()]
             figures = [len(front), *bests, info["evaluations"], round(info["search_seconds"], 2)]
         status = "failed" if number in sweep.errors else info.get("status")
+        status = "none valid" if number in broken else status
         rows.append([entry["folder"], sweep.labels[number], status, *figures])
     header = ["job", "settings", "status", "points", *(f"best {name}" for name in names)]
     print(text_table([*header, "evaluations", "seconds"], rows))
@@ -48,12 +51,15 @@ def summarise(sweep: Sweep) -> None:
         ]
         table = _all_fronts(jobs, [fronts[number] for number in numbers], names)
         write_files({sweep.folder / NAME: arrow_bytes(table, FORMAT)})
+    return len(broken)
 
 
 def score_of(sweep: Sweep, number: int) -> float:
     """A finished job's front as one number, of which less is better."""
     path = sweep.path(number)
-    return front_score(read_columns([path], "front", sweep.info(number)["objectives"])[path])
+    if not (info := sweep.info(number)).get("valid", True):
+        return float(BROKEN * (1 + info.get("violation", 0)))
+    return front_score(read_columns([path], "front", info["objectives"])[path])
 
 
 def front_score(points: np.ndarray) -> float:

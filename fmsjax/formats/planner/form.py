@@ -36,13 +36,23 @@ from fmsjax.formats.text.units import (
 )
 from fmsjax.shop import limits
 from fmsjax.shop.dates import date_text
+from fmsjax.shop.keys import Kind, keys_of
+from fmsjax.shop.model import Job, Machine, Operation
 from fmsjax.shop.ticks import exact, plain
 
 Value = TypeVar("Value")
 DASHES = ("-", "--", "\u2013", "\u2014")
 _TOTALS = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt)")
-_TIMES = ("time", "route", "setup", "lag", "due", "release")
-_NUMBERS = (*_TIMES, "rate", "cost", "due_days", "batch", "weight", "penalty", "from", "to", "date")
+_KEYS = [key for record in (Machine, Job, Operation) for key in keys_of(record)]
+_TIMES = (
+    *("time", "fixed_time", "route", "setup", "lag", "due", "release", "pinned_start"),
+    *(key.column for key in _KEYS if key.kind in (Kind.MOMENT, Kind.DURATION)),
+)
+_NUMBERS = (
+    *_TIMES,
+    *("rate", "cost", "due_days", "batch", "weight", "penalty", "from", "to", "date"),
+    *(key.column for key in _KEYS if key.kind in (Kind.AMOUNT, Kind.WEIGHT)),
+)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
@@ -112,6 +122,12 @@ class Form:
     def say(self, line: str, is_about_columns: bool = False) -> None:
         name = self.table.sheet or PurePath(self.table.source).name
         self.reading.say(f"{name}: {line}", is_about_columns)
+
+    def drop(self, role: str) -> None:
+        """Takes its role from a column, unless the user has named it."""
+        if role in self.columns and role not in self.reading.named:
+            del self.columns[role]
+            del self.rivals[role]
 
     def label(self, role: str) -> Any:
         return self.top.at(self.columns.get(role))
@@ -314,6 +330,12 @@ def listed(cell: Any, separators: str = r"[,;|\n]") -> list[str]:
         except (ValueError, RecursionError):
             raise CellError("names between commas") from None
     return [name.strip() for name in re.split(separators, text) if name.strip()]
+
+
+def as_one_cell(names: Sequence[str]) -> str:
+    """The text from which `listed` gives the names back."""
+    is_plain = all(re.fullmatch(r"\w[\w :./-]*\w|\w", name) for name in names)
+    return ", ".join(names) if is_plain else json.dumps(list(names), ensure_ascii=False)
 
 
 def to_truth(cell: Any) -> bool:

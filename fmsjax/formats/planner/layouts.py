@@ -114,6 +114,12 @@ def _times(form: Form) -> list[Any]:
         return "-" if cell in _NOT_HERE else form.duration(cell, unit, label)
 
     label, usual = form.label("time"), form.unit("time")
+    if "fixed_time" in form.columns and "unit" not in form.columns:  # one of the two will do
+        running = form.values("time", lambda cell: time(cell, usual))
+        for index, pair in enumerate(zip(running, form.durations("fixed_time"), strict=True)):
+            if pair == (None, None):
+                raise form.fault(index, "time", "a time, or a fixed time")
+        return [0 if each is None else each for each in running]
     if "unit" not in form.columns:
         return form.values("time", lambda cell: time(cell, usual), needed=True)
     units = form.values("unit", unit_of)

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from fmsjax.errors import FmsjaxError, listing, shown, unknown, warn
 from fmsjax.formats.planner.form import DASHES, Form, listed, note_text
+from fmsjax.formats.planner.keys import fields_of, read_keys, roles_of
 from fmsjax.formats.planner.plant import Plant
 from fmsjax.formats.planner.reading import Names
 from fmsjax.formats.planner.steps import Step, lot_times, steps_of, to_breaks
@@ -15,12 +17,13 @@ from fmsjax.formats.text.cells import CellError, is_number, to_number
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import DAY, unit_in
 from fmsjax.shop.limits import check_size
-from fmsjax.shop.model import Job, Operation
+from fmsjax.shop.model import Job, Mode, Operation
 from fmsjax.shop.ticks import exact, plain
 
 ROLES = (
     *("job", "part", "due", "due_days", "release", "batch"),
     *("weight", "priority", "penalty", "after", "family"),
+    *("recipe", "load_size", "transfer_qty", *roles_of(Job)),
 )
 _URGENCY = {
     8: "urgent rush critical hot highest veryhigh asap eilig",
@@ -63,6 +66,8 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
         if not form.rows:
             place = form.table.place(form.top)
             raise FmsjaxError(f"{place}: no row follows the header; expected the orders")
+        if not any(map(plant.takes_loads, plant.machines)) and not form.table.verbatim:
+            form.drop("load_size")  # a `Size` is then something else
     key = "part" if orders and "part" in orders.columns.keys() & routings.columns else "job"
     key = "job" if orders and "job" in orders.columns.keys() & routings.columns else key
     owners = _filled(routings, "part") if key == "part" else _job_names(routings)
@@ -86,7 +91,7 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
     )
     head, body = orders and _columns(orders), _columns(routings)
     jobs = [
-        _job(name, steps[owner], (body, rows[owner]), (head, [row]) if head else None)
+        _job(name, steps[owner], (body, rows[owner]), (head, [row]) if head else None, plant)
         for name, (owner, row) in listed_jobs.items()
     ]
     _say_times(routings, jobs, body)
@@ -154,10 +159,14 @@ def _columns(form: Form) -> _Columns:
         "penalty": form.numbers("penalty"),
         "after": form.values("after", lambda cell: () if cell in DASHES else tuple(listed(cell))),
         "family": form.names("family"),
+        "recipe": form.names("recipe", "family"),
+        "fixed_time": form.durations("fixed_time"),
         "lag": form.durations("lag"),
         "breaks": form.values("breaks", to_breaks),
         "label": form.names("label"),
         "is_lot": [own or None for own in lot_times(form)],
+        **read_keys(form, Job),
+        **read_keys(form, Operation),
     }
     if (unit := unit_in(form.label("penalty") or "")) not in (None, DAY):
         rate = exact(reading.day) / reading.factor(unit)
@@ -201,7 +210,9 @@ def _priorities(form: Form) -> list[Any]:
 _Source = tuple[_Columns, Sequence[int]]  # a table, and a job's rows in it
 
 
-def _job(name: str, steps: Sequence[Step], routing: _Source, order: _Source | None) -> Job:
+def _job(
+    name: str, steps: Sequence[Step], routing: _Source, order: _Source | None, plant: Plant
+) -> Job:
     body, rows = routing
 
     def of_order(role: str) -> Any:
@@ -214,6 +225,14 @@ def _job(name: str, steps: Sequence[Step], routing: _Source, order: _Source | No
         role: body.agreed(role, rows, name) if (own := of_order(role)) is None else own
         for role in ("due", "weight", "penalty")
     }
+    fields |= fields_of(
+        Job,
+        lambda role: body.agreed(role, rows, name) if of_order(role) is None else of_order(role),
+    )
+
+    def of_step_or_order(step: Step, role: str) -> Any:
+        return of_order(role) if (value := of_step(role, step)) is None else value
+
     # A quantity may fall along the route, as parts are scrapped.
     quantities = [None if of_order("batch") else of_step("batch", step) for step in steps]
     given = list(filter(None, quantities))
@@ -243,26 +262,24 @@ def _job(name: str, steps: Sequence[Step], routing: _Source, order: _Source | No
                 )
             release += step.outside + lag
         else:
-            modes = step.modes
-            if quantity != batch or "is_lot" in body.values:
-                lots = body.values.get("is_lot")
-                shares = (
-                    exact(1 if lots and lots[r] else quantity) / exact(batch) for r in step.rows
-                )
-                modes = [
-                    replace(m, time=plain(exact(m.time) * s))
-                    for m, s in zip(modes, shares, strict=True)
-                ]
+            modes = _per_piece(body, step, plant, quantity, batch)
+            keys = fields_of(Operation, partial(of_step_or_order, step))
+            if (pin := keys.get("pin")) and pin.machine:
+                machine = Names(mode.machine for mode in modes).find(pin.machine)
+                keys["pin"] = replace(pin, machine=machine or pin.machine)
+            is_in_load = any(plant.takes_loads(mode.machine) for mode in modes)
+            recipe = of_step("recipe", step) or (of_order("recipe") if is_in_load else None)
             earliest = of_step("release", step) or 0
             operation = Operation(
                 modes=tuple(modes),
-                family=of_step("family", step) or of_order("family"),
+                family=recipe or of_step_or_order(step, "family"),
                 lag=lag,
                 release=of_step("operation_release", step)
                 or (earliest if earliest > release else 0),
                 breaks=of_step("breaks", step) or "pause",
                 label=of_step("label", step) or (None if is_counted else step.label),
                 notes=remarks or None,
+                **keys,
             )
             operations.append(operation)
     if not operations:
@@ -282,6 +299,23 @@ def _job(name: str, steps: Sequence[Step], routing: _Source, order: _Source | No
         notes=notes or None,
         **values,
     )
+
+
+def _per_piece(
+    body: _Columns, step: Step, plant: Plant, quantity: float, batch: float
+) -> list[Mode]:
+    """The step's modes, with times that its job's `batch` multiplies. Those of a load stay."""
+    if quantity == batch and not body.values.keys() & {"is_lot", "fixed_time"}:
+        return step.modes
+    modes = []
+    for mode, row in zip(step.modes, step.rows, strict=True):
+        is_lot = "is_lot" in body.values and body.values["is_lot"][row]
+        fixed = exact(body.values["fixed_time"][row] or 0) if "fixed_time" in body.values else 0
+        time = exact(mode.time) + fixed
+        if not plant.takes_loads(mode.machine):
+            time = (exact(mode.time) * exact(1 if is_lot else quantity) + fixed) / exact(batch)
+        modes.append(replace(mode, time=plain(time)))
+    return modes
 
 
 def _with_predecessors(jobs: list[Job], form: Form) -> list[Job]:

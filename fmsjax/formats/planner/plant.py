@@ -1,11 +1,12 @@
 """The tables of machines and of people and tools, and the cells that ask for those."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fmsjax.errors import FmsjaxError, listing, shown
 from fmsjax.formats.planner.form import DASHES, Form, form_of, listed, to_truth
+from fmsjax.formats.planner.keys import fields_of, read_keys, roles_of
 from fmsjax.formats.planner.reading import Names, Reading
 from fmsjax.formats.text.cells import CellError, is_number, to_whole
 from fmsjax.formats.text.table import Table, key_of
@@ -17,6 +18,7 @@ HELPERS = ("operator", "tool", "fixture")  # columns that count only beside a ta
 _MACHINES = ("machine", "name", "center", "count", "shifts", "speed", "power", "idle_power")
 _BUFFERS = ("input_buffer", "output_buffer")
 _RESOURCES = ("name", "machine", *HELPERS, *NEEDS)
+_EITHER = r"\|| or | oder "
 _AMOUNT = re.compile(
     r"(?:(\d{1,6}) ?[x\u00d7*] +)?(.+?)(?:(?: ?[:*] ?| [x\u00d7] ?)(\d{1,6}))?", re.S
 )
@@ -33,6 +35,13 @@ class Plant:
     shifts: dict[tuple[str, str], tuple[Form, int]] = field(default_factory=dict)  # their rows
 
     @property
+    def skills(self) -> list[str]:
+        return list(dict.fromkeys(s for each in self.resources.values() for s in each.skills))
+
+    def takes_loads(self, machine: str) -> bool:
+        return machine in self.machines and self.machines[machine].capacity is not None
+
+    @property
     def roles(self) -> tuple[str, ...]:
         return (*NEEDS, *HELPERS) if self.has_resources else NEEDS
 
@@ -40,15 +49,14 @@ class Plant:
 def read_plant(reading: Reading, machines: Table | None, resources: Table | None) -> Plant:
     plant = Plant(has_resources=resources is not None)
     if resources:
-        _read_resources(
-            plant, _form(reading, resources, _RESOURCES, ("count", "shifts"), "resource")
-        )
+        others = ("count", "shifts", *roles_of(Resource))
+        _read_resources(plant, _form(reading, resources, _RESOURCES, others, "resource"))
     if (count := reading.hints.setters) is not None:
         name = setter_of(plant) or "setter"
         plant.resources[name] = Resource(name, count)
     if machines:
-        others = (*_MACHINES, *_BUFFERS, *plant.roles)
-        _read_machines(plant, _form(reading, machines, _MACHINES[:3], others, "machine"))
+        roles = (*_MACHINES, *_BUFFERS, *plant.roles, *roles_of(Machine))
+        _read_machines(plant, _form(reading, machines, _MACHINES[:3], roles, "machine"))
     return plant
 
 
@@ -59,11 +67,24 @@ def setter_of(plant: Plant) -> str | None:
 
 
 def needs_of(form: Form, plant: Plant) -> tuple[list[Needs], list[Needs]]:
-    """Per row, what its processing needs, and its setup. A cell names resources, as `jig, crew: 2`
-    does. A bare count or a yes asks for the resource that the header names."""
+    """Per row, what its processing needs, and its setup. A cell names resources or skills, as
+    `jig, crew: 2` does, and `Ana | Bo` is either of two. A bare count or a yes asks for the
+    resource that the header names."""
+
+    def either(label: str) -> str:
+        """Several resources get a skill of their own."""
+        names = [name.strip() for name in re.split(_EITHER, label) if name.strip()]
+        if len(names) < 2 or Names([*plant.resources, *plant.skills]).find(label):
+            return resource(label)
+        names = list(dict.fromkeys(map(resource, names)))
+        skill = " | ".join(names)
+        for name, each in plant.resources.items() if len(names) > 1 else ():
+            if {name, *each.skills} & {*names} and skill not in each.skills:
+                plant.resources[name] = replace(each, skills=(*each.skills, skill))
+        return skill
 
     def resource(label: str) -> str:
-        known = Names(plant.resources)
+        known = Names([*plant.resources, *plant.skills])
         if (
             name := known.find(label)
             or known.find(label.removesuffix("s"))
@@ -71,7 +92,7 @@ def needs_of(form: Form, plant: Plant) -> tuple[list[Needs], list[Needs]]:
         ):
             return name
         if plant.has_resources:
-            raise CellError(f"some of {listing(plant.resources, 24)}")
+            raise CellError(f"some of {listing(known.names, 24)}")
         form.say(f"there is one {shown(label)} (a table of resources gives another count)")
         plant.resources[label] = Resource(label)
         return label
@@ -83,7 +104,7 @@ def needs_of(form: Form, plant: Plant) -> tuple[list[Needs], list[Needs]]:
         if key_of(cell) in ("yes", "no", "true", "false", "x") or cell in DASHES:
             return {resource(header): 1} if to_truth(cell) else {}
         found = (_AMOUNT.fullmatch(part) for part in listed(cell, r"[,;+&\n]"))
-        return {resource(own[2]): int(own[1] or own[3] or 1) for own in found if own}
+        return {either(own[2]): int(own[1] or own[3] or 1) for own in found if own}
 
     def column(*roles: str) -> list[Needs]:
         needs: list[Needs] = [None] * len(form.rows)
@@ -116,8 +137,11 @@ def _distinct(form: Form, role: str, kind: str) -> list[str]:
 def _read_resources(plant: Plant, form: Form) -> None:
     names = _distinct(form, form.first(*_RESOURCES) or "", "resource")
     counts = form.values("count", lambda cell: to_whole(cell, form.habits))
+    keys = read_keys(form, Resource)
     for index, (name, count) in enumerate(zip(names, counts, strict=True)):
-        plant.resources[name] = Resource(name, 1 if count is None else count)
+        row = {role: values[index] for role, values in keys.items()}
+        fields = fields_of(Resource, row.get)
+        plant.resources[name] = Resource(name, 1 if count is None else count, **fields)
         plant.shifts["resource", name] = form, index
     form.announce()
 
@@ -129,6 +153,7 @@ def _read_machines(plant: Plant, form: Form) -> None:
     names = _distinct(form, role, "machine")
     values = {key: form.numbers(key, above=key == "speed") for key in _MACHINES[-3:]}
     values |= {key: form.values(key, lambda cell: to_whole(cell, form.habits)) for key in _BUFFERS}
+    values |= {"capacity": _capacities(form)}
     counts = form.values("count", lambda cell: to_whole(cell, form.habits, 1))
     groups = form.values(
         "center", lambda cell: [form.name(own, "work centre") for own in listed(cell)]
@@ -147,3 +172,15 @@ def _read_machines(plant: Plant, form: Form) -> None:
         for center in {*(groups[index] or ()), *[name] * (count > 1)}:
             centers.setdefault(center, []).extend(members)
     form.announce()
+
+
+def _capacities(form: Form) -> list[float | None]:
+    """An ERP gives every plain machine a capacity of 1, and its times are still per piece."""
+    capacities = read_keys(form, Machine)["batch_capacity"]
+    if form.table.verbatim:
+        return capacities
+    if 1 in capacities:
+        form.say("a batch capacity of 1 is a plain machine")
+    if any(capacity not in (None, 1) for capacity in capacities):
+        form.say("on a machine with a batch capacity, a time is for the whole load")
+    return [None if capacity == 1 else capacity for capacity in capacities]

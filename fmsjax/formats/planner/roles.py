@@ -24,6 +24,7 @@ _HEADERS = {
     "operation_time machine_time travel_time bearbeitungszeit stuckzeit "
     "| duration expected_duration planned_duration dauer zeit | minutes hours seconds",
     "rate": "run_rate output_rate pieces pcs parts",
+    "fixed_time": "fixed_run_time time_per_load load_time",
     "route": "routing processing_sequence machining_sequence operations "
     "processing_sequence_machine_no_processing_time",
     "setup": "setup_time changeover changeover_time rustzeit",
@@ -35,7 +36,7 @@ _HEADERS = {
     "delivery_date required_date need_date ship_date | deadline",
     "due_days": "due_in_days deadline_days days_due",
     "release": "release_date release_time ready ready_time ready_date arrival arrival_time "
-    "earliest_start available_from material_date",
+    "earliest_start available_from material_date material_available",
     "operation_release": "",
     "batch": "batch_size lot_size quantity qty order_qty order_quantity units menge",
     "weight": "job_weight importance",
@@ -45,6 +46,20 @@ _HEADERS = {
     "family": "setup_family setup_group product_family part_family",
     "after": "predecessor predecessors predecessor_job depends_on preceded_by vorganger",
     "breaks": "",
+    "recipe": "rezept furnace_program oven_program heat_program load_family batch_family",
+    "batch_capacity": "load_capacity oven_capacity furnace_capacity max_batch max_batch_size "
+    "max_load chargengrosse",
+    "load_size": "size_in_load load_space space_needed furnace_space oven_space | size",
+    "max_wait": "max_wait_time maximum_wait maximum_wait_time max_waiting_time longest_wait "
+    "max_queue_time queue_time_limit q_time max_liegezeit",
+    "blocks": "blocking blocks_machine stays_on_machine",
+    "transfer_qty": "send_ahead send_ahead_qty send_ahead_quantity transfer_quantity "
+    "transfer_batch transfer_lot overlap_qty overlap_quantity weitergabemenge",
+    "pinned_machine": "pin_machine fixed_machine locked_machine frozen_machine",
+    "pinned_start": "pin_start pinned_start_time pinned_start_date fixed_start fixed_start_time "
+    "fixed_start_date locked_start frozen_start must_start must_start_on",
+    "earliness_weight": "early_weight earliness_penalty earliness_cost",
+    "skills": "skill qualifications qualification qualified_for competencies qualifikation",
     "needs": "",
     "setup_needs": "setter setters einrichter",
     "operator": "operators worker workers bediener",

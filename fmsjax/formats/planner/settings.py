@@ -10,8 +10,8 @@ from fmsjax.formats.text.cells import CellError, is_number, to_date
 from fmsjax.formats.text.fields import Reader, reader_for
 from fmsjax.formats.text.table import Row, Table, key_of
 
-# Version 2 only adds sheets and columns. A shop that needs none of them is written as version 1.
-FORMATS = ("fmsjax-workbook/1", "fmsjax-workbook/2")
+# Each version only adds sheets and columns. A shop is written in the earliest that can hold it.
+FORMATS = ("fmsjax-workbook/1", "fmsjax-workbook/2", "fmsjax-workbook/3")
 FLEET = ("vehicles", "return_to_station", "central_buffer", "power")
 _OWN = ("format", "name", "objectives", "encoding", "load_unload", "shifts", *FLEET)
 _NAMES = {key_of(name): name for name in (*_OWN, *hints.NAMES) if name not in hints.GROUPS}

@@ -7,6 +7,7 @@ from typing import Any
 
 from fmsjax.errors import FmsjaxError, shown, unknown, warn
 from fmsjax.formats.planner.form import Form, listed, to_truth
+from fmsjax.formats.planner.keys import roles_of
 from fmsjax.formats.planner.layouts import Entry, entries_of
 from fmsjax.formats.planner.plant import Plant, needs_of
 from fmsjax.formats.planner.reading import Names, are_numbered
@@ -14,11 +15,12 @@ from fmsjax.formats.planner.roles import PER_LOT, PER_UNIT
 from fmsjax.formats.text.cells import CellError, is_number, to_name, to_number
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import unit_in, words_of
-from fmsjax.shop.model import BREAKS, Mode
+from fmsjax.shop.model import BREAKS, Mode, Operation
 
 ROLES = (
     *("operation", "step_name", "label", "machine", "center", "time", "rate", "route", "setup"),
     *("lag", "outside", "unit", "time_per", "cost", "family", "breaks", "operation_release"),
+    *("fixed_time", *roles_of(Operation)),
 )
 _OUTSIDE = re.compile(r"outside\w*|extern(al)?|sub(con|contract)\w*|vendor|outsourc\w+|fremd\w*")
 _PREFIX = re.compile(r"(?i)^(o|op|operation|step)[ .\-_]*(?=\d)")
@@ -61,6 +63,12 @@ def settle_columns(form: Form) -> None:
         rivals["step_name"] = rivals.get("step_name") or [o for o in steps if o not in counts][:1]
     if form.reading.hints.columns.get("step_name", "").lower() == "none":
         rivals["step_name"] = []
+    # Without a unit, `Fixed Time` may be a mark that the time beside it is per lot.
+    rivals["fixed_time"] = [
+        (rank, column)
+        for rank, column in rivals.get("fixed_time", ())
+        if "time" in rivals and (rank < 0 or unit_in(form.top.at(column)))
+    ]
     form.rivals = {role: own for role, own in rivals.items() if own}
 
 

@@ -15,6 +15,7 @@ from fmsjax.formats.planner.roles import claims
 from fmsjax.formats.planner.settings import FLEET
 from fmsjax.formats.planner.setups import with_setups
 from fmsjax.formats.planner.shifts import with_calendars
+from fmsjax.formats.planner.skills import with_skilled_people
 from fmsjax.formats.planner.travel import with_travel
 from fmsjax.formats.text.fields import select_one
 from fmsjax.formats.text.table import HEAD, Table, key_of
@@ -140,6 +141,8 @@ def with_tables(
     if calendars or plant.shifts or "shifts" in settings:
         shop = with_calendars(shop, reading, plant, calendars, settings.get("shifts"))
     is_verbatim = any(form.table.verbatim for form, _ in plant.shifts.values())
+    if not is_verbatim:
+        shop = with_skilled_people(shop, reading)
     return (
         shop if is_verbatim and not reading.hints.setters else _with_setters(shop, reading, plant)
     )

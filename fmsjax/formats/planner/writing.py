@@ -1,16 +1,17 @@
 """A shop as a workbook that reads back as it was, and an example to fill in."""
 
-import json
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.formats.canonical import to_native
+from fmsjax.formats.planner.form import as_one_cell
+from fmsjax.formats.planner.keys import cells_of, roles_of
 from fmsjax.formats.planner.settings import FLEET, FORMATS
 from fmsjax.formats.text.sheets import write_sheets
-from fmsjax.shop.model import Shop
+from fmsjax.shop.model import Job, Machine, Operation, Shop
+from fmsjax.shop.skills import has_skills
 
 Record = dict[str, Any]
 _OF_JOBS = ("release", "due", "weight", "batch", "penalty")
@@ -21,13 +22,14 @@ def to_workbook(shop: Shop) -> bytes:
         raise FmsjaxError(
             "a workbook cannot hold a previous plan; write JSON, or leave out previous="
         )
-    format = FORMATS[not to_native(shop)["format"].endswith("/1")]
+    format = FORMATS[int(to_native(shop)["format"].rpartition("/")[2]) - 1]
     always: tuple[str, ...] = ("job", "operation", "machine", "time", "cost", "family", *_OF_JOBS)
     sheets = {"Orders": _table(list(_orders(shop)), always)}
     always = ("speed", "input_buffer", "output_buffer")
     machines = [
         {"machine": own.name}
         | {key: getattr(own, key) for key in (*always, "calendar", "power", "idle_power")}
+        | cells_of(own)
         for own in shop.machines
     ]
     sheets["Machines"] = _table(machines, always)
@@ -43,7 +45,7 @@ def to_workbook(shop: Shop) -> bytes:
         }
     lists: dict[str, list[Sequence[Any]]] = {
         "Setups": [("machine", "from", "to", "time")],
-        "Resources": [("name", "count", "calendar")],
+        "Resources": [("name", "count", "calendar", *["skills"] * has_skills(shop))],
         "Calendars": [("calendar", "period", "kind", "from", "to")],
         "Downtime": [("machine", "from", "to")],
     }
@@ -51,7 +53,9 @@ def to_workbook(shop: Shop) -> bytes:
         for previous, times in [(None, machine.first_setup), *machine.setup.items()]:
             lists["Setups"] += [(machine.name, previous, *pair) for pair in times.items()]
         lists["Downtime"] += [(machine.name, *span) for span in machine.down]
-    lists["Resources"] += [(own.name, own.count, own.calendar) for own in shop.resources]
+    for resource in shop.resources:
+        skills = [as_one_cell(resource.skills) or None] * has_skills(shop)
+        lists["Resources"].append((resource.name, resource.count, resource.calendar, *skills))
     for name, calendar in shop.calendars.items():
         spans = [
             (kind, *span)
@@ -117,16 +121,19 @@ def template(today: datetime) -> bytes:
 
 def _orders(shop: Shop) -> Iterator[Record]:
     for job in shop.jobs:
-        own = {key: getattr(job, key) for key in _OF_JOBS} | {"after": _listed(job.after)}
-        own |= _notes(job.notes)
+        own = {key: getattr(job, key) for key in _OF_JOBS} | {"after": as_one_cell(job.after)}
+        own |= _notes(job.notes) | cells_of(job)
         for number, op in enumerate(job.operations, 1):
             step = {"family": op.family, "label": op.label, "lag": op.lag} | _notes(op.notes)
             step |= {"operation_release": op.release, "breaks": op.breaks != "pause" and op.breaks}
+            step |= cells_of(op)
             for mode in op.modes:
                 row = {"job": job.name, "operation": number}
                 row |= {key: getattr(mode, key) for key in ("machine", "time", "cost", "setup")}
                 for key in ("needs", "setup_needs"):
-                    row[key] = _listed([f"{n}: {k}" for n, k in (getattr(mode, key) or {}).items()])
+                    row[key] = as_one_cell(
+                        [f"{n}: {k}" for n, k in (getattr(mode, key) or {}).items()]
+                    )
                 yield row | step | own
                 own = {}
 
@@ -135,13 +142,11 @@ def _notes(notes: Mapping[str, str] | None) -> Record:
     return {f"note: {header}": text for header, text in (notes or {}).items()}
 
 
-def _listed(names: Sequence[str]) -> str:
-    is_plain = all(re.fullmatch(r"\w[\w :./-]*\w|\w", name) for name in names)
-    return ", ".join(names) if is_plain else json.dumps(list(names), ensure_ascii=False)
-
-
 def _table(records: Sequence[Record], always: Sequence[str]) -> list[Sequence[Any]]:
-    """Other columns than those of `always` stand only if they hold anything."""
+    """Other columns than those of `always` stand only if they hold anything. For a declared key,
+    0 is something."""
+    declared = {role for record in (Machine, Job, Operation) for role in roles_of(record)}
+    always = list({*always, *(key for record in records for key in record.keys() & declared)})
     used = {key for record in records for key, value in record.items() if value} | {*always}
     header = [key for key in dict.fromkeys(key for own in records for key in own) if key in used]
     rows = ([own.get(k) if k in always else own.get(k) or None for k in header] for own in records)

@@ -66,7 +66,7 @@ def awaited_until(decoder: Decoder, memory: Array, gene: Array, job: Array, read
 
 
 def is_unblocked(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Array:
-    """Whether every job that the gene waits for is placed. The decoder must have `checks`."""
+    """Whether every job that the gene waits for is placed. The decoder must track tasks."""
 
     def placed(other: Array, so_far: Array) -> Array:
         upcoming = load(memory, decoder.blocks.next_task + other)

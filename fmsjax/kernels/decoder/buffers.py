@@ -81,16 +81,21 @@ def hand_over(
     job: Array,
     machine: Array,
     ahead: Array,
+    blocks_machine: Array | bool,
     departure: Array,
     end: Array,
 ) -> list[Write]:
-    """Frees the place that the job's part leaves at `departure`, and puts it on `machine`."""
+    """Frees the place that the job's part leaves at `departure`, and puts it on `machine`.
+
+    A part that blocks its machine takes no place.
+    """
     shop, blocks = decoder.shop, decoder.blocks
     place = load(memory, blocks.job_place + job)
     had_place = place != NOBODY
     time_row = jnp.where(had_place, blocks.output_time + place, blocks.spare)
     table = _machine_place(shop, machine)
     lingers = (ahead > 0) & (take(shop.output_capacity, machine) != UNLIMITED)
+    lingers &= jnp.logical_not(blocks_machine)
     owner = job * 2 + ((ahead == 1) & shop.shape.returns)  # the low bit: it only has to go home
     return [
         (time_row, jnp.maximum(load(memory, time_row), departure)),

@@ -36,6 +36,18 @@ def in_open_time(
     )
 
 
+def latest_start(decoder: Decoder, hours: Array, end: Array, length: Array) -> Array:
+    """The last start from which work that may pause is done by `end`, or else 0."""
+    tables = _tables(decoder)
+    skipped = _periods(tables, end - tables.reach) * tables.period
+    time = end - skipped
+    stretch = _find(decoder, tables.by_time, tables.end, hours, time)
+    worked = jnp.maximum(time, take(tables.begin, stretch)) - take(tables.closed, stretch) - length
+    first = _find(decoder, tables.by_work, tables.worked, hours, jnp.maximum(worked, 0))
+    start = jnp.where(worked < 0, 0, worked + take(tables.closed, first) + skipped)
+    return jnp.where(length > 0, start, end)
+
+
 def open_until(decoder: Decoder, machine: Array, time: Array) -> Array:
     """How long `machine` has been open by `time`."""
     if (tables := decoder.shop.floor.calendars) is None:

@@ -1,9 +1,23 @@
-"""What the decoder makes of one gene."""
+"""What a gene asks of the decoder, and what the decoder makes of it."""
 
 from typing import NamedTuple
 
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.access import take
 from fmsjax.kernels.decoder.vehicles import Trip
+from fmsjax.kernels.genes import duration_of, row_of
 from fmsjax.kernels.types import Array
+
+
+class Request(NamedTuple):
+    """Of a gene, or of the load that it opens. Each field has one value per lane, or is None if
+    the shop has no use for it. Times are ticks."""
+
+    needs_row: Array  # the row whose resources and calendars count
+    duration: Array
+    lot_setup: Array | None
+    not_before: Array | None = None
+    others: Array | None = None  # the members that its load waits for
 
 
 class Placement(NamedTuple):
@@ -12,7 +26,7 @@ class Placement(NamedTuple):
     gene: Array
     job: Array
     machine: Array
-    setup: Array  # its length, without pauses, as is the duration
+    setup: Array  # its length, without pauses, as is the duration. A load's later members have 0
     duration: Array
     setup_start: Array
     setup_end: Array
@@ -21,3 +35,11 @@ class Placement(NamedTuple):
     end: Array
     trip: Trip | None  # brings the part
     eviction: Trip | None = None  # takes another part away first, to make room
+    taken_at: Array | None = None  # with blocking: when it first needs its machine
+    is_member: Array | None = None  # with loads: whether it has joined one
+
+
+def request_of(shop: ShopArrays, gene: Array) -> Request:
+    row = row_of(shop, gene)
+    lot_setup = None if shop.floor.lot_setup is None else take(shop.floor.lot_setup, row)
+    return Request(row, duration_of(shop, gene), lot_setup)

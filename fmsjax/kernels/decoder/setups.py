@@ -8,14 +8,16 @@ from fmsjax.kernels.genes import row_of
 from fmsjax.kernels.types import Array
 
 
-def setup_time(decoder: Decoder, memory: Array, gene: Array, machine: Array) -> Array:
+def setup_time(
+    decoder: Decoder, memory: Array, gene: Array, machine: Array, lot_setup: Array | None
+) -> Array:
     """Per lane, the ticks that `machine` needs before `gene`."""
     shop = decoder.shop
     row, setup = row_of(shop, gene), jnp.zeros(gene.shape, shop.shape.clock)
     if shop.shape.setups:
         after = load(memory, decoder.blocks.last_setup + machine)
         setup = take(shop.setups.times, after + take(shop.setups.column, row))
-    return setup if shop.floor.lot_setup is None else setup + take(shop.floor.lot_setup, row)
+    return setup if lot_setup is None else setup + lot_setup
 
 
 def note_setup(decoder: Decoder, gene: Array, machine: Array) -> Write:

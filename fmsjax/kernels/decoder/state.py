@@ -13,10 +13,23 @@ import numpy as np
 
 from fmsjax.kernels.arrays import Shape, ShopArrays
 from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.codes import UNBOUNDED
 from fmsjax.kernels.types import Array, Int
 
 NOBODY = -1
-_LARGE_TOTALS = ("cost", "energy", "shift", "moves")  # which the horizon does not bound
+_BLANKS = {
+    **dict.fromkeys(
+        ("machine_mark", "job_place", "output_owner", "blocked_in", "load_row"), NOBODY
+    ),
+    **dict.fromkeys(("wait_until", "taken_at"), UNBOUNDED),
+}
+_LARGE_TOTALS = (
+    "cost",
+    "energy",
+    "shift",
+    "moves",
+    "violation",
+)  # which the horizon does not bound
 
 
 class DecoderState(NamedTuple):
@@ -32,13 +45,27 @@ class Blocks(NamedTuple):
     machine_end: int
     machine_load: int
     machine_mark: int  # the open time up to its last end, or NOBODY before its first
-    next_task: int  # per job, if the genes are checked
+    next_task: int  # per job, if the decoder `tracks_tasks`
     last_setup: int  # per machine, its entry of `Setups.after`
     arrivals: int  # per machine, the input place to use next
     input_free: int  # per input place, when its last part started
     job_place: int  # per job, the output place that holds its part
     output_time: int  # per output place, when its part came, or left if it has no owner
     output_owner: int
+    wait_until: int  # per job, the latest start of its next operation
+    batch_ready: int  # per job, when all pieces of its last operation are ready
+    machine_clear: int  # when the parts that have left are all off it
+    blocked_in: int  # per job, the load in which its part blocks a machine, or NOBODY
+    blocked_on: int  # per job, that machine
+    blocked_count: int  # per machine, the parts of its last load that are still on it
+    last_load: int  # per machine. A load is named by its first task, or `tasks` + its machine
+    taken_at: int  # per load, when the next one took its machine
+    load_row: int  # per machine, the row whose needs its last load holds; NOBODY if none may join
+    load_room: int  # of that load, as are the next four
+    load_duration: int
+    load_setup: int  # per lot
+    load_start: int
+    load_pending: int  # the members that it has waited for, and that are not placed yet
     spare: int  # takes the writes that a lane does not need
     total: int
 
@@ -53,22 +80,38 @@ class Decoder:
     checks: bool = False  # whether to follow if the genes are a chromosome of this shop
 
     @property
+    def tracks_tasks(self) -> bool:
+        return self.checks or self.shop.floor.rules.load_kind is not None
+
+    @property
     def blocks(self) -> Blocks:
         shape = self.shop.shape
         stations, inputs, outputs = shape.stations, shape.input_places, shape.output_places
         output_places = stations * (outputs + 1) if outputs else 0
+        rules = self.shop.floor.rules
+        has_blocking = rules.blocks is not None
+        has_loads = rules.load_kind is not None
         sizes = [
             shape.jobs,
             stations,
             stations * self.loads,
             stations * ("energy" in self.totals),
-            shape.jobs * self.checks,
+            shape.jobs * self.tracks_tasks,
             stations * shape.setups,
             stations * bool(inputs),
             stations * (inputs or 0),
             shape.jobs * bool(outputs),
             output_places,
             output_places,
+            shape.jobs * (rules.max_wait is not None),
+            shape.jobs * (rules.last_lot is not None),
+            stations * (has_blocking or has_loads),
+            shape.jobs * has_blocking,
+            shape.jobs * has_blocking,
+            stations * has_blocking,
+            stations * has_blocking,
+            (shape.tasks + stations) * has_blocking,
+            *[stations * has_loads] * 6,
         ]
         *starts, spare = accumulate(sizes)
         return Blocks._make([*starts, spare, 2 ** spare.bit_length()])
@@ -94,11 +137,12 @@ def initial_state(decoder: Decoder, lanes: int) -> DecoderState:
         "jobs": cell(shape, shop.jobs.release, home),
         "next_task": shop.first_task,
         "last_setup": shop.setups.first,
+        "last_load": shape.tasks + np.arange(shape.stations),
     } | (start.blocks if start else {})
     parts = []
     for name, first, stop in zip(("jobs", *Blocks._fields), (0, *blocks), blocks, strict=False):
-        blank = NOBODY if name in ("machine_mark", "job_place", "output_owner") else 0
-        parts += [given.get(name, np.full(stop - first, blank))[: stop - first]] * (stop > first)
+        blank = np.full(stop - first, _BLANKS.get(name, 0))
+        parts += [given.get(name, blank)[: stop - first]] * (stop > first)
     column = jnp.concatenate([part.astype(shape.clock) for part in parts])
     fleet = start.fleet if start else jnp.full(max(shape.vehicles, 1), home, shape.clock)
 

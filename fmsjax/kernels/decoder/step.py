@@ -15,12 +15,12 @@ import numpy as np
 from fmsjax.kernels.backends.access import Write, load, put, store, take
 from fmsjax.kernels.backends.loops import each, repeat
 from fmsjax.kernels.backends.native import computed_once
-from fmsjax.kernels.decoder import buffers
+from fmsjax.kernels.decoder import blocking, buffers, loads, overlap, timing
 from fmsjax.kernels.decoder.assemblies import awaited_until, in_linked_order
 from fmsjax.kernels.decoder.calendars import in_open_time
 from fmsjax.kernels.decoder.checks import note_task
 from fmsjax.kernels.decoder.overtaking import events_of, is_trip_only
-from fmsjax.kernels.decoder.placement import Placement
+from fmsjax.kernels.decoder.placement import Placement, Request, request_of
 from fmsjax.kernels.decoder.resources import free_from, hold
 from fmsjax.kernels.decoder.setups import note_setup, setup_time
 from fmsjax.kernels.decoder.state import (
@@ -36,7 +36,6 @@ from fmsjax.kernels.decoder.totals import amount, note_mark
 from fmsjax.kernels.decoder.vehicles import drive, plan_trip, travel_time
 from fmsjax.kernels.floor import Demand
 from fmsjax.kernels.genes import (
-    duration_of,
     route_of,
     row_of,
     tasks_ahead,
@@ -48,7 +47,11 @@ Notes = TypeVar("Notes")
 
 
 def preview(
-    decoder: Decoder, state: DecoderState, gene: Array, clear: Array | None = None
+    decoder: Decoder,
+    state: DecoderState,
+    gene: Array,
+    request: Request | None = None,
+    clear: Array | None = None,
 ) -> Placement:
     """Where a (lanes,) gene would go, if its machine is `clear` then (default: at its last end).
 
@@ -57,14 +60,20 @@ def preview(
     shop, memory = decoder.shop, state.memory
     shape, floor, row = shop.shape, shop.floor, row_of(shop, gene)
     job, machine = route_of(shop, gene)
-    setup, duration = setup_time(decoder, memory, gene, machine), duration_of(shop, gene)
+    request = request or request_of(shop, gene)
+    setup = setup_time(decoder, memory, gene, machine, request.lot_setup)
+    duration = request.duration
     # A load that is fused with the floor's choices would keep a CPU from vectorising them.
     read = computed_once(decoder.backend, load) if shape.has_floor else load
     if clear is None:
         clear = read(memory, decoder.blocks.machine_end + machine)
     if floor.start:
         clear = jnp.maximum(clear, floor.start.now)
-    setup_start, set_up = _fit(decoder, state, floor.setup, row, clear, setup)
+    if floor.rules.blocks is not None or floor.rules.load_kind is not None:
+        clear = jnp.maximum(clear, read(memory, decoder.blocks.machine_clear + machine))
+    if floor.rules.blocks is not None and request.not_before is not None:
+        clear = blocking.earliest_setup(decoder, memory, machine, clear, request.not_before - setup)
+    setup_start, set_up = _fit(decoder, state, floor.setup, request.needs_row, clear, setup)
     if shape.returns or floor.start:
         set_up = jnp.where(machine == shop.count.machines, 0, set_up)
     if decoder.leads:
@@ -82,11 +91,16 @@ def preview(
             arrival = jnp.where(origin == machine, arrival, delayed)
         trip = plan_trip(decoder, state.fleet, vehicle_of(gene), job, origin, machine, arrival)
         arrival = trip.drop
-    ready = jnp.maximum(arrival, set_up)
+    ready = arrival
     if floor.release is not None:
         ready = jnp.maximum(ready, take(floor.release, row))
-    start, end = _fit(decoder, state, floor.work, row, ready, duration)
-    if trip and shape.input_places and shape.has_floor:
+    if request.not_before is not None:
+        ready = jnp.maximum(ready, request.not_before)
+    if floor.rules.last_lot is not None:
+        ready = jnp.maximum(ready, overlap.steady_start(decoder, memory, gene, job))
+    both_ready = jnp.maximum(ready, set_up)
+    start, end = _fit(decoder, state, floor.work, request.needs_row, both_ready, duration)
+    if trip and shape.input_places and (shape.has_floor or shape.timed):
         trip = buffers.just_in_time(decoder, trip, start)
 
     # A setup that needs only its machine is shown right before its operation.
@@ -97,34 +111,52 @@ def preview(
             jnp.where(setup > 0, set_up, start),
         )
     times = (setup, duration, *setup_times, arrival, start, end)
-    return Placement(gene, job, machine, *times, trip)
+    placed = Placement(gene, job, machine, *times, trip)
+    if floor.rules.blocks is not None:
+        placed = placed._replace(taken_at=jnp.where(setup > 0, setup_start, start))
+    if floor.rules.load_kind is not None:
+        placed = loads.joined(decoder, memory, request, placed, ready)
+    return placed
 
 
-def place(decoder: Decoder, state: DecoderState, gene: Array) -> tuple[DecoderState, Placement]:
+def place(
+    decoder: Decoder, state: DecoderState, gene: Array, request: Request | None = None
+) -> tuple[DecoderState, Placement]:
     """The state after a (lanes,) gene, and what became of the gene."""
     shop, shape = decoder.shop, decoder.shop.shape
+    request = request or request_of(shop, gene)
     clear = eviction = None
     if shape.output_places:
         job, machine = route_of(shop, gene)
-        setup = setup_time(decoder, state.memory, gene, machine)
+        setup = setup_time(decoder, state.memory, gene, machine, request.lot_setup)
         state, clear, eviction = buffers.clear_machine(decoder, state, job, machine, setup)
-    placed = preview(decoder, state, gene, clear)._replace(eviction=eviction)
+    placed = preview(decoder, state, gene, request, clear)._replace(eviction=eviction)
     totals = {
         name: total + amount(decoder, state.memory, name, placed)
         for name, total in state.totals.items()
     }
     fleet = drive(decoder, state.fleet, placed.trip) if placed.trip else state.fleet
     if (units := state.units) is not None:
-        row = row_of(shop, gene)
+        row = request.needs_row
+        end = placed.end
+        if placed.is_member is not None:  # its load holds them already
+            end = jnp.where(placed.is_member, placed.start, end)
         units = hold(decoder, units, shop.floor.setup, row, placed.setup_start, placed.setup_end)
-        units = hold(decoder, units, shop.floor.work, row, placed.start, placed.end)
-    memory = store(decoder.backend, state.memory, _writes(decoder, state.memory, placed))
+        units = hold(decoder, units, shop.floor.work, row, placed.start, end)
+    writes = _writes(decoder, state.memory, placed)
+    if shop.floor.rules.load_kind is not None:
+        writes += loads.note_load(decoder, state.memory, request, placed)
+        if clear is not None:  # the load's earlier parts may be slow to find a place
+            row = decoder.blocks.machine_clear + placed.machine
+            writes.insert(0, (row, jnp.maximum(load(state.memory, row), clear)))
+    memory = store(decoder.backend, state.memory, writes)
     return DecoderState(memory, fleet, totals, units), placed
 
 
 def place_all(
     decoder: Decoder,
     state: DecoderState,
+    chromosomes: Array,
     genes: Array,
     span: tuple[Int, Int],
     note: Callable[[Placement], Notes],
@@ -132,6 +164,7 @@ def place_all(
 ) -> tuple[DecoderState, Notes]:
     """Places the `span` of positions of (lanes, positions) `genes`, as they stand.
 
+    The (lanes, width) `chromosomes` that they came from hold the earliest starts.
     What `note` picks from each placement is written to the (positions, lanes) arrays of `notes`.
     """
 
@@ -139,19 +172,22 @@ def place_all(
         return jax.lax.dynamic_index_in_dim(genes, position.astype(np.uint32), 1, keepdims=False)
 
     def step(position: Array, carry: tuple[DecoderState, Notes]) -> tuple[DecoderState, Notes]:
-        state, placed = place(
-            decoder, carry[0], computed_once(decoder.backend, column)(genes, position)
-        )
+        gene = computed_once(decoder.backend, column)(genes, position)
+        request = request_of(decoder.shop, gene)
+        request = request._replace(not_before=timing.not_before(decoder, chromosomes, gene))
+        if decoder.shop.floor.rules.load_kind is not None:
+            request = loads.gathered(decoder, carry[0], chromosomes, genes, position, request)
+        state, placed = place(decoder, carry[0], gene, request)
         return state, jax.tree.map(lambda log, new: put(log, position, new), carry[1], note(placed))
 
     return repeat(*span, step, (state, notes), decoder.backend.unroll)
 
 
 def decode(decoder: Decoder, genes: Array) -> DecoderState:
-    """The state after all of (lanes, tasks) `genes`."""
+    """The state after all of the (lanes, width) chromosomes."""
     events, count = _events(decoder, genes)
     state = initial_state(decoder, len(genes))
-    return place_all(decoder, state, events, (0, count), lambda _: None, None)[0]
+    return place_all(decoder, state, genes, events, (0, count), lambda _: None, None)[0]
 
 
 def decode_in_full(decoder: Decoder, genes: Array) -> tuple[DecoderState, Placement]:
@@ -160,10 +196,12 @@ def decode_in_full(decoder: Decoder, genes: Array) -> tuple[DecoderState, Placem
     state = initial_state(decoder, len(genes))
     one = jax.eval_shape(lambda: place(decoder, state, genes[:, 0])[1])
     notes = jax.tree.map(lambda field: jnp.full(events.shape[::-1], NOBODY, field.dtype), one)
-    return place_all(decoder, state, events, (0, count), lambda placed: placed, notes)
+    return place_all(decoder, state, genes, events, (0, count), lambda placed: placed, notes)
 
 
 def _events(decoder: Decoder, genes: Array) -> tuple[Array, Int]:
+    if decoder.shop.shape.timed:
+        genes = genes[:, : decoder.shop.shape.tasks]
     if decoder.shop.floor.links:
         genes = each(decoder.backend, partial(in_linked_order, decoder.shop), genes)
     return events_of(decoder, genes)
@@ -192,7 +230,7 @@ def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
         writes.append(note_mark(decoder, placed))
     if shape.setups:
         writes.append(note_setup(decoder, gene, machine))
-    if decoder.checks:
+    if decoder.tracks_tasks:
         writes.append(note_task(decoder, memory, gene, job))
     if decoder.leads:
         writes = [(jnp.where(is_trip_only(gene), blocks.spare, own), new) for own, new in writes]
@@ -204,6 +242,17 @@ def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
     if trip and shape.output_places:
         departure = jnp.where(trip.vehicle != NOBODY, trip.pickup, start)
         ahead = tasks_ahead(shop, gene)
-        writes += buffers.hand_over(decoder, memory, job, machine, ahead, departure, end)
-    ready = end if floor.lag is None else end + take(floor.lag, row)
+        stays = floor.rules.blocks is not None and take(floor.rules.blocks, row) > 0
+        writes += buffers.hand_over(decoder, memory, job, machine, ahead, stays, departure, end)
+
+    def after_lag(time: Array) -> Array:
+        return time if floor.lag is None else time + take(floor.lag, row)
+
+    if floor.rules.max_wait is not None:
+        writes.append(timing.note_wait(decoder, placed, after_lag(end)))
+    if floor.rules.last_lot is not None:
+        writes.append((blocks.batch_ready + job, after_lag(end)))
+    if floor.rules.blocks is not None:
+        writes += blocking.note_blocking(decoder, memory, placed)
+    ready = after_lag(overlap.first_lot_end(decoder, placed))
     return [(job, cell(shape, ready, machine)), *writes]

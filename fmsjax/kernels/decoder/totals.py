@@ -4,10 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.kernels.backends.access import Write, load, take
+from fmsjax.kernels.decoder.blocking import overstay
 from fmsjax.kernels.decoder.calendars import open_until
 from fmsjax.kernels.decoder.overtaking import is_trip_only
 from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import NOBODY, Decoder
+from fmsjax.kernels.decoder.timing import lateness
 from fmsjax.kernels.decoder.vehicles import driving_time
 from fmsjax.kernels.genes import row_of
 from fmsjax.kernels.types import Array
@@ -35,6 +37,11 @@ def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Ar
             return trip.drop - trip.pickup
         case "energy":
             return _energy(decoder, memory, placed)
+        case "violation":
+            excess = lateness(decoder, memory, placed)
+            if shop.floor.rules.blocks is not None:
+                excess += overstay(decoder, memory, placed)
+            return excess.astype(np.float64)
         case "shift" | "moves":
             assert shop.previous
             moves, start = take(shop.previous.moves, row), take(shop.previous.start, row)

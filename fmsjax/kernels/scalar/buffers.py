@@ -8,6 +8,7 @@ when the next operation comes, so one trip to the central buffer always helps.
 from fmsjax.kernels.codes import EARLIEST_PICKUP
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, UNLIMITED, Model
+from fmsjax.kernels.scalar.placement import Placement, leave_of
 from fmsjax.kernels.scalar.state import State
 from fmsjax.kernels.scalar.vehicles import Trip, drive, no_trip, plan_trip
 
@@ -54,22 +55,24 @@ def clear_machine(
 
 
 @native
-def hand_over(
-    model: Model, state: State, task: int, machine: int, departure: int, end: int
-) -> None:
-    """Frees the place that the task's part leaves at `departure`, and puts it on `machine`."""
-    job = model.tasks[task].job
-    tasks_ahead = model.tasks[task].tasks_ahead
+def hand_over(model: Model, state: State, placed: Placement) -> None:
+    """Frees the place that the part leaves, and puts it on its machine. If it blocks that, it
+    takes no place."""
+    mode = model.rows[placed.row]
+    job = mode.job
+    machine = mode.machine
+    tasks_ahead = model.tasks[mode.task].tasks_ahead
+    blocks = len(model.rules) > 0 and model.rules[placed.row].blocks > 0
     part = state.parts[job]
     if part.output_place != NOBODY:
         left = state.output_places[part.output_place]
-        left.time = max(left.time, departure)
+        left.time = max(left.time, leave_of(placed))
         left.owner = NOBODY
     index = _machine_place(model, machine)
-    state.output_places[index].time = end
+    state.output_places[index].time = placed.end
     state.output_places[index].owner = NOBODY
     part.output_place = NOBODY
-    if tasks_ahead > 0 and model.stations[machine].output_capacity != UNLIMITED:
+    if tasks_ahead > 0 and not blocks and model.stations[machine].output_capacity != UNLIMITED:
         state.output_places[index].owner = 2 * job + (tasks_ahead == 1 and model.returns)
         part.output_place = index
 

@@ -5,17 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.codes import VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.codes import LATEST_TIME, VEHICLE_BITS, VEHICLE_MASK
 from fmsjax.kernels.scalar.calendars import in_open_time, latest_start
+from fmsjax.kernels.scalar.chromosomes import split_chromosomes, timed_chromosomes
 from fmsjax.kernels.scalar.compiling import entry_point, native, signed
 from fmsjax.kernels.scalar.measures import MEASURE_COUNT, NAMES, measure
 from fmsjax.kernels.scalar.model import NOBODY, Model, record
+from fmsjax.kernels.scalar.placement import Placement
 from fmsjax.kernels.scalar.state import State, copy_of
-from fmsjax.kernels.scalar.step import Placement, count_open_time, place
+from fmsjax.kernels.scalar.step import count_open_time, place, request_at
 from fmsjax.kernels.scalar.vehicles import Trip, drive, plan_trip
 
+# A placement has the times of its load, and `opener` is the turn of that load's first member.
 # A trip's `turn` counts the placements before it.
-PLACEMENT = record(integers="row waited_for culprit", times="setup setup_start setup_end start end")
+PLACEMENT = record(
+    integers="row opener waited_for culprit", times="setup setup_start setup_end start end"
+)
 TRIP = record(integers="vehicle job origin destination turn", times="empty pickup drop")
 _LINK = record(integers="earlier later")
 
@@ -37,6 +42,7 @@ class ScalarShop(NamedTuple):
 
 class Decoded(NamedTuple):
     genes: np.ndarray  # in the order in which they were placed
+    not_before: np.ndarray  # (tasks,) by task
     placements: np.ndarray  # (tasks,) in that order
     trips: np.ndarray  # in the order in which they were made
     events: np.ndarray  # see `_list_events`
@@ -52,6 +58,10 @@ def links_from(earlier: np.ndarray, later: np.ndarray, ranked: np.ndarray, leadi
 
 def rows_of(model: Model, genes: np.ndarray) -> np.ndarray:
     return genes >> VEHICLE_BITS & model.row_mask
+
+
+def chromosome_of(model: Model, genes: np.ndarray, not_before: np.ndarray) -> np.ndarray:
+    return timed_chromosomes(genes, not_before) if model.timed else genes
 
 
 def without_leads(model: Model, genes: np.ndarray) -> np.ndarray:
@@ -71,9 +81,12 @@ def in_linked_order(shop: ScalarShop, genes: np.ndarray) -> np.ndarray:
     return np.array(genes[positions[tasks]], np.int32)
 
 
-def room_to_decode(model: Model, genes: np.ndarray, measure_count: int = MEASURE_COUNT) -> Decoded:
+def room_to_decode(
+    model: Model, genes: np.ndarray, not_before: np.ndarray, measure_count: int = MEASURE_COUNT
+) -> Decoded:
     return Decoded(
         genes=genes,
+        not_before=not_before,
         placements=np.empty(len(genes), PLACEMENT),
         trips=np.empty(2 * len(genes) + 1 if model.vehicle_count else 1, TRIP),
         events=np.empty(2 * len(genes), np.int32),
@@ -81,9 +94,10 @@ def room_to_decode(model: Model, genes: np.ndarray, measure_count: int = MEASURE
     )
 
 
-def decode(shop: ScalarShop, genes: np.ndarray) -> Decoded:
-    """The schedule of (tasks,) `genes`, which must be a chromosome of the shop."""
-    decoded = room_to_decode(shop.model, in_linked_order(shop, genes))
+def decode(shop: ScalarShop, chromosome: np.ndarray) -> Decoded:
+    """The schedule of a chromosome of the shop, with or without earliest starts."""
+    genes, not_before = split_chromosomes(chromosome, len(shop.model.tasks))
+    decoded = room_to_decode(shop.model, in_linked_order(shop, genes), not_before)
     trip_count = _decode(shop.model, copy_of(shop.start), decoded)
     return decoded._replace(trips=decoded.trips[:trip_count])
 
@@ -100,12 +114,29 @@ def completions_of(model: Model, decoded: Decoded) -> np.ndarray:
     return (ends + model.tasks["lag"])[model.jobs["stop_task"] - 1]
 
 
-def in_whole_jobs(model: Model, genes: np.ndarray) -> np.ndarray:
+def punctual_starts(model: Model) -> np.ndarray:
+    """(tasks,) earliest starts with which no job is complete before it is due, in its fastest
+    modes and without pauses. Only a job's last operation has one."""
+    not_before = np.zeros(len(model.tasks), np.int64)
+    last = model.jobs["stop_task"] - 1 - model.returns
+    has_one = (last >= model.jobs["first_task"]) & np.isfinite(model.jobs["due"]) & model.timed
+    last = last[has_one]
+    way_home = model.travel[
+        model.rows["machine"] * model.returns, model.machine_count * model.returns
+    ]
+    lengths = np.minimum.reduceat(model.rows["duration"] + way_home, model.tasks["first_row"])
+    starts = model.jobs["due"][has_one] - lengths[last] - model.tasks["lag"][last]
+    not_before[last] = np.ceil(starts).clip(0, LATEST_TIME)
+    return not_before
+
+
+def in_whole_jobs(model: Model, chromosome: np.ndarray) -> np.ndarray:
     """Each job's genes join its last. That undoes `in_linked_order` for the `jobs` encoding."""
+    genes, earliest_starts = np.split(chromosome, [len(model.tasks)])
     jobs = model.rows["job"][rows_of(model, genes)]
     last = np.zeros(len(model.jobs), np.int64)
     last[jobs] = np.arange(len(genes))
-    return genes[np.argsort(last[jobs], kind="stable")]
+    return np.concatenate([genes[np.argsort(last[jobs], kind="stable")], earliest_starts])
 
 
 def tasks_of_trips(model: Model, decoded: Decoded) -> np.ndarray:
@@ -148,10 +179,12 @@ def decode_into(model: Model, state: State, decoded: Decoded) -> int:
             trip = plan_trip(model, state, code, mode.job, part.station, mode.machine, part.ready)
             drive(model, state, trip)
         else:
-            placed, eviction = place(model, state, row, gene & VEHICLE_MASK)
+            request = request_at(model, state, genes, decoded.not_before, event)
+            is_blocked = len(model.rules) and state.loads[model.rows[row].machine].blocked_count
+            placed, eviction = place(model, state, request)
             count_open_time(model, state, placed)
             trip_count = _log_trip(trips, trip_count, eviction, turn)
-            _log_placement(model, decoded.placements[turn], placed)
+            _log_placement(model, decoded.placements, turn, placed, is_blocked > 0)
             trip = placed.trip
         trip_count = _log_trip(trips, trip_count, trip, turn)
         turn += event >= 0
@@ -184,17 +217,29 @@ def _list_events(model: Model, genes: np.ndarray, events: np.ndarray) -> int:
 
 
 @native
-def _log_placement(model: Model, entry: np.record, placed: Placement) -> None:
-    """A setup that holds no scarce resource is shown as late as it may be."""
-    mode = model.rows[placed.row]
+def _log_placement(
+    model: Model, placements: np.ndarray, turn: int, placed: Placement, was_blocked: bool
+) -> None:
+    """A setup is shown as late as it may be, unless it holds a scarce resource, or counts as
+    taking a machine that was still blocked."""
+    entry = placements[turn]
+    entry.opener = turn
+    if placed.needs_row == NOBODY:
+        before = turn - 1
+        while model.rows[placements[before].row].machine != model.rows[placed.row].machine:
+            before -= 1
+        placements[turn] = placements[before]
     entry.row = placed.row
     entry.waited_for = placed.waited_for
     entry.culprit = placed.culprit
+    if placed.needs_row == NOBODY:
+        return
+    mode = model.rows[placed.needs_row]
     entry.setup = placed.setup
     entry.start = placed.start
     entry.end = placed.end
     ready = placed.setup_start
-    if placed.setup == 0 or mode.first_setup_need == mode.first_work_need:
+    if placed.setup == 0 or not (mode.first_setup_need < mode.first_work_need or was_blocked):
         ready = latest_start(model.calendars, mode.setup_calendar, placed.start, placed.setup)
     span = in_open_time(model.calendars, mode.setup_calendar, ready, placed.setup)
     entry.setup_start = span[0]

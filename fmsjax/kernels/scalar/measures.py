@@ -25,6 +25,9 @@ NAMES = (
     "travel_time",
     "start_shift",
     "machine_changes",
+    "weighted_earliness",
+    "earliness_tardiness",
+    "violation",
 )
 MEASURE_COUNT = len(NAMES)
 (
@@ -45,8 +48,12 @@ MEASURE_COUNT = len(NAMES)
     TRAVEL_TIME,
     START_SHIFT,
     MACHINE_CHANGES,
+    EARLINESS,
+    EARLINESS_TARDINESS,
+    VIOLATION,
 ) = range(MEASURE_COUNT)
 SUMS_OVER_JOBS = (FLOW_TIME, TARDINESS, WEIGHTED_TARDINESS, PENALTY_COST, TARDY_JOBS)
+OF_EARLINESS = (EARLINESS, EARLINESS_TARDINESS)
 OF_OPEN_TIME = (IDLE_TIME, HORIZON_IDLE_TIME, ENERGY)  # these need `step.count_open_time`
 
 
@@ -71,6 +78,9 @@ def measure(model: Model, state: State, counts_open_time: bool, measures: np.nda
         add_job(measures, model.jobs[job], completion, 1)
         measures[MAKESPAN] = max(measures[MAKESPAN], completion)
         measures[MAX_TARDINESS] = max(measures[MAX_TARDINESS], completion - model.jobs[job].due)
+        if completion < model.jobs[job].due < np.inf:
+            earliness = model.jobs[job].due - completion
+            measures[EARLINESS] += earliness * model.jobs[job].earliness_weight
 
     totals = state.totals[0]
     for machine in range(model.machine_count):
@@ -89,3 +99,5 @@ def measure(model: Model, state: State, counts_open_time: bool, measures: np.nda
     measures[TRAVEL_TIME] = totals.travel
     measures[START_SHIFT] = totals.shift
     measures[MACHINE_CHANGES] = totals.moves
+    measures[EARLINESS_TARDINESS] = measures[EARLINESS] + measures[WEIGHTED_TARDINESS]
+    measures[VIOLATION] = totals.violation

@@ -37,7 +37,9 @@ TASK = record(
     integers="job first_row stop_row tasks_ahead first_awaited stop_awaited is_delivered",
     times="release lag remaining planned_start",
 )
-JOB = record(integers="first_task stop_task", times="release", reals="due weight penalty")
+JOB = record(
+    integers="first_task stop_task", times="release", reals="due weight penalty earliness_weight"
+)
 STATION = record(
     integers="calendar input_capacity output_capacity",
     times="open_per_period",
@@ -68,11 +70,15 @@ class Model(NamedTuple):
     changeovers: np.ndarray  # at the earlier row's `setup_after` + the later row's `setup_column`
     travel: np.ndarray  # (stations, stations)
     calendars: Calendars
+    rules: np.ndarray  # (rows,) with the fields of `kernels.floor.Rules`; empty if all are unused
+    covers: np.ndarray  # as in `kernels.floor.Floor`
     machine_count: int  # also the station number of load/unload
     vehicle_count: int
     input_places: int  # per station; 0 if no input buffer is limited
     output_places: int  # per station, with the machine itself; 0 if no output buffer is limited
     returns: bool
+    has_ties: bool  # whether a longest wait or blocking ties any task to the next
+    timed: bool  # whether chromosomes hold earliest starts
     now: int  # before which nothing new begins
     driving_power: float
     row_mask: int

@@ -14,7 +14,11 @@ VEHICLE = record(times="free station")
 # `time` is when the place's part came, or when it left if there is no owner. An owner is its job
 # times two, plus 1 if the part only has to go home.
 OUTPUT_PLACE = record(times="time owner")
-TOTALS = record(reals="work busy cost setup travel energy shift moves")
+TOTALS = record(reals="work busy cost setup travel energy shift moves violation")
+# What ties a job's next task to its last. `taken_at` is when the task `taken_by` took the machine
+# that the part `is_blocking`. The other fields are those of the decoder's `Blocks`.
+TIE = record(times="next_task wait_until batch_ready is_blocking taken_at taken_by")
+LOAD = record(times="clear blocked_count row room duration lot_setup start pending")  # likewise
 
 
 class State(NamedTuple):
@@ -28,6 +32,9 @@ class State(NamedTuple):
     input_places: np.ndarray  # when each one's last part started
     output_places: np.ndarray
     totals: np.ndarray  # (1,)
+    ties: np.ndarray  # (jobs,); empty if the model has no `rules`, as are the next two
+    loads: np.ndarray  # (stations,) the last of each
+    saved_vehicles: np.ndarray
 
 
 def packed(*fields: np.ndarray) -> State:

@@ -3,41 +3,35 @@
 It gives the times of `kernels.decoder.step`, and also says what the start waited for.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from fmsjax.kernels.scalar import buffers
+from fmsjax.kernels.codes import VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.scalar import buffers, loads
+from fmsjax.kernels.scalar.blocking import note_blocking
 from fmsjax.kernels.scalar.calendars import in_open_time, open_until
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.placement import (
+    AWAITED_JOB,
+    HELD_BACK,
+    INPUT_BUFFER,
+    LOAD,
+    MACHINE,
+    NEW_PLAN,
+    OUTPUT_BUFFER,
+    PART,
+    RELEASE,
+    SETUP_RESOURCE,
+    VEHICLE,
+    WORK_RESOURCE,
+    Placement,
+    Request,
+    request_of,
+)
 from fmsjax.kernels.scalar.resources import free_from, hold
 from fmsjax.kernels.scalar.state import State
+from fmsjax.kernels.scalar.timing import note_times, steady_start
 from fmsjax.kernels.scalar.vehicles import Trip, drive, no_trip, plan_trip
-
-# The last thing that a start waited for, closed time aside. Its `culprit` follows in brackets.
-PART = 0  # nothing but its own job
-AWAITED_JOB = 1  # (that job)
-VEHICLE = 2  # (that vehicle)
-INPUT_BUFFER = 3
-MACHINE = 4  # its last operation, and the setup
-OUTPUT_BUFFER = 5  # the machine was blocked by its last part
-SETUP_RESOURCE = 6  # (that need)
-WORK_RESOURCE = 7  # (that need)
-RELEASE = 8  # of the operation itself
-NEW_PLAN = 9
-
-
-class Placement(NamedTuple):
-    row: int
-    setup: int  # its length, without pauses
-    setup_start: int
-    setup_end: int
-    start: int
-    end: int
-    waited_for: int
-    culprit: int
-    trip: Trip  # brings the part
 
 
 @native
@@ -47,80 +41,127 @@ def setup_time(model: Model, last_setup: int, mode: np.record) -> int:
 
 
 @native
-def preview(model: Model, state: State, row: int, vehicle_code: int, clear: int) -> Placement:
-    """Where the row would go, if the last part is off its machine at `clear`."""
-    mode = model.rows[row]
+def request_at(
+    model: Model, state: State, genes: np.ndarray, not_before: np.ndarray, position: int
+) -> Request:
+    """What the gene at `position` asks for. `not_before` has an entry per task if it is timed."""
+    gene = signed(genes[position])
+    row = gene >> VEHICLE_BITS & model.row_mask
+    earliest = 0
+    if model.timed and model.rows[row].machine != model.machine_count:
+        earliest = not_before[model.rows[row].task]
+    request = request_of(model, row, gene & VEHICLE_MASK, earliest)
+    if len(model.rules) and loads.follows_into_load(model, genes, position + 1):
+        return loads.gathered(model, state, genes, not_before, position, request)
+    return request
+
+
+@native
+def preview(model: Model, state: State, request: Request, clear: int) -> Placement:
+    """Where the request would go, if the last part is off its machine at `clear`."""
+    mode = model.rows[request.row]
+    demand = model.rows[request.needs_row]
     machine = state.machines[mode.machine]
-    setup = setup_time(model, machine.last_setup, mode)
+    has_rules = len(model.rules) > 0
+    setup = model.changeovers[machine.last_setup + mode.setup_column] + request.lot_setup
+    if has_rules:
+        clear = max(clear, state.loads[mode.machine].clear)
     waited_for = OUTPUT_BUFFER if clear > machine.end else MACHINE
     culprit = NOBODY
     if clear < model.now:
         clear = model.now
         waited_for = NEW_PLAN
+    is_blocked = has_rules and state.loads[mode.machine].blocked_count > 0
+    if is_blocked and request.not_before - setup > clear:  # that holds the setup back too
+        clear = request.not_before - setup
+        waited_for = HELD_BACK
     if mode.machine == model.machine_count:  # load/unload takes any number of parts at once
         clear = 0
     if setup > 0:
-        first = mode.first_setup_need
-        clear, culprit = free_from(model.needs, first, mode.first_work_need, state.units, clear)
+        first = demand.first_setup_need
+        clear, culprit = free_from(model.needs, first, demand.first_work_need, state.units, clear)
         waited_for = waited_for if culprit == NOBODY else SETUP_RESOURCE
-    setup_start, setup_end = in_open_time(model.calendars, mode.setup_calendar, clear, setup)
+    setup_start, setup_end = in_open_time(model.calendars, demand.setup_calendar, clear, setup)
 
-    trip, part_waited_for, part_culprit = _fetch(model, state, mode, vehicle_code, setup_end)
+    trip, part_waited_for, part_culprit = _fetch(
+        model, state, mode, request.vehicle_code, setup_end
+    )
+    there = trip.drop
+    release = model.tasks[mode.task].release
+    if has_rules:
+        there = max(there, steady_start(model, state, request.row))
+        if loads.can_join(model, state, request, max(there, release, request.not_before)):
+            start = state.loads[mode.machine].start
+            times = (signed(0), signed(0), start, start, start, machine.end)
+            return Placement(request.row, signed(NOBODY), *times, LOAD, signed(NOBODY), trip)
     ready = setup_end
-    if trip.drop >= ready and not (trip.drop == ready and part_waited_for == INPUT_BUFFER):
-        ready = trip.drop
+    if there >= ready and not (there == ready and part_waited_for == INPUT_BUFFER):
+        ready = there
         waited_for = part_waited_for
         culprit = part_culprit
-    if model.tasks[mode.task].release > ready:
-        ready = model.tasks[mode.task].release
+    if release > ready:
+        ready = release
         waited_for = RELEASE
-    if mode.duration > 0:
-        first = mode.first_work_need
-        ready, need = free_from(model.needs, first, mode.stop_need, state.units, ready)
+    if request.not_before > ready:
+        ready = request.not_before
+        waited_for = LOAD if request.others else HELD_BACK
+    if request.duration > 0:
+        first = demand.first_work_need
+        ready, need = free_from(model.needs, first, demand.stop_need, state.units, ready)
         if need != NOBODY:
             waited_for = WORK_RESOURCE
             culprit = need
-    start, end = in_open_time(model.calendars, mode.work_calendar, ready, mode.duration)
+    start, end = in_open_time(model.calendars, demand.work_calendar, ready, request.duration)
 
     if model.stations[mode.machine].input_capacity == 0:  # the part comes as its operation starts
         pickup = trip.pickup + start - trip.drop
         trip = Trip(
             trip.vehicle, trip.job, trip.origin, trip.destination, trip.empty, pickup, start
         )
-    times = (setup, setup_start, setup_end, start, end)
-    return Placement(signed(row), *times, signed(waited_for), signed(culprit), trip)
+    times = (setup, request.duration, setup_start, setup_end, start, end)
+    cause = (signed(waited_for), signed(culprit))
+    return Placement(request.row, request.needs_row, *times, *cause, trip)
 
 
 @native
-def place(model: Model, state: State, row: int, vehicle_code: int) -> tuple[Placement, Trip]:
-    """Places the row. Also returns the trip that took another part away first, to make room."""
-    mode = model.rows[row]
+def place(model: Model, state: State, request: Request) -> tuple[Placement, Trip]:
+    """Places the request. Also returns the trip that took another part away first, to make room."""
+    mode = model.rows[request.row]
+    demand = model.rows[request.needs_row]
     task = model.tasks[mode.task]
     machine = state.machines[mode.machine]
+    origin = state.parts[mode.job].station
     clear = machine.end
     eviction = no_trip(mode.job, mode.machine, clear)
     if model.output_places:
         setup = setup_time(model, machine.last_setup, mode)
         clear, eviction = buffers.clear_machine(model, state, mode.job, mode.machine, setup)
-    placed = preview(model, state, row, vehicle_code, clear)
+    placed = preview(model, state, request, clear)
 
     drive(model, state, placed.trip)
-    setup_needs = (model.needs, mode.first_setup_need, mode.first_work_need)
-    hold(*setup_needs, state.units, placed.setup_start, placed.setup_end)
-    hold(model.needs, mode.first_work_need, mode.stop_need, state.units, placed.start, placed.end)
+    if placed.needs_row != NOBODY:
+        setup_needs = (model.needs, demand.first_setup_need, demand.first_work_need)
+        hold(*setup_needs, state.units, placed.setup_start, placed.setup_end)
+        work_needs = (model.needs, demand.first_work_need, demand.stop_need)
+        hold(*work_needs, state.units, placed.start, placed.end)
     has_trip = placed.trip.vehicle != NOBODY
     if model.input_places and (has_trip or task.is_delivered):
         buffers.note_arrival(model, state, mode.machine, placed.start)
     if model.output_places:
-        departure = placed.trip.pickup if has_trip else placed.start
-        buffers.hand_over(model, state, mode.task, mode.machine, departure, placed.end)
+        buffers.hand_over(model, state, placed)
 
     _add_to_totals(model, state, placed)
     machine.end = placed.end
     machine.last_setup = mode.setup_after
-    machine.load += mode.duration
+    machine.load += placed.duration
     state.parts[mode.job].ready = placed.end + task.lag
     state.parts[mode.job].station = mode.machine
+    if len(model.rules):
+        # The earlier parts of its load may be slow to find a place.
+        state.loads[mode.machine].clear = max(state.loads[mode.machine].clear, clear)
+        note_times(model, state, placed)
+        note_blocking(model, state, placed, origin)
+        loads.note_load(model, state, request, placed)
     return placed, eviction
 
 
@@ -132,12 +173,12 @@ def count_open_time(model: Model, state: State, placed: Placement) -> None:
     machine = state.machines[mode.machine]
     open_at_start = open_until(model.calendars, station, placed.start)
     open_at_end = open_until(model.calendars, station, placed.end)
-    busy = min(mode.duration, open_at_end - open_at_start)  # less only if it runs on
+    busy = min(placed.duration, open_at_end - open_at_start)  # less only if it runs on
     idle_since = open_at_start if machine.open_at_end == NOBODY else machine.open_at_end
     idle = open_at_end - idle_since - busy
     machine.open_at_end = open_at_end
     state.totals[0].busy += busy
-    state.totals[0].energy += station.power * mode.duration + station.idle_power * idle
+    state.totals[0].energy += station.power * placed.duration + station.idle_power * idle
 
 
 @native
@@ -172,7 +213,7 @@ def _fetch(
 def _add_to_totals(model: Model, state: State, placed: Placement) -> None:
     mode = model.rows[placed.row]
     totals = state.totals[0]
-    totals.work += mode.duration
+    totals.work += placed.duration
     totals.cost += mode.cost
     totals.setup += placed.setup
     if mode.changes_machine != NOBODY:

@@ -7,13 +7,16 @@ import numpy as np
 
 from fmsjax.kernels.arrays import UNLIMITED, Counts, Jobs, Rows, Scales, Shape, ShopArrays
 from fmsjax.kernels.codes import ROW_BITS
-from fmsjax.kernels.floor import Demand, Floor, Power
+from fmsjax.kernels.floor import Demand, Floor, Power, Rules
 from fmsjax.kernels.tables.calendars import calendar_tables
 from fmsjax.kernels.tables.links import links_of
+from fmsjax.kernels.tables.loads import loads_of
+from fmsjax.kernels.tables.options import Option, number_of, with_options
 from fmsjax.kernels.tables.padding import at_least, padded, padded_length
 from fmsjax.kernels.tables.previous import previous_of
 from fmsjax.kernels.tables.resources import demand_of, first_free, scarce_units
 from fmsjax.kernels.tables.routing import Routing, routing_of, station_names
+from fmsjax.kernels.tables.rules import rule_columns
 from fmsjax.kernels.tables.setups import padded_setups, setup_tables
 from fmsjax.kernels.tables.start import start_of
 from fmsjax.kernels.tables.times import Times, times_of, whole_numbers
@@ -25,11 +28,14 @@ from fmsjax.shop.ticks import exact
 MOST_PLACES = 256  # a step looks at every place, so larger buffers are filled only this far
 
 
-def to_arrays(shop: Shop) -> ShopArrays:
-    """`shop` must be valid."""
+def to_arrays(shop: Shop, timed: bool = False) -> ShopArrays:
+    """`shop` must be valid. With `timed`, its chromosomes hold earliest starts."""
+    shop = with_options(shop)
     routing = routing_of(shop)
     setups = setup_tables(shop, routing)
-    times = times_of(shop, routing, setups)
+    loads = loads_of(shop, routing)
+    times = times_of(shop, routing, setups, loads)
+    rules = rule_columns(shop, routing, times.rules) | loads.columns
     inputs, outputs = (_capacities(shop, routing, side) for side in ("input", "output"))
     counts = Counts(
         jobs=len(shop.jobs),
@@ -41,16 +47,24 @@ def to_arrays(shop: Shop) -> ShopArrays:
         vehicles=shop.transport.vehicles if shop.transport else 0,
     )
     shape = _shape(shop, counts, times, inputs, outputs)
+    if timed or rules:  # work that is held back may end long after the horizon
+        shape = replace(shape, timed=timed, clock="int64")
     rows = at_least(max(counts.rows, shape.tasks * min(shape.modes, 4)))
     kept = [mode for _, mode in kept_work(shop, routing.past)]
     cost, cost_scale = whole_numbers([exact(mode.cost) for mode in (*routing.modes, *kept)])
-    weight, weight_scale = whole_numbers([exact(job.weight) for job in shop.jobs])
+    weight, weight_scale = whole_numbers(
+        [exact(each) for job in shop.jobs for each in (job.weight, job.earliness_weight)]
+    )
     penalty, penalty_scale = whole_numbers(
         [exact(job.penalty) * exact(job.batch) for job in shop.jobs]
     )
-    jobs = (times.release.astype(shape.clock), times.due, weight, penalty)
+    jobs = (times.release.astype(shape.clock), times.due, weight[::2], penalty, weight[1::2])
     scales = (times.scale, times.resolution, cost_scale, weight_scale, penalty_scale * shop.day)
     power, (floor, steps) = _power(shop, shape), _floor(shop, routing, times, shape, rows)
+    floor = floor._replace(
+        rules=Rules(**{name: padded(column, rows) for name, column in rules.items()}),
+        covers=loads.covers,
+    )
     if routing.past.now:
         start = start_of(shop, routing, shape, rows, outputs, power, (times.scale, cost_scale))
         floor = floor._replace(start=start)
@@ -75,6 +89,7 @@ def to_arrays(shop: Shop) -> ShopArrays:
         floor=floor,
         power=power,
         previous=previous_of(shop, routing, times, shape, rows) if shop.previous else None,
+        mode_numbers=_mode_numbers(shop, routing, rows),
     )
 
 
@@ -104,6 +119,7 @@ def _shape(
         packs_durations=int(times.duration.max()) < 2**31 // (jobs * stations),
         has_floor=False,
         calendar_steps=0,
+        timed=False,
     )
 
 
@@ -116,6 +132,21 @@ def _rows(shape: Shape, routing: Routing, times: Times, cost: np.ndarray) -> lis
         route |= duration.astype(np.int32) << shape.route_bits
     remaining = work_done[last_task] - work_done[routing.task]
     return [route, routing.task, duration, cost, remaining, last_task - routing.task]
+
+
+def _mode_numbers(shop: Shop, routing: Routing, rows: int) -> np.ndarray | None:
+    if not routing.past.now and not isinstance(routing.modes[0], Option):
+        return None
+
+    def number(row: int) -> int:
+        job = shop.jobs[routing.job[row]]
+        mode = routing.modes[row]
+        index = int(row - routing.first_row[routing.task[row]])
+        if routing.task[row] in routing.waiting:  # its modes on other machines are left out
+            index = job.operations[routing.past.done_count(job)].modes.index(mode)
+        return number_of(mode, index)
+
+    return padded([number(row) for row in range(len(routing.modes))], rows, "int32")
 
 
 def _capacities(shop: Shop, routing: Routing, side: str) -> np.ndarray:

@@ -27,6 +27,7 @@ from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks, whole_scale
 from fmsjax.text import number_text
 
 _FINEST = 10**7  # ticks per time unit that calendars may ask for
+_SPARE_PERIODS = 3  # that the tables hold beyond the longest work
 _BUCKETS = 2**20  # past these, a lookup takes more steps instead
 
 
@@ -103,7 +104,7 @@ def rhythm_of(
         periods = np.ceil(lengths / np.maximum(shares[kind], 1)) + 1
         delay += np.where((lengths > 0) & (shares[kind] < period), periods * period / unit, 0)
         reach = max(reach, periods.max())
-    until = settled + (3 + int(reach)) * period
+    until = settled + (_SPARE_PERIODS + int(reach)) * period
     return Rhythm(unit, settled, period, until, [*kinds], shares, machines, work, setup, delay)
 
 
@@ -135,7 +136,8 @@ def calendar_tables(
     columns = np.concatenate([part for table in tables for part in (table, stop)], axis=1)
     buckets, size = (at_least(n, 4096, step=4) for n in (firsts[:, 0].size, columns.shape[1]))
     *stretches, limit = (padded(column, size, clock) for column in columns)
-    scalars = (reach - bits, rhythm.settled * factor, rhythm.period * factor)
+    longest = rhythm.until - rhythm.settled - _SPARE_PERIODS * rhythm.period
+    scalars = (reach - bits, rhythm.settled * factor, rhythm.period * factor, longest * factor)
     calendars = Calendars._make(
         [
             *(padded(firsts[:, side].ravel(), buckets, "int32") for side in range(2)),

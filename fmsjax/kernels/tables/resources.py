@@ -12,7 +12,7 @@ from fmsjax.kernels.tables.routing import Routing
 from fmsjax.shop import limits
 from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import Shop
-from fmsjax.shop.past import kept_work
+from fmsjax.shop.past import in_loads, kept_work
 from fmsjax.shop.ticks import in_ticks
 
 
@@ -44,7 +44,9 @@ def first_free(
 ) -> np.ndarray:
     """(units,) ticks, rising within each resource."""
     ends: dict[str, list[float]] = {name: [0] * len(units) for name, units in scarce.items()}
-    for visit, (_, mode) in zip(routing.past.visits, kept_work(shop, routing.past), strict=True):
+    modes = [mode for _, mode in kept_work(shop, routing.past)]
+    for index, mode in in_loads(shop, routing.past.visits, modes):
+        visit = routing.past.visits[index]
         for name, held in (mode.needs or {}).items():
             if name in ends and visit.end > routing.past.now:
                 ends[name] += [visit.end] * held

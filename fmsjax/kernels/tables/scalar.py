@@ -4,7 +4,8 @@ import numpy as np
 
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.chromosomes import lead_shift
-from fmsjax.kernels.floor import UNIT_BITS, Demand
+from fmsjax.kernels.codes import UNBOUNDED
+from fmsjax.kernels.floor import UNIT_BITS, Demand, Rules
 from fmsjax.kernels.objectives import FORMULAS
 from fmsjax.kernels.scalar import model as records
 from fmsjax.kernels.scalar import state as states
@@ -12,7 +13,10 @@ from fmsjax.kernels.scalar.decoding import Links, ScalarShop, links_from
 from fmsjax.kernels.scalar.measures import NAMES
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, UNLIMITED, Calendars, Model
 from fmsjax.kernels.scalar.state import State
+from fmsjax.kernels.tables.rules import BLANKS
 from fmsjax.kernels.types import Array
+
+_RULE = records.record(times=" ".join(Rules._fields))
 
 
 def scalar_shop(shop: ShopArrays) -> ScalarShop:
@@ -56,16 +60,27 @@ def _model(shop: ShopArrays) -> Model:
         changeovers=np.array(shop.setups.times, np.int64),
         travel=travel,
         calendars=_calendars(shop),
+        rules=_rules(shop),
+        covers=np.array([[1]] if floor.covers is None else floor.covers, np.int32),
         machine_count=size.machines,
         vehicle_count=size.vehicles,
         input_places=shape.input_places or 0,
         output_places=shape.output_places + 1 if shape.output_places else 0,
         returns=shape.returns,
+        has_ties=floor.rules.max_wait is not None or floor.rules.blocks is not None,
+        timed=shape.timed,
         now=int(floor.start.now) if floor.start else 0,
         driving_power=float(shop.power.driving) if shop.power else 0.0,
         row_mask=int(shop.row_mask),
         lead_shift=lead_shift(shop),
     )
+
+
+def _rules(shop: ShopArrays) -> np.ndarray:
+    columns = shop.floor.rules._asdict()
+    used = {name: column for name, column in columns.items() if column is not None}
+    rows = shop.size.rows if used else 0
+    return _table(_RULE, rows, **(BLANKS | {"twin": np.arange(rows)} | used))
 
 
 def _rows_and_needs(shop: ShopArrays) -> tuple[np.ndarray, np.ndarray]:
@@ -203,6 +218,8 @@ def _start(shop: ShopArrays, model: Model) -> State:
             table["station"] = cells[: len(table)] & shape.stations - 1
     elif kept:
         parts["ready"] = blocks["jobs"][: len(parts)]
+        is_blocking = blocks["blocked_in"] != NOBODY
+        parts["station"] = np.where(is_blocking, blocks["blocked_on"], home)[: len(parts)]
     output_places = _table(
         states.OUTPUT_PLACE,
         station_count * model.output_places,
@@ -212,7 +229,30 @@ def _start(shop: ShopArrays, model: Model) -> State:
     units = np.array([] if shop.floor.units is None else shop.floor.units, np.int64)
     input_places = np.zeros(station_count * model.input_places, np.int64)
     totals = _table(states.TOTALS, 1, **(kept.totals if kept else {}))
-    return states.packed(parts, machines, vehicles, units, input_places, output_places, totals)
+    places = (input_places, output_places)
+    for_rules = _ties_and_loads(model, blocks)
+    return states.packed(parts, machines, vehicles, units, *places, totals, *for_rules)
+
+
+def _ties_and_loads(model: Model, blocks: dict[str, Array]) -> tuple[np.ndarray, ...]:
+    has_rules = len(model.rules) > 0
+    ties = _table(
+        states.TIE,
+        len(model.jobs) * has_rules,
+        next_task=model.jobs["first_task"],
+        wait_until=blocks.get("wait_until", UNBOUNDED),
+        batch_ready=blocks.get("batch_ready"),
+        is_blocking=blocks.get("blocked_in", NOBODY) != NOBODY,
+        taken_at=NEVER,
+    )
+    loads = _table(
+        states.LOAD,
+        len(model.stations) * has_rules,
+        clear=blocks.get("machine_clear"),
+        blocked_count=blocks.get("blocked_count"),
+        row=NOBODY,
+    )
+    return ties, loads, np.zeros(model.vehicle_count * has_rules, states.VEHICLE)
 
 
 def _links(shop: ShopArrays) -> Links:

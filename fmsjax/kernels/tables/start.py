@@ -6,11 +6,13 @@ from fmsjax.errors import FmsjaxError, shown
 from fmsjax.kernels.arrays import UNLIMITED, Shape
 from fmsjax.kernels.decoder.state import NOBODY, cell
 from fmsjax.kernels.floor import Power, Start
+from fmsjax.kernels.tables.kept_rules import first_lot_end, rule_blocks
+from fmsjax.kernels.tables.options import number_of
 from fmsjax.kernels.tables.padding import at_least, padded
 from fmsjax.kernels.tables.routing import Routing, station_names
 from fmsjax.shop.calendars import needed
 from fmsjax.shop.model import Shop, Visit
-from fmsjax.shop.past import Past, kept_work, open_times
+from fmsjax.shop.past import Past, in_loads, kept_work, open_times
 from fmsjax.shop.ticks import in_ticks
 
 
@@ -27,8 +29,11 @@ def start_of(
     past, scale = routing.past, scales[0]
     stations = {name: index for index, name in enumerate(station_names(shop))}
     blocks, totals, kept = _machines(shop, past, shape, power, scales)
+    blocks |= rule_blocks(shop, past, shape, scale)
     if shape.output_places:
-        blocks |= _output_places(shop, past, shape, outputs, scale)
+        places, clear = _output_places(shop, past, shape, outputs, scale)
+        blocks |= places
+        blocks["machine_clear"] = np.maximum(blocks["machine_clear"], clear)
 
     def cells(pairs: list[tuple[float, int]], size: int) -> np.ndarray:
         times, places = zip(*pairs, strict=True)
@@ -40,12 +45,6 @@ def start_of(
     for trip in past.trips:
         fleet[trip.vehicle - 1] = max(trip.drop, past.now), stations.get(trip.destination, home)
 
-    def mode_of(row: int) -> int:
-        job, mode = shop.jobs[routing.job[row]], routing.modes[row]
-        if routing.task[row] not in routing.waiting:
-            return int(row - routing.first_row[routing.task[row]])
-        return job.operations[past.done_count(job)].modes.index(mode)
-
     lengths = [len(job.operations) for job in shop.jobs]
     return Start(
         now=in_ticks(past.now, scale).astype(shape.clock),
@@ -55,7 +54,6 @@ def start_of(
         waits=padded(np.isin(routing.task, routing.waiting), rows),
         done=padded([past.done_count(job) for job in shop.jobs], shape.jobs, "int32"),
         offset=padded(np.cumsum(lengths) - lengths, shape.jobs, "int32"),
-        mode=padded([mode_of(row) for row in range(len(routing.modes))], rows, "int32"),
         kept=kept,
     )
 
@@ -68,7 +66,7 @@ def _parts(shop: Shop, past: Past, stations: dict[str, int]) -> list[tuple[float
         ready, here, done = job.release, home, past.done_count(job)
         if done:
             last = past.done[job.name][-1]
-            ready = last.end + job.operations[done - 1].lag
+            ready = first_lot_end(shop, job, last) + job.operations[done - 1].lag
             here = stations[last.machine] if returns or done < len(job.operations) else home
         if trips := past.carried.get(job.name):
             ready, here = trips[-1].drop, stations.get(trips[-1].destination, home)
@@ -89,10 +87,15 @@ def _machines(
         return np.rint(open_times(shop, spans) * scale)
 
     pauses = np.array([op.breaks == "pause" for op, _ in work], bool)
-    pairs = list(zip(visits, (mode for _, mode in work), pauses, strict=True))
+    loads = dict(in_loads(shop, visits, [mode for _, mode in work]))
+    opens = np.isin(range(len(visits)), list(loads))  # a load counts once, with its first visit
+    held = (loads.get(index, mode) for index, (_, mode) in enumerate(work))
+    pairs = list(zip(visits, held, pauses, strict=True))
     busy = open_ticks([(v.machine, needed(m.needs) * int(p), v.start, v.end) for v, m, p in pairs])
     setup = open_ticks([(v.machine, needed(m.setup_needs), *v[4:6]) for v, m, _ in pairs])
-    load = np.where(pauses, busy, end - start)
+    busy *= opens
+    setup *= opens
+    load = np.where(pauses, busy, end - start) * opens
     begun = open_ticks([(visit.machine, (), 0, visit.start) for visit in visits])
     ended = open_ticks([(visit.machine, (), 0, visit.end) for visit in visits])
 
@@ -100,7 +103,7 @@ def _machines(
         choose.at(column := np.full(shape.stations, float(initial)), machine, values)
         return column
 
-    loads, marks = by_machine(np.add, load, 0), by_machine(np.maximum, ended, NOBODY)
+    workloads, marks = by_machine(np.add, load, 0), by_machine(np.maximum, ended, NOBODY)
     trips = in_ticks([trip[-3:] for trip in past.trips], scale).reshape(-1, 3)
     totals = {"work": load.sum(), "busy": busy.sum(), "setup": setup.sum()}
     totals["cost"] = sum(round(mode.cost * cost_scale, 6) for _, mode in work)
@@ -108,7 +111,7 @@ def _machines(
     if power:
         spans = np.maximum(marks - by_machine(np.minimum, begun, np.inf), 0)
         idle = spans - by_machine(np.add, busy, 0)
-        totals["energy"] = loads @ power.processing + idle @ power.idle
+        totals["energy"] = workloads @ power.processing + idle @ power.idle
         totals["energy"] += totals["travel"] * power.driving
 
     jobs = {job.name: index for index, job in enumerate(shop.jobs)}
@@ -116,16 +119,20 @@ def _machines(
     job = np.array([jobs[visit.job] for visit in visits], int)
     kept = np.zeros((6, at_least(shop.operation_count)))
     index = offsets[job] + np.array([visit.operation - 1 for visit in visits], int)
-    modes = np.array([visit.mode - 1 for visit in visits])
+    modes = np.array(
+        [number_of(mode, visit.mode - 1) for visit, (_, mode) in zip(visits, work, strict=True)]
+    )
     kept[:, index] = np.array([job, machine, modes, setup, start, end])
-    blocks = {"machine_end": by_machine(np.maximum, end, 0), "machine_load": loads}
+    blocks = {"machine_end": by_machine(np.maximum, end, 0), "machine_load": workloads}
     return blocks | {"machine_mark": marks}, totals, kept
 
 
 def _output_places(
     shop: Shop, past: Past, shape: Shape, capacities: np.ndarray, scale: int
-) -> dict[str, np.ndarray]:
-    """A machine holds its last part, and its buffer the others that are collected last."""
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """A machine holds its last part, and its buffer the others that are collected last. Also
+    returns when the rest have left each machine, which is late only after a load."""
+    clear = np.zeros(shape.stations)
     places, jobs = shape.output_places or 0, {job.name: n for n, job in enumerate(shop.jobs)}
     job_place = np.full(shape.jobs, NOBODY)
     time, owner = (
@@ -140,6 +147,8 @@ def _output_places(
         ahead = len(shop.jobs[job].operations) - visit.operation + shape.returns
         following = done[visit.operation].start if visit is not done[-1] else None
         left = pickups.get((visit.job, visit.operation + 1), following)
+        if shop.jobs[job].operations[visit.operation - 1].blocks:  # it takes no place
+            return False, visit.end, NOBODY
         if left is None and ahead:
             return True, visit.end, 2 * job + (ahead == 1 and shape.returns)
         return False, max(left or 0, visit.end), NOBODY
@@ -154,9 +163,11 @@ def _output_places(
                 f"previous: {lying} parts wait behind {shown(machine.name)}, whose output buffer "
                 f"holds {capacity}; add the trips that took them away"
             )
+        clear[index] = max((moment for _, moment, _ in others[capacity:]), default=0)
         for place, (lies, moment, own) in [*enumerate(others[:capacity]), (places, parts[-1])]:
             place += index * (places + 1)
             time[place], owner[place] = moment, own
             if lies:
                 job_place[own >> 1] = place
-    return {"job_place": job_place, "output_time": in_ticks(time, scale), "output_owner": owner}
+    blocks = {"job_place": job_place, "output_time": in_ticks(time, scale), "output_owner": owner}
+    return blocks, in_ticks(clear, scale)

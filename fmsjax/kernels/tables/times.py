@@ -8,7 +8,9 @@ import numpy as np
 
 from fmsjax.kernels.arrays import Setups
 from fmsjax.kernels.tables.calendars import Rhythm, rhythm_of
+from fmsjax.kernels.tables.loads import Loads
 from fmsjax.kernels.tables.routing import Routing, station_names
+from fmsjax.kernels.tables.rules import rule_ticks, rule_times
 from fmsjax.shop.model import Shop
 from fmsjax.shop.past import kept_work
 from fmsjax.shop.ticks import exact, in_ticks, time_scale, whole_scale
@@ -27,9 +29,10 @@ class Times(NamedTuple):
     scale: int
     resolution: float
     rhythm: Rhythm | None
+    rules: dict[str, np.ndarray]  # (rows,) the times of `Rules` that are in use
 
 
-def times_of(shop: Shop, routing: Routing, setups: Setups) -> Times:
+def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads) -> Times:
     durations, which = _durations(shop, routing)
     setup, travel = np.asarray(setups.times), _travel(shop)
     lot_setup = np.array([mode.setup for mode in routing.modes], np.float64)
@@ -39,7 +42,10 @@ def times_of(shop: Shop, routing: Routing, setups: Setups) -> Times:
     dues = [None if job.due is None else exact(job.due) for job in shop.jobs]
 
     longest_setup = lot_setup + setup.max() * (np.asarray(setups.column) > 0)
-    rhythm = rhythm_of(shop, routing, durations, which, longest_setup)
+    # A load may take as long as any row of its kind, in the hours of any other.
+    rhythm = rhythm_of(
+        shop, routing, durations, loads.most_of_kind(which), loads.most_of_kind(longest_setup)
+    )
     elapsed = np.array(durations, np.float64)[which] + lot_setup + setup.max() + lag
     elapsed += rhythm.delay if rhythm else 0
     moments, kept_lags = _earlier_times(shop, routing)
@@ -51,13 +57,16 @@ def times_of(shop: Shop, routing: Routing, setups: Setups) -> Times:
     given = [lot_setup, lag, earliest, setup, travel, release]
     plain = np.unique(np.concatenate([*map(np.ravel, given), moments, kept_lags]))
     every = {*durations, *map(exact, plain[plain % 1 != 0].tolist()), *filter(None, dues)}
+    rules = rule_times(shop, routing)
+    every.update(time for column in rules.values() for time in column if time)
+    every.update(_kept_rule_times(shop, routing))
     scale, resolution = time_scale(every, horizon, rhythm.unit if rhythm else 1)
     return Times._make(
         [
             np.array([round(time * scale) for time in durations], np.int64)[which],
             *(in_ticks(times, scale) for times in given),
             np.array([np.inf if due is None else float(due * scale) for due in dues]),
-            *(horizon * scale, scale, resolution, rhythm),
+            *(horizon * scale, scale, resolution, rhythm, rule_ticks(rules, scale)),
         ]
     )
 
@@ -69,14 +78,18 @@ def whole_numbers(values: Sequence[Fraction]) -> tuple[np.ndarray, int]:
 
 
 def _durations(shop: Shop, routing: Routing) -> tuple[list[Fraction], np.ndarray]:
-    """The distinct durations, and which of them each row takes."""
+    """The distinct durations in rising order, and which of them each row takes."""
     batch = np.array([job.batch for job in shop.jobs], np.float64)[routing.job]
+    takes_loads = [machine.capacity is not None for machine in shop.machines]
+    batch[np.array([*takes_loads, False])[routing.machine]] = 1
     speed = np.array([*(machine.speed for machine in shop.machines), 1.0])[routing.machine]
     seen: dict[tuple[float, float, float], int] = {}
     keys = zip([mode.time for mode in routing.modes], batch.tolist(), speed.tolist(), strict=True)
     which = np.array([seen.setdefault(key, len(seen)) for key in keys])
     durations = [exact(time) * exact(units) / exact(rate) for time, units, rate in seen]
-    return [min(duration, Fraction(10**300)) for duration in durations], which
+    durations = [min(duration, Fraction(10**300)) for duration in durations]
+    order = np.argsort(np.array(durations, np.float64), kind="stable")
+    return [durations[index] for index in order.tolist()], np.argsort(order)[which]
 
 
 def _travel(shop: Shop) -> np.ndarray:
@@ -96,3 +109,13 @@ def _earlier_times(shop: Shop, routing: Routing) -> tuple[np.ndarray, np.ndarray
     moments += [time for visit in past.visits for time in visit[-5:-1]]
     moments += [time for trip in past.trips for time in trip[-3:]]
     return np.array(moments), np.array([0, *(op.lag for op, _ in kept_work(shop, past))])
+
+
+def _kept_rule_times(shop: Shop, routing: Routing) -> list[Fraction]:
+    """The longest waits after kept work, and the times of its transfer lots."""
+    speeds = {machine.name: machine.speed for machine in shop.machines}
+    times = []
+    for op, mode in kept_work(shop, routing.past):
+        times.append(exact(op.max_wait or 0))
+        times.append(exact(op.transfer or 0) * exact(mode.time) / exact(speeds[mode.machine]))
+    return times

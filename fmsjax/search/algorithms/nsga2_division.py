@@ -9,7 +9,6 @@ import numpy as np
 from fmsjax.kernels.backends.loops import each, iota, side_by_side
 from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import spread
-from fmsjax.kernels.evaluate import evaluate
 from fmsjax.kernels.genes import job_of, without_lead
 from fmsjax.kernels.random import below, many, split
 from fmsjax.kernels.types import Array
@@ -24,7 +23,13 @@ from fmsjax.search.algorithm import (
     probability,
 )
 from fmsjax.search.operators.archive import join
-from fmsjax.search.operators.breeding import breed, scored_population, survive, tournament
+from fmsjax.search.operators.breeding import (
+    breed,
+    scored_children,
+    scored_population,
+    survive,
+    tournament,
+)
 from fmsjax.search.operators.crossover import two_point
 from fmsjax.search.operators.mutation import reassign, swap
 
@@ -83,10 +88,11 @@ def step(
 
     def share(*batch: Array) -> Scored:
         genes = as_routine(backend, "mutate", partial(each, backend, mutate))(*batch)
-        return Scored(genes, evaluate(shop, backend, problem.objectives, genes))
+        return scored_children(problem, genes)
 
-    moves = divide(problem, dividing, population.genes)
-    mutants = spread(backend, share, many(mutating, size), population.genes, *moves)
+    genes = population.genes[:, : shop.shape.tasks]
+    moves = divide(problem, dividing, genes)
+    mutants = spread(backend, share, many(mutating, size), genes, *moves)
     return Generation(
         survive(problem, state, mutants, population), join(children, mutants), 2 * size, state.extra
     )

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.scalar.compiling import native
-from fmsjax.kernels.scalar.measures import MEASURE_COUNT
+from fmsjax.kernels.scalar.measures import MEASURE_COUNT, VIOLATION
+from fmsjax.violations import BROKEN, MIDDLE
 
 EMPTY_TRAVEL = MEASURE_COUNT
 LOADED_TRAVEL = MEASURE_COUNT + 1
 NEAR_MAXIMUM = MEASURE_COUNT + 2  # what a soft maximum is above the makespan or largest tardiness
-GUIDED_COUNT = MEASURE_COUNT + 3
+GUIDED_COUNT = MEASURE_COUNT + 4  # with a spare, as `cost_of` takes them in pairs
 _ROUNDING = 1e-10
 
 
@@ -82,6 +83,8 @@ def slot_for(shortlist: Shortlist, goal: Goal, measures: np.ndarray, cost: float
     offered = shortlist.offered
     for objective in range(len(offered)):
         offered[objective] = measures[goal.columns[objective]] * goal.scales[objective]
+    if measures[VIOLATION] > 0:
+        _rank_as_broken(offered, measures[VIOLATION])
     if _covers(values[shortlist.last_cover[0]], offered):
         return -1
     for row in range(len(values)):
@@ -109,6 +112,16 @@ def slot_for(shortlist: Shortlist, goal: Goal, measures: np.ndarray, cost: float
     for objective in range(len(offered)):
         values[slot, objective] = offered[objective]
     return slot
+
+
+@native
+def _rank_as_broken(values: np.ndarray, violation: float) -> None:
+    """As `violations.ranking_values` does."""
+    level = violation + 0.5
+    for value in values:
+        level += value / (abs(value) + MIDDLE) / (4 * len(values))
+    for objective in range(len(values)):
+        values[objective] = BROKEN * level
 
 
 @native

@@ -2,7 +2,8 @@
 
 Times are 32 bits, on the clock of the busiest machine, which stands still while that is closed. So
 one calendar for all machines changes nothing. Other calendars are spread evenly, and a setup per
-lot counts as processing. Resources, buffers and assemblies are left out. The step scores whatever
+lot counts as processing. Resources, buffers, assemblies, loads and overlap are left out, and only
+iterated greedy and job insertion know of longest waits and blocking. The step scores whatever
 such a search finds.
 
 A search holds a schedule as a `Solution`. Its *events* are the operations, numbered as their tasks
@@ -14,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.codes import ROW_BITS, VEHICLE_BITS
+from fmsjax.kernels.codes import ROW_BITS, UNBOUNDED, VEHICLE_BITS
 from fmsjax.kernels.dispatcher.rules import elapsed_lengths, open_shares
 from fmsjax.kernels.scalar.calendars import to_open_time
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop
-from fmsjax.kernels.scalar.model import ALWAYS_OPEN
+from fmsjax.kernels.scalar.model import ALWAYS_OPEN, NOBODY
 
 NEVER = 2**29  # above every time
 _LATEST_DUE = 2.0**52  # ticks; a later due time is as good as none
@@ -33,7 +34,10 @@ class Relaxation(NamedTuple):
     vehicles: int
     tasks: int
     job: np.ndarray  # (tasks,)
-    lag: np.ndarray  # (tasks,)
+    lag: np.ndarray  # (tasks,), as are the next three, which are its *ties* and its time limit
+    max_wait: np.ndarray  # NEVER without one
+    blocks: np.ndarray
+    start_by: np.ndarray  # NEVER without a limit
     first_task: np.ndarray  # (jobs + 1,)
     first_row: np.ndarray  # (tasks + 1,)
     machine: np.ndarray  # (rows,); load/unload is number `machines`
@@ -63,17 +67,22 @@ class Solution(NamedTuple):
     vehicle: np.ndarray  # (tasks,)
 
 
-def is_exact(shop: ScalarShop) -> bool:
-    """Whether the relaxation's measures are the shop's own."""
+def is_exact(shop: ScalarShop, with_ties: bool = False) -> bool:
+    """Whether the relaxation's measures are the shop's own, alone or `with_ties`."""
     model = shop.model
     has_calendars = (model.rows["work_calendar"] != ALWAYS_OPEN).any()
     has_calendars |= (model.rows["setup_calendar"] != ALWAYS_OPEN).any()
     others = (model.rows["lot_setup"].any(), model.tasks["release"].any(), model.now)
-    return not (has_calendars or leaves_out_rules(shop) or any(others))
+    return not (has_calendars or leaves_out_rules(shop, with_ties) or any(others))
 
 
-def leaves_out_rules(shop: ScalarShop) -> bool:
+def leaves_out_rules(shop: ScalarShop, with_ties: bool = False) -> bool:
     model = shop.model
+    rules = model.rules
+    is_beyond_ties = (rules["load_kind"] != NOBODY) | (rules["last_lot"] != NOBODY)
+    is_beyond_ties |= rules["start_by"] < UNBOUNDED
+    if is_beyond_ties.any() or (len(rules) and not with_ties):
+        return True
     return any((len(model.needs), len(model.awaited), model.input_places, model.output_places))
 
 
@@ -111,6 +120,16 @@ def relaxation_of(shop: ScalarShop) -> Relaxation:
     def numbers(*columns: np.ndarray | int) -> np.ndarray:
         return np.hstack(columns).astype(np.uint32)
 
+    def of_tasks(rule: str, blank: int) -> np.ndarray:
+        if not len(model.rules):
+            return np.full(len(model.tasks), blank)
+        return model.rules[rule][model.tasks["first_row"]]
+
+    def limits(ticks: np.ndarray, converted: np.ndarray) -> np.ndarray:
+        return np.where(ticks < UNBOUNDED, np.rint(converted / tick).clip(0, NEVER), NEVER)
+
+    max_wait = of_tasks("max_wait", UNBOUNDED)
+    start_by = of_tasks("start_by", UNBOUNDED)
     stations = len(model.travel)
     travel_start = len(model.changeovers)
     parked = travel_start + start.vehicles["station"] * stations
@@ -121,6 +140,9 @@ def relaxation_of(shop: ScalarShop) -> Relaxation:
         tasks=len(model.tasks),
         job=numbers(model.tasks["job"]),
         lag=times(lag),
+        max_wait=limits(max_wait, max_wait * shares[busiest]).astype(np.int32),
+        blocks=of_tasks("blocks", 0) > 0,
+        start_by=limits(start_by, on_its_clock(start_by)).astype(np.int32),
         first_task=numbers(model.jobs["first_task"], len(model.tasks)),
         first_row=numbers(model.tasks["first_row"], len(rows)),
         machine=numbers(rows["machine"]),
@@ -159,15 +181,20 @@ def for_tabu_search(model: Relaxation) -> Relaxation:
     mean = np.bincount(machines, sampled) / np.maximum(np.bincount(machines), 1)
     lag = model.lag.copy()
     first_free = model.first_free[: model.jobs + model.machines].copy()
+    max_wait = model.max_wait
     if model.vehicles:
         travel = model.changeover[model.travel_start :].reshape(model.stations, -1)
         visited = machines[model.first_row[:-1]]
         lag[:-1] += travel[visited[:-1], visited[1:]] * (np.diff(model.job) == 0)
+        on_the_way = np.where(max_wait < NEVER, lag - model.lag, 0)
+        max_wait = np.maximum(max_wait - on_the_way, 0).astype(np.int32)
         first_free[: model.jobs] += travel[model.first_station, visited[model.first_task[:-1]]]
     return model._replace(
         vehicles=0,
         duration=model.duration + mean[machines].astype(np.int32),
         lag=lag,
+        max_wait=max_wait,
+        blocks=model.blocks & (model.vehicles == 0),  # a vehicle takes the part away at once
         first_free=first_free,
         first_exit=np.zeros(len(first_free), np.uint32),
         changeover=0 * model.changeover,

@@ -11,7 +11,7 @@ from fmsjax.kernels.backends.loops import each, iota
 from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import spread
 from fmsjax.kernels.evaluate import evaluate
-from fmsjax.kernels.genes import without_lead
+from fmsjax.kernels.genes import widened, without_lead
 from fmsjax.kernels.random import below, fork, happens, many, split
 from fmsjax.kernels.sorting import float_keys, order_by
 from fmsjax.kernels.types import Array, Float
@@ -65,7 +65,8 @@ def breed(
     """A scored child per individual, spread over the devices. In generation 0 each individual
     is its own child. `parents` holds twice as many rows of the population; `finish` sees all of
     a device's children before they are scored."""
-    genes, backend = state.population.genes, problem.backend
+    genes = state.population.genes[:, : problem.shop.shape.tasks]
+    backend = problem.backend
 
     def child(own: Array) -> Array:
         crossing, mutating = split(fork(key, own), 2)
@@ -76,9 +77,17 @@ def breed(
 
     def share(rows: Array) -> Scored:
         children = finish(as_routine(backend, "breed", partial(each, backend, child))(rows))
-        return Scored(children, evaluate(problem.shop, backend, problem.objectives, children))
+        return scored_children(problem, children)
 
     return spread(backend, share, iota(len(genes)))
+
+
+def scored_children(problem: Problem, genes: Array) -> Scored:
+    """An earliest start suits only the order that it was found in, so children have none."""
+    chromosomes = widened(problem.shop, genes)
+    return Scored(
+        chromosomes, evaluate(problem.shop, problem.backend, problem.objectives, chromosomes)
+    )
 
 
 def scored_population(state: State, children: Scored) -> Scored:

@@ -53,14 +53,19 @@ function drawGantt() {
   for (const bar of chart.bars) {
     if (bar.end < chart.from || bar.start > chart.to) continue;
     const place = box(bar.start, bar.end, bar.lane, bar.origin < 0 ? 0.8 : 0.45), isDim = chart.found && !chart.found.has(bar.job);
+    place[3] /= bar.members;
+    place[1] += bar.member * place[3];
     Object.assign(pen, { fillStyle: colourOf(bar), globalAlpha: isDim ? 0.12 : 1 }).fillRect(...place);
     if (bar.kind === "pause") continue;
     if (bar.kept) Object.assign(pen, { fillStyle: "#1d2530" }).fillRect(place[0], place[1] + place[3] - 4, place[2], 4);
     if (place[2] > 4 || (chart.found && !isDim)) pen.strokeRect(...place);
-    if (bar.kind === "processing" && !isDim && place[2] > 6.5 * data.jobs[bar.job].length + 4) named.push([data.jobs[bar.job], place]);
+    if (bar.kind === "processing" && !isDim && place[3] >= Math.min(10, LANE * 0.8) && place[2] > 6.5 * data.jobs[bar.job].length + 4) named.push([data.jobs[bar.job], place]);
   }
   Object.assign(pen, { globalAlpha: 1, fillStyle: "#000", font: `${Math.min(11, LANE - 3)}px system-ui, sans-serif` });
   for (const [name, [left, top, room, tall]] of named) pen.fillText(name, left + 3, top + tall / 2, room - 4);
+  for (const bar of chart.bars.filter((each) => each.pinned && each.start >= chart.from)) {
+    pen.fill(new Path2D(`M ${x(bar.start) - 6} ${TOP + LANE * bar.lane - 1} h 12 l -6 9 z`));
+  }
   if (data.now && data.now >= chart.from) pen.fillRect(x(data.now) - 1, TOP - 4, 2, height);
 }
 
@@ -76,7 +81,11 @@ function zoom(factor, centre = (chart.from + chart.to) / 2) {
 }
 
 function details(bar) {
-  const lines = [`${data.jobs[bar.job]}: ${bar.kind}${bar.kept ? " (kept)" : ""}`, data.notes[bar.job]];
+  const lines = [`${data.jobs[bar.job]}: ${bar.kind}${bar.kept ? " (kept)" : ""}${bar.pinned ? " (pinned)" : ""}`, data.notes[bar.job]];
+  if (bar.members > 1) {
+    const load = chart.bars.filter((other) => other.kind === bar.kind && other.lane === bar.lane && other.start === bar.start && other !== bar);
+    if (bar.kind === "processing") lines.push(`in one load with ${load.map((other) => data.jobs[other.job]).join(", ")}`);
+  }
   if (bar.origin < 0) lines.push(`operation ${data.labels[bar.job][bar.operation - 1] ?? bar.operation} on ${data.lanes[bar.lane]}`);
   else if (bar.kind === "empty trip") lines.push(`to fetch it from ${data.stations[bar.origin]}`);
   else lines.push(`from ${data.stations[bar.origin]} to ${data.stations[bar.destination]}`);
@@ -86,7 +95,9 @@ function details(bar) {
 canvas.onpointermove = (event) => {
   const lane = Math.floor((event.offsetY - TOP) / LANE), time = timeAt(event), near = perPixel();
   if (event.buttons) view(chart.from - event.movementX * near, chart.to - event.movementX * near);
-  const bar = chart.bars.find((own) => own.lane === lane && own.start - near <= time && time <= own.end + near);
+  const height = Math.min(Math.max(((event.offsetY - TOP) / LANE - lane - 0.1) / 0.8, 0), 0.999); // within the bar
+  const isThere = (each) => each.lane === lane && each.member === Math.floor(height * each.members);
+  const bar = chart.bars.find((each) => isThere(each) && each.start - near <= time && time <= each.end + near);
   const tip = Object.assign(byId("tip"), { hidden: !bar || event.offsetX < LEFT, textContent: bar ? details(bar) : "" });
   Object.assign(tip.style, { left: `${Math.min(event.clientX + 12, innerWidth - tip.offsetWidth - 20)}px`, top: `${event.clientY + 14}px` });
 };

@@ -55,10 +55,11 @@ function show(row) {
   const solution = data.solutions[row], stored = byId(`schedule-${solution}`);
   byId("solution").value = state.row = row;
   state.schedule = stored ? JSON.parse(stored.textContent) : { bars: { kind: [] }, completion: [], waits: [], uses: [] };
-  const { kind, lane, job, operation, start, end, origin, destination, kept } = state.schedule.bars;
+  const { kind, lane, job, operation, start, end, origin, destination, kept, pinned, member, members } = state.schedule.bars;
   chart.bars = kind.map((k, i) => ({
     kind: data.kinds[k], lane: lane[i], job: job[i], operation: operation[i],
     start: start[i], end: end[i], origin: origin[i], destination: destination[i], kept: kept[i],
+    pinned: pinned[i], member: member[i], members: members[i],
   }));
   chart.horizon = state.schedule.completion.reduce((a, b) => Math.max(a, b), 0) || 1;
   byId("summary").textContent = stored ? summary() : `This schedule was left out to keep the page small. To see it, run: fmsjax report FOLDER solution=${solution}`;
@@ -68,9 +69,11 @@ function show(row) {
   const keys = [...new Set(chart.bars.map((bar) => bar.kind))].map((name) => [name, data.kindColours[name] ?? data.jobColours[0]]);
   if (data.closed.some((spans) => spans.length)) keys.push(["closed", data.closedColour]);
   if (data.now) keys.push(["kept (underlined), up to now", "#1d2530"]);
+  if (chart.bars.some((bar) => bar.members > 1)) keys.push(["a load: orders one above the other", null]);
+  if (chart.bars.some((bar) => bar.pinned)) keys.push(["\u25bc pinned", null]);
   byId("legend").replaceChildren(...keys.map(([name, colour]) => {
     const entry = document.createElement("span");
-    entry.appendChild(document.createElement("i")).style.background = colour;
+    if (colour) entry.appendChild(document.createElement("i")).style.background = colour;
     return entry.append(name), entry;
   }));
   find(byId("find").value);

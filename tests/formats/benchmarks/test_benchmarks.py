@@ -22,8 +22,7 @@ def test_a_line_may_end_in_a_mark(tmp_path):
 
 def test_every_public_file_loads(data):
     files = [path for path in data.glob("*/**/*") if path.is_file() and "layout" not in path.name]
-    # The other shops of `rich` have rules that the model lacks.
-    files = [p for p in files if p.parent.name != "rich" or p.name.startswith(("tardy", "workers"))]
+    files = [path for path in files if path.name != "known.csv"]
     assert len(files) > 70
     for path in files:
         assert fmsjax.read(path, select=1).operation_count > 3

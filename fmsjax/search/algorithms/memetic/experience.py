@@ -18,7 +18,7 @@ _FADING = 0.97  # of what was used and gained, per generation
 # its margin. Tabu search and iterated greedy go on gaining long after a cooling has settled.
 _MARGINS = {Method.GREEDY: 0.5, Method.TABU: 0.65, Method.TARGETS: 0.3}
 _USUAL_MARGIN = 0.15
-_COOLINGS = (Method.WINDOWS, *EXACT_ANYWHERE)
+_COOLINGS = (Method.WINDOWS, Method.INSERTION, *EXACT_ANYWHERE)
 
 # The least shares of the time, beside 1 for long episodes and 1 that goes by the gains.
 _LEAST_SHARES = {Length.MEDIUM: 0.25, Length.SHORT: 0.2}
@@ -37,7 +37,7 @@ class Experience(NamedTuple):
     speed: np.ndarray  # (methods,) work per second; only a run that goes by the clock reads it
     moves: np.ndarray  # (methods,) of a worker in its last generation; 0 before its first
     trial_costs: np.ndarray  # (methods,) inf until its trial has ended
-    trial_genes: np.ndarray  # (tasks,) from which all trials start
+    trial_genes: np.ndarray  # the chromosome from which all trials start
     trial_target: np.ndarray  # (3, objectives)
     cost_before_trials: np.ndarray  # ()
     settings: np.ndarray  # (objectives, size) the best rule for each
@@ -56,7 +56,7 @@ def no_experience(local: LocalProblem) -> Experience:
         speed=np.full(len(Method), 0.7e9),
         moves=np.zeros(len(Method), np.int64),
         trial_costs=np.full(len(Method), np.inf),
-        trial_genes=np.zeros(local.relaxation.tasks, np.int32),
+        trial_genes=np.zeros(local.width, np.int32),
         trial_target=np.zeros((3, objectives)),
         cost_before_trials=np.zeros(()),
         settings=np.array([usual_setting(local, objective) for objective in range(objectives)]),
@@ -65,16 +65,18 @@ def no_experience(local: LocalProblem) -> Experience:
     )
 
 
-def _windows_suffice(local: LocalProblem) -> bool:
-    """Where they are exact, their moves are far cheaper than those on the step."""
-    has_windows = Method.WINDOWS in local.methods and local.serves_all(Method.WINDOWS)
-    return local.is_exact and has_windows
+def _relaxation_suffices(local: LocalProblem) -> bool:
+    """Where a cooling on it is exact, its moves do far more than those on the step."""
+    return any(
+        method in local.methods and local.serves_all(method) and local.is_exact_for(method)
+        for method in (Method.WINDOWS, Method.INSERTION)
+    )
 
 
 def contenders(local: LocalProblem) -> list[Method]:
     """The methods that get a trial."""
     kinds = set(Method) - {Method.RULES} if len(local.measures) == 1 else set(_COOLINGS)
-    if _windows_suffice(local):
+    if _relaxation_suffices(local):
         kinds -= set(EXACT_ANYWHERE)
     return [method for method in local.methods if method in kinds and local.serves_all(method)]
 
@@ -117,11 +119,12 @@ def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, flo
     merit = merits(local, experience)
     is_alone = len(local.measures) == 1
     first = ranking(local, experience)[0]
+    suffices = _relaxation_suffices(local)
     least: dict[Choice, float] = {}
     for method in local.methods:
         if method in _COOLINGS:
             worth = max(merit.get(method, 0.5) ** 3, _TOKEN_SHARE)
-            if _windows_suffice(local) and method != Method.WINDOWS:
+            if suffices and method in EXACT_ANYWHERE:
                 worth = _TOKEN_SHARE
             least |= {(method, length): share * worth for length, share in _LEAST_SHARES.items()}
         elif method != Method.RULES and local.is_close_for(method) and _suits(local, method):

@@ -76,7 +76,8 @@ def _after(context: Context, ended: Episode) -> Context:
         context.experience.trial_costs[ended.kind] = min(ended.reached, np.finfo(float).max)
     elif ended.kind == Method.TABU and not is_windowed(local.relaxation):
         most = max(elite_count(context), 2)
-        elites = with_elite(local.shop.model, context.elites, ended.best, ended.cost, most)
+        genes = ended.best[: local.relaxation.tasks]
+        elites = with_elite(local.shop.model, context.elites, genes, ended.cost, most)
         return context._replace(elites=elites)
     return context
 
@@ -106,7 +107,7 @@ def _work(context: Context, episode: Episode, allowance: Allowance) -> tuple[Tur
     started = time.perf_counter()
     local = context.local
     turn = take_turn(local, episode, allowance)
-    genes = np.array(turn.proposals, np.int32).reshape(-1, local.relaxation.tasks)
+    genes = np.array(turn.proposals, np.int32).reshape(-1, local.width)
     found = scored(local.problem, genes) if len(genes) else selected(context.archive, np.arange(0))
     reached = episode.towards.costs(np.asarray(found.values)).min(initial=episode.reached)
     if context.budget.is_timed:  # workers then end together, whatever their methods

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmsjax.kernels.codes import TIME_WORDS
 from fmsjax.kernels.dispatcher.rules import Facts, facts_of
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.decoding import ScalarShop
+from fmsjax.kernels.scalar.model import NOBODY
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.dispatching import shop_of
-from fmsjax.search.local.greedy import is_flow_shop
+from fmsjax.search.local.flow_lines import Line, is_flow_shop, line_of
 from fmsjax.search.local.relaxation import (
+    NEVER,
     Relaxation,
     for_tabu_search,
     is_exact,
@@ -24,7 +27,9 @@ CUSTOM = -1  # in place of an objective's measure
 _SHORT_LEADS = 500  # a gene has room only for these on a very large shop
 _BY_MODE = (m.WORKLOAD, m.MAX_WORKLOAD, m.COST)
 _BY_TARGETS = (m.FLOW_TIME, m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST)
-_NOT_IN_WINDOWS = (m.ENERGY, m.START_SHIFT, m.MACHINE_CHANGES, CUSTOM)
+_NOT_IN_WINDOWS = (m.ENERGY, m.START_SHIFT, m.MACHINE_CHANGES, *m.OF_EARLINESS, m.VIOLATION, CUSTOM)
+_BY_INSERTION = (m.MAKESPAN, m.MAX_TARDINESS, *_BY_TARGETS)
+_MANY = 1 / 3  # of the tasks; with more under a rule, a method that ignores it finds nothing
 
 
 class Method(IntEnum):
@@ -34,13 +39,15 @@ class Method(IntEnum):
     TABU = 1
     WINDOWS = 2
     TARGETS = 3
-    REINSERTION = 4
-    SHIFTING = 5
-    SAMPLING = 6
-    RULES = 7
+    INSERTION = 4
+    REINSERTION = 5
+    SHIFTING = 6
+    SAMPLING = 7
+    RULES = 8
 
 
 EXACT_ANYWHERE = (Method.REINSERTION, Method.SHIFTING, Method.SAMPLING)
+WITH_TIES = (Method.GREEDY, Method.INSERTION)  # they know longest waits and blocking
 _ON_THE_GRAPH = (Method.TABU, Method.TARGETS)
 
 
@@ -49,6 +56,7 @@ class LocalProblem(NamedTuple):
     shop: ScalarShop
     relaxation: Relaxation
     graph: Relaxation  # for tabu search; often the same
+    line: Line  # for iterated greedy
     is_exact: bool  # the relaxation
     is_close: bool  # it leaves out no rule, though it may spread closed time evenly
     measures: np.ndarray  # (objectives,)
@@ -60,11 +68,20 @@ class LocalProblem(NamedTuple):
     def whole_jobs(self) -> bool:
         return self.pieces == JOBS
 
+    @property
+    def width(self) -> int:
+        """Of a chromosome."""
+        return self.relaxation.tasks * (1 + TIME_WORDS * self.shop.model.timed)
+
     def is_close_for(self, method: Method) -> bool:
+        if method in WITH_TIES:
+            return not (leaves_out_rules(self.shop, with_ties=True) or self.relaxation.vehicles)
         is_whole = self.graph is self.relaxation or method not in _ON_THE_GRAPH
         return method in EXACT_ANYWHERE or (self.is_close and is_whole)
 
     def is_exact_for(self, method: Method) -> bool:
+        if method in WITH_TIES:
+            return self.is_close_for(method) and is_exact(self.shop, with_ties=True)
         return method in EXACT_ANYWHERE or (self.is_exact and self.is_close_for(method))
 
     def serves_all(self, method: Method) -> bool:
@@ -92,16 +109,20 @@ def _local_problem(problem: Problem) -> LocalProblem:
     )
     jobs = shop.model.jobs
     weights = {m.WEIGHTED_TARDINESS: jobs["weight"], m.PENALTY_COST: jobs["penalty"]}
+    weights[m.EARLINESS_TARDINESS] = jobs["weight"]
     facts = [facts_of(shop, weights.get(measure, np.ones(len(jobs)))) for measure in measures]
     may_overtake = problem.shop.shape.overtakes and relaxation.longest_lead >= _SHORT_LEADS
     pieces = EVENTS if may_overtake or not relaxation.vehicles else TASKS
     pieces = JOBS if problem.encoding == "jobs" else pieces
     methods = applicable(relaxation, measures, pieces == JOBS)
+    for method in _misled(shop, relaxation):
+        methods.pop(method, None)
     return LocalProblem(
         problem=problem,
         shop=shop,
         relaxation=relaxation,
         graph=for_tabu_search(relaxation),
+        line=line_of(relaxation),
         is_exact=is_exact(shop),
         is_close=not leaves_out_rules(shop),
         measures=measures,
@@ -111,11 +132,23 @@ def _local_problem(problem: Problem) -> LocalProblem:
     )
 
 
+def _misled(shop: ScalarShop, model: Relaxation) -> list[Method]:
+    """The methods that ignore a rule which many of the shop's tasks are under."""
+    ignore_ties = [Method.WINDOWS, *_ON_THE_GRAPH]
+    if (shop.model.rules["load_kind"] != NOBODY).sum() > _MANY * len(shop.model.rows):
+        return [*ignore_ties, *WITH_TIES]
+    return ignore_ties if _tied_tasks(model).mean() > _MANY else []
+
+
+def _tied_tasks(model: Relaxation) -> np.ndarray:
+    return model.blocks | (model.max_wait < NEVER)
+
+
 def applicable(
     model: Relaxation, measures: np.ndarray, whole_jobs: bool
 ) -> dict[Method, np.ndarray]:
-    """Per method, the objectives that it serves. No rule of the model turns a method off, but for
-    iterated greedy, which needs a flow shop."""
+    """Per method, the objectives that it serves. Iterated greedy needs a flow shop, and job
+    insertion tasks that are tied together."""
 
     def among(*wanted: int) -> np.ndarray:
         return np.flatnonzero(np.isin(measures, wanted))
@@ -133,6 +166,8 @@ def applicable(
     if is_flow_shop(model):
         methods[Method.GREEDY] = among(m.MAKESPAN)
     if not whole_jobs:
+        if _tied_tasks(model).any():
+            methods[Method.INSERTION] = among(*_BY_INSERTION)
         methods[Method.REINSERTION] = but(CUSTOM)
         methods[Method.TARGETS] = among(*_BY_TARGETS)
         maximum = m.MAKESPAN if m.MAKESPAN in measures else m.MAX_TARDINESS

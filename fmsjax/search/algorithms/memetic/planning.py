@@ -6,6 +6,7 @@ import numpy as np
 
 from fmsjax.kernels.dispatcher.dispatch import dispatch
 from fmsjax.kernels.scalar import measures as m
+from fmsjax.kernels.scalar.settling import settled
 from fmsjax.search.algorithm import Budget, Scored
 from fmsjax.search.algorithms.memetic import tuning
 from fmsjax.search.algorithms.memetic.elites import Elites, relinked
@@ -35,7 +36,7 @@ _POLISHING = 0.04  # at the end, for short episodes
 _LAST_LONG_START = 0.8
 _USUAL_PACE = 0.003  # the share that a generation is taken for, while that is unknown
 
-_TARDINESS = (m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST)
+_TARDINESS = (m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST, m.EARLINESS_TARDINESS)
 _SHORTER = {Length.TRIAL: 12, Length.LONG: 1, Length.MEDIUM: 12, Length.SHORT: 150}
 _TARDINESS_ODDS = 10  # that a rule is tuned for tardiness, against 1 for a maximum
 _TUNED_TASKS = 200  # with fewer, a cooling reorders whole jobs by itself
@@ -187,7 +188,8 @@ def _for_a_maximum(
     episode = episode._replace(guidance=0.25)
     if is_windowed(local.relaxation):  # it never comes to rest, so the workers share its progress
         return episode._replace(generations=1)
-    genes = _tabu_start(context, maximum, episode.genes, rng)
+    tasks = local.relaxation.tasks
+    genes = settled(local.shop, _tabu_start(context, maximum, episode.genes[:tasks], rng)[:tasks])
     return episode._replace(genes=genes, best=genes)
 
 

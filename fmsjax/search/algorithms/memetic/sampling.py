@@ -15,13 +15,14 @@ from fmsjax.kernels.backends.backend import Backend, host_backend, on_one_device
 from fmsjax.kernels.backends.loops import each, iota
 from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.evaluate import evaluate
-from fmsjax.kernels.genes import padded_genes, without_lead
+from fmsjax.kernels.genes import padded_genes, widened, without_lead
 from fmsjax.kernels.random import below, fork, happens, many, reach, split, unit
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.algorithms.memetic.targets import Target
 from fmsjax.search.local.cooling import Cooling
 from fmsjax.search.operators.mutation import FOLLOW, random_shift, reassign, shift
+from fmsjax.violations import BROKEN
 
 NEIGHBOURS = 8  # per step; the first is the chromosome itself
 _SLOTS = 16  # a call keeps a schedule from each of so many stretches of its steps
@@ -51,7 +52,9 @@ def sample(
     backend = on_one_device(host_backend(problem.backend))
     shop = for_backend(problem.shop, backend)
     start = _Chain(
-        genes=padded_genes(shop, np.asarray(without_lead(shop, genes))[None])[0],
+        genes=padded_genes(shop, np.asarray(without_lead(shop, genes))[None])[
+            0, : shop.shape.tasks
+        ],
         uphill=np.array(cooling.uphill, np.float64),
         found=np.zeros((_SLOTS, shop.shape.tasks), np.int32),
         costs=np.full(_SLOTS, np.inf),
@@ -82,10 +85,11 @@ def _anneal(
         moving, choosing = split(fork(key, number), 2)
         move = partial(_neighbour, problem, chain.genes, moving)
         genes = as_routine(backend, "move", partial(each, backend, move))(iota(NEIGHBOURS))
-        values = evaluate(problem.shop, backend, problem.objectives, genes)
+        values = evaluate(problem.shop, backend, problem.objectives, widened(problem.shop, genes))
         costs = values @ target.weights + jnp.maximum(values - target.limits, 0) @ target.penalties
         changes = costs - costs[0]
         rises = jnp.where(chain.uphill > 0, changes.clip(0, 4 * chain.uphill), changes.clip(0))
+        rises *= (values[:, 0] < BROKEN) | (not problem.shop.can_break)
         typical = rises.sum() / jnp.maximum((rises > 0).sum(), 1)
         rate = jnp.where(chain.uphill > 0, 1 / _MEMORY, 1) * (typical > 0)
         uphill = chain.uphill + rate * (typical - chain.uphill)

@@ -4,13 +4,14 @@ import numpy as np
 
 from fmsjax.kernels.codes import RULES
 from fmsjax.kernels.dispatcher.rules import following
+from fmsjax.kernels.scalar.settling import settled
 from fmsjax.search.algorithm import Generation, Problem, State
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method, local_problem
 from fmsjax.search.algorithms.memetic.tuning import rule_of, usual_setting
 from fmsjax.search.arrivals import best_of
 from fmsjax.search.dispatching import by_named_rules, by_rules, scored
 from fmsjax.search.local.cooling import Effort
-from fmsjax.search.local.greedy import genes_of_jobs, iterated_greedy, longest_first
+from fmsjax.search.local.greedy import chromosome_of_jobs, iterated_greedy, longest_first
 
 _POPULATION_GENES = 400_000
 _MANY_TASKS = 30_000  # above which all the named rules would take seconds
@@ -32,6 +33,8 @@ def first_generation(problem: Problem, state: State, rng: np.random.Generator) -
     population = np.asarray(state.population.genes)
     given = len(problem.shop.previous.genes) if problem.shop.previous else 2
     sample = population[: max(given, _POPULATION_GENES // local.relaxation.tasks)]
+    if problem.shop.previous and local.shop.model.has_ties:
+        genes += [settled(local.shop, each[: local.relaxation.tasks]) for each in sample[:given]]
     offered = scored(problem, np.concatenate([genes, sample]))
     return Generation(best_of(offered, len(population)), offered, len(offered.genes), state.extra)
 
@@ -40,5 +43,5 @@ def _by_neh(local: LocalProblem, rng: np.random.Generator) -> list[np.ndarray]:
     model = local.relaxation
     if Method.GREEDY not in local.methods or model.jobs * model.tasks > _NEH_WORK:
         return []
-    best = iterated_greedy(model, longest_first(model), 0, Effort(0, 0), rng)[1]
-    return [genes_of_jobs(model, best)]
+    best = iterated_greedy(local.line, longest_first(model), 0, Effort(0, 0), rng)[1]
+    return [chromosome_of_jobs(local.shop, model, best)]

@@ -61,7 +61,7 @@ def goal_of(local: LocalProblem, method: Method, target: Target, guidance: float
     weights, limits, penalties = (field[served] for field in target)
     linear = np.bincount(columns, weights * scales, GUIDED_COUNT)
     pressure = np.bincount(columns, (weights + penalties / _PENALTY) * scales, GUIDED_COUNT)
-    if method in (Method.REINSERTION, Method.TARGETS):  # they read no limits
+    if method in (Method.INSERTION, Method.REINSERTION, Method.TARGETS):  # they read no limits
         linear = pressure
     else:
         linear += _guides(local, method, columns, pressure * guidance)

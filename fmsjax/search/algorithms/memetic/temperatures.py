@@ -20,6 +20,8 @@ _SUM_HEAT = 0.5  # heat harms a sum over jobs more, unless a move can put a whol
 
 _REINSERTION_HOT = 0.02  # times the root of the moves per job
 _REINSERTION_COLD = 0.02
+_INSERTION_HOT = 0.4  # in mean durations
+_INSERTION_COLD = 0.1
 _FIRST_TARGET_STEP = 1.0  # in mean durations
 _LAST_TARGET_STEP = 0.15
 
@@ -30,6 +32,7 @@ def moves_to_settle(
     """The moves of a long cooling, and those of one generation."""
     tasks = local.relaxation.tasks
     work = {Method.WINDOWS: 400, Method.REINSERTION: 8000, Method.TARGETS: 40}  # per move
+    work[Method.INSERTION] = 200 * tasks
     per_generation = (
         int(experience.moves[method]) or _USUAL_WORK // work.get(method, 25 * tasks) + 1
     )
@@ -44,6 +47,9 @@ def with_temperatures(
     if episode.kind == Method.TARGETS:
         hot = _FIRST_TARGET_STEP
         cold = _LAST_TARGET_STEP
+    elif episode.kind == Method.INSERTION:
+        hot = _INSERTION_HOT
+        cold = _INSERTION_COLD
     elif episode.kind == Method.REINSERTION:
         hot = float(np.clip(_REINSERTION_HOT * np.sqrt(moves / pieces), _REINSERTION_COLD, 1.5))
         cold = _REINSERTION_COLD * (1 + hot)
@@ -59,7 +65,7 @@ def with_temperatures(
 
 
 def _pieces(local: LocalProblem, method: Method) -> int:
-    moves_jobs = local.whole_jobs or method == Method.REINSERTION
+    moves_jobs = local.whole_jobs or method in (Method.INSERTION, Method.REINSERTION)
     return local.relaxation.jobs if moves_jobs else local.relaxation.tasks
 
 

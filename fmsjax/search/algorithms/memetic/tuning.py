@@ -58,4 +58,5 @@ def changed_setting(setting: np.ndarray, tried: int, rng: np.random.Generator) -
 
 
 def rule_of(local: LocalProblem, objective: int, setting: np.ndarray) -> Rule:
-    return mixed(local.facts[objective], Mixture(*setting[:_TERMS]), setting[_TERMS:])
+    rule = mixed(local.facts[objective], Mixture(*setting[:_TERMS]), setting[_TERMS:])
+    return rule._replace(is_punctual=local.measures[objective] in m.OF_EARLINESS)

@@ -6,7 +6,9 @@ import numpy as np
 
 from fmsjax.fronts import front_rows
 from fmsjax.kernels.dispatcher.dispatch import dispatch
-from fmsjax.kernels.scalar.decoding import in_whole_jobs
+from fmsjax.kernels.genes import widened
+from fmsjax.kernels.scalar.decoding import in_whole_jobs, without_leads
+from fmsjax.kernels.scalar.settling import settled
 from fmsjax.search.algorithms.memetic import tuning
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length, Turn
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
@@ -16,6 +18,7 @@ from fmsjax.search.arrivals import stacked
 from fmsjax.search.dispatching import scored
 from fmsjax.search.local import greedy
 from fmsjax.search.local.goal import Goal, Shortlist, empty_shortlist, filled_slots
+from fmsjax.search.local.insertion.search import Timed, insert_jobs
 from fmsjax.search.local.reinsertion.search import reinsert
 from fmsjax.search.local.relaxation import Solution, blank_solutions
 from fmsjax.search.local.shifting.search import shift_genes
@@ -26,6 +29,13 @@ from fmsjax.search.local.windows import search as windows
 from fmsjax.search.local.windows.leads import genes_with_leads
 from fmsjax.search.local.windows.moves import EVENTS
 
+_WITH_EARLIEST_STARTS = (
+    Method.GREEDY,
+    Method.INSERTION,
+    Method.REINSERTION,
+    Method.SHIFTING,
+    Method.RULES,
+)
 _LISTED_GENES = 30_000  # on a shortlist, about
 _MOST_SLOTS = 30
 _FRESH_SETTINGS = 40  # a tuning from the first lucky rule would stick there
@@ -39,7 +49,15 @@ _PER_SAMPLED_TASK = 200
 
 
 def take_turn(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
-    return _TURNS[episode.kind](local, episode._replace(done=episode.done + 1), allowance)
+    episode = episode._replace(done=episode.done + 1)
+    tasks = local.relaxation.tasks
+    if local.width == tasks or episode.kind in _WITH_EARLIEST_STARTS:
+        return _TURNS[episode.kind](local, episode, allowance)
+    bare = episode._replace(genes=episode.genes[:tasks], best=episode.best[:tasks])
+    ended, proposals, moves = _TURNS[episode.kind](local, bare, allowance)
+    genes, best = np.asarray(widened(local.problem.shop, np.array([ended.genes, ended.best])))
+    proposals = [settled(local.shop, each) for each in proposals]
+    return Turn(ended._replace(genes=genes, best=best), proposals, moves)
 
 
 def _goal(local: LocalProblem, episode: Episode) -> Goal:
@@ -61,12 +79,27 @@ def _listed(shortlist: Shortlist, listed: Solution) -> list[Solution]:
 
 def _greedy(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     model = local.relaxation
-    jobs = greedy.jobs_of_genes(model, episode.genes)
+    jobs = greedy.jobs_of_genes(model, episode.genes[: model.tasks])
     now, best, moves = greedy.iterated_greedy(
-        model, jobs, model.jobs, allowance.effort, allowance.rng
+        local.line, jobs, model.jobs, allowance.effort, allowance.rng
     )
-    episode = episode._replace(genes=greedy.genes_of_jobs(model, now))
-    return Turn(episode, [greedy.genes_of_jobs(model, best)], moves)
+    genes = np.asarray(widened(local.problem.shop, greedy.genes_of_jobs(model, now)[None]))[0]
+    found = greedy.chromosome_of_jobs(local.shop, model, best)
+    return Turn(episode._replace(genes=genes), [found], moves)
+
+
+def _insertion(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    model = local.graph if local.relaxation.vehicles else local.relaxation
+    are_ticks = local.is_exact_for(Method.INSERTION) and model.tick == 1
+
+    def chromosome(timed: Timed) -> np.ndarray:
+        return settled(local.shop, timed.genes, timed.starts * are_ticks)
+
+    genes = without_leads(local.shop.model, episode.genes[: model.tasks])
+    pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
+    now, best, moves = insert_jobs(model, _goal(local, episode).linear, genes, *pace)
+    found = [chromosome(now), chromosome(best)]
+    return Turn(episode._replace(genes=found[0]), found, moves)
 
 
 def _tabu(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
@@ -120,7 +153,7 @@ def _reinsertion(local: LocalProblem, episode: Episode, allowance: Allowance) ->
     shortlist = _shortlist(local, episode, allowance.front)
     pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
     outcome = reinsert(local.shop, _goal(local, episode), episode.genes, episode.learnt, *pace)
-    episode = episode._replace(genes=outcome.genes, learnt=outcome.round_length)
+    episode = episode._replace(genes=outcome.chromosome, learnt=outcome.learnt)
     return Turn(episode, list(outcome.found), outcome.moves)
 
 
@@ -128,10 +161,10 @@ def _shifting(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tu
     shortlist = _shortlist(local, episode, allowance.front)
     pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
     outcome = shift_genes(local.shop, _goal(local, episode), episode.genes, local.whole_jobs, *pace)
-    found = [outcome.genes, *outcome.found]
+    found = [outcome.chromosome, *outcome.found]
     if local.whole_jobs:
         found = [in_whole_jobs(local.shop.model, genes) for genes in found]
-    return Turn(episode._replace(genes=found[0], learnt=outcome.uphill), found[1:], outcome.moves)
+    return Turn(episode._replace(genes=found[0], learnt=outcome.learnt), found[1:], outcome.moves)
 
 
 def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
@@ -169,6 +202,7 @@ _TURNS: dict[Method, Callable[[LocalProblem, Episode, Allowance], Turn]] = {
     Method.TABU: _tabu,
     Method.WINDOWS: _windows,
     Method.TARGETS: _targets,
+    Method.INSERTION: _insertion,
     Method.REINSERTION: _reinsertion,
     Method.SHIFTING: _shifting,
     Method.SAMPLING: _sampling,

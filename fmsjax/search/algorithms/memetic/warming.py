@@ -13,9 +13,10 @@ import numpy as np
 
 from fmsjax.cores import core_count
 from fmsjax.kernels.backends.backend import NO_DEVICE
-from fmsjax.kernels.genes import gene_of
+from fmsjax.kernels.genes import gene_of, widened
 from fmsjax.kernels.scalar.calendars import to_open_time
 from fmsjax.kernels.scalar.decoding import put_off
+from fmsjax.kernels.scalar.settling import compile_settling
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length
@@ -33,6 +34,7 @@ _SLOWEST_FIRST = (
     Method.WINDOWS,
     Method.SHIFTING,
     Method.TARGETS,
+    Method.INSERTION,
     Method.RULES,
     Method.GREEDY,
 )
@@ -46,7 +48,8 @@ def compile_searches(problem: Problem) -> None:
 
 
 def _first_genes(local: LocalProblem) -> np.ndarray:
-    return np.asarray(gene_of(local.shop.model.tasks["first_row"]))
+    genes = gene_of(local.shop.model.tasks["first_row"])
+    return np.asarray(widened(local.problem.shop, genes[None]))[0]
 
 
 def _try_out(local: LocalProblem, method: Method) -> None:
@@ -61,12 +64,14 @@ def _try_out(local: LocalProblem, method: Method) -> None:
 def _compile_once() -> None:
     tables = to_arrays(generate(2, 2, kind="flowshop"))
     local = local_problem(Problem(tables, NO_DEVICE, ("makespan", "mean_flow_time"), "operations"))
+    local.methods[Method.INSERTION] = local.methods[Method.WINDOWS]
     shop = local.shop
     model = shop.model
     solution = solution_of(shop, _first_genes(local), may_overtake=False)
     no_times = np.zeros(0, np.int64)
     calls: list[Callable[[], object]] = [
         *(partial(_try_out, local, method) for method in _SLOWEST_FIRST),
+        partial(compile_settling, shop),
         partial(genes_with_leads, local.relaxation, solution),
         partial(to_open_time, model.calendars, model.stations, 0, no_times),
         partial(put_off, shop.links.pairs, no_times),

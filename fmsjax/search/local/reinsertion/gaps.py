@@ -33,6 +33,8 @@ class Part(NamedTuple):
     ready: int
     station: int
     key: float  # the task's must be above this
+    batch_ready: int  # all its pieces; with transfer lots, `ready` is for the first
+    not_before: int  # of the task
 
 
 class Proposal(NamedTuple):
@@ -43,6 +45,21 @@ class Proposal(NamedTuple):
 
 def empty_proposal(table: Timetable) -> Proposal:
     return Proposal(np.zeros(1, ENTRY), np.zeros(table.slots, np.int32), np.zeros(1, np.int64))
+
+
+@native
+def earliest_start(model: Model, row: int, part: Part) -> int:
+    """If the machine and a vehicle are free."""
+    mode = model.rows[row]
+    start = part.ready
+    if model.vehicle_count:
+        start += model.travel[part.station, mode.machine]
+    if len(model.rules) and model.rules[row].last_lot != NOBODY:
+        before = mode.duration - model.rules[row].last_lot
+        start = max(
+            start, latest_start(model.calendars, mode.work_calendar, part.batch_ready, before)
+        )
+    return max(start, model.tasks[mode.task].release, part.not_before)
 
 
 @native
@@ -58,10 +75,7 @@ def find_gap(
     """Proposes the row's first gap with `least_open` time in which it ends by the deadline."""
     mode = model.rows[row]
     bookings = table.bookings
-    way = 0
-    if model.vehicle_count:
-        way = model.travel[part.station, mode.machine]
-    arrival = max(part.ready + way, model.tasks[mode.task].release)
+    arrival = earliest_start(model, row, part)
     if arrival + mode.duration > deadline:
         return False
     before = last_before(table, mode.machine, arrival)
@@ -115,12 +129,14 @@ def key_range(table: Timetable, proposal: Proposal, least: float) -> tuple[float
 
 
 @native
-def key_between(mode: np.record, entry: np.record, least: float, most: float) -> float:
+def key_between(model: Model, entry: np.record, least: float, most: float) -> float:
     """As near as may be to when the task first holds a unit, since the decoder shares out units
-    well only if the tasks come in that order."""
+    well only if the tasks come in that order. A load goes by its start, which its members share."""
+    mode = model.rows[entry.row]
     step = min(_KEY_STEP, (most - least) / 2)
     holds_for_setup = entry.setup > 0 and mode.first_setup_need < mode.first_work_need
-    time = entry.setup_start if holds_for_setup else entry.start
+    is_load = len(model.rules) > 0 and model.rules[entry.row].load_kind != NOBODY
+    time = entry.setup_start if holds_for_setup and not is_load else entry.start
     return min(max(time, least + step), most - step)
 
 
@@ -161,8 +177,8 @@ def _fits(
         fit_setup(model, table, proposal, clear, arrival, limit - mode.duration)
         if entry.setup_end + mode.duration > limit:
             return False
-        _fit_trip(model, table, proposal, part, entry.setup_start)
-        ready = max(entry.setup_end, entry.drop, model.tasks[mode.task].release)
+        fit_trip(model, table, proposal, part, entry.setup_start)
+        ready = max(entry.setup_end, entry.drop, arrival)
         span = _first_fit(
             model, table, proposal, *needs, mode.work_calendar, ready, mode.duration, limit
         )
@@ -172,7 +188,7 @@ def _fits(
             return False
         least, most, next_booking = key_range(table, proposal, part.key)
         if least < most:
-            entry.key = key_between(mode, entry, least, most)
+            entry.key = key_between(model, entry, least, most)
             return True
         clear = max(entry.setup_start + 1, table.bookings[next_booking].end)
     return False
@@ -235,7 +251,7 @@ def _choose_units(
 
 
 @native
-def _fit_trip(model: Model, table: Timetable, proposal: Proposal, part: Part, wanted: int) -> None:
+def fit_trip(model: Model, table: Timetable, proposal: Proposal, part: Part, wanted: int) -> None:
     """Proposes the earliest trip that brings the part no sooner than about `wanted`. An earlier one
     would not stand in the order of the keys."""
     entry = proposal.entry[0]

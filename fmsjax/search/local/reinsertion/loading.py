@@ -8,6 +8,7 @@ from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.search.local.reinsertion.gaps import Proposal, key_between, key_range
 from fmsjax.search.local.reinsertion.insertion import Inserter, book_proposal, part_before
 from fmsjax.search.local.reinsertion.prices import task_price
+from fmsjax.search.local.reinsertion.ties import book_blocking
 from fmsjax.search.local.reinsertion.timetable import (
     FIRST_UNIT_SLOT,
     MACHINE_SLOT,
@@ -32,9 +33,10 @@ def book_all(model: Model, table: Timetable, inserter: Inserter, decoded: Decode
             proposal.follows[slot] = NOBODY
         proposal.follows[MACHINE_SLOT] = last_booking(table, mode.machine)
         entry.row = placed.row
-        entry.setup = placed.setup
-        entry.setup_start = placed.setup_start
-        entry.setup_end = placed.setup_end
+        is_member = placed.opener != turn
+        entry.setup = 0 if is_member else placed.setup
+        entry.setup_start = placed.start if is_member else placed.setup_start
+        entry.setup_end = placed.start if is_member else placed.setup_end
         entry.start = placed.start
         entry.end = placed.end
         entry.vehicle = NOBODY
@@ -51,16 +53,21 @@ def book_all(model: Model, table: Timetable, inserter: Inserter, decoded: Decode
         if entry.setup > 0:
             needs = model.needs[mode.first_setup_need : mode.first_work_need]
             _take_units(table, proposal, needs, FIRST_UNIT_SLOT, entry.setup_start)
-        if mode.duration > 0:
+        if mode.duration > 0 and not is_member:
             needs = model.needs[mode.first_work_need : mode.stop_need]
             _take_units(table, proposal, needs, table.first_work_slot, entry.start)
 
         part = part_before(model, table, inserter, mode.task)
-        entry.key = key_between(mode, entry, key_range(table, proposal, part.key)[0], np.inf)
+        least = key_range(table, proposal, part.key)[0]
+        entry.key = key_between(model, entry, least, np.inf)
+        if is_member and part.key < least == table.bookings[proposal.follows[MACHINE_SLOT]].key:
+            entry.key = least
         if model.tasks[mode.task].is_delivered:  # the decoder places it before all others
             entry.key = -np.inf
-        entry.price = task_price(model, inserter.prices, entry)
+        entry.price = task_price(model, inserter.prices, entry, is_member)
         book_proposal(model, table, mode.task, part, proposal)
+        if model.has_ties and mode.task > model.jobs[mode.job].first_task:
+            book_blocking(model, table, mode.task)
         keep_changes(table)
 
 

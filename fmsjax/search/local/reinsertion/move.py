@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.random import unit
 from fmsjax.search.local.reinsertion.insertion import Inserter, insert, mend_setup, part_before
-from fmsjax.search.local.reinsertion.prices import job_price, latest_completion
+from fmsjax.search.local.reinsertion.prices import cheapest_completion, job_price, latest_completion
 from fmsjax.search.local.reinsertion.removal import Removal, choose_jobs
+from fmsjax.search.local.reinsertion.ties import book_blocking, start_to_suit
 from fmsjax.search.local.reinsertion.timetable import (
     Timetable,
     cancel,
@@ -15,6 +17,9 @@ from fmsjax.search.local.reinsertion.timetable import (
     undo_changes,
 )
 
+_RETRIES = 12  # of a job whose tasks are tied together, besides three for each of them
+_PUNCTUAL = 0.5  # how often a job that pays for earliness aims at its due time itself
+_EARLY = 4.0  # mean durations by which it otherwise aims earlier, on average
 _LEAST_HASTE = 1e-3  # of the prices' `uphill`, so that a job without a price still prefers early
 
 
@@ -28,7 +33,7 @@ def try_move(
     for job in removal.chosen[:count]:
         removal.jobs[job].first_removed = NOBODY
     if change > allowed:
-        undo_changes(table)
+        undo_changes(table, 0, 0)
         return np.inf
     keep_changes(table)
     return change
@@ -55,10 +60,11 @@ def _reinsert(
         before = completion_of(model, table, job)
         per_tick = job_price(prices, job, before + 1) - job_price(prices, job, before)
         per_tick = max(per_tick, _LEAST_HASTE * prices.uphill / prices.softness)
+        if not _insert_job(
+            model, table, inserter, removal.jobs[job].first_removed, latest, per_tick
+        ):
+            return np.inf
         for task in range(removal.jobs[job].first_removed, model.jobs[job].stop_task):
-            deadline = latest - model.tasks[task].remaining - model.tasks[task].lag
-            if not insert(model, table, inserter, task, deadline, per_tick):
-                return np.inf
             change += table.entries[task].price
         change += job_price(prices, job, completion_of(model, table, job))
         change -= job_price(prices, job, earliest)
@@ -68,20 +74,60 @@ def _reinsert(
 
 
 @native
+def _insert_job(
+    model: Model, table: Timetable, inserter: Inserter, first: int, latest: int, per_tick: float
+) -> bool:
+    """Books a job from its task `first` on. Where one does not suit the task before, that is
+    booked again, later. Returns whether the job is complete by the time `latest`."""
+    stop = model.jobs[model.tasks[first].job].stop_task
+    early = 0
+    if inserter.prices.has_earliness and unit(inserter.stream) > _PUNCTUAL:
+        early = signed(-np.log(unit(inserter.stream)) * _EARLY * inserter.prices.softness)
+    for task in range(first, stop):
+        inserter.tasks[task].not_before = max(inserter.tasks[task].punctual - early, 0)
+    retries = _RETRIES + 3 * (stop - first)
+    task = signed(first)
+    while task < stop:
+        current = inserter.tasks[task]
+        current.bookings_before = table.booking_journal.length[0]
+        current.entries_before = table.entry_journal.length[0]
+        deadline = latest - current.remaining - model.tasks[task].lag
+        if retries < 0 or not insert(model, table, inserter, task, deadline, per_tick):
+            return False
+        is_tied = model.has_ties and task > first
+        start = start_to_suit(model, table, task) if is_tied else NOBODY
+        if start == NOBODY:
+            if is_tied:
+                book_blocking(model, table, task)
+            task += 1
+        else:
+            task -= 1
+            retries -= 1
+            before = inserter.tasks[task]
+            before.not_before = start
+            undo_changes(table, before.bookings_before, before.entries_before)
+    return True
+
+
+@native
 def _earliest_completion(
     model: Model, table: Timetable, inserter: Inserter, removal: Removal, job: int
 ) -> int:
-    """The jobs that it waits for do not count, as they may move too."""
+    """Or the later one at which its price is least. The jobs that it waits for do not count, as
+    they may move too."""
     task = removal.jobs[job].first_removed
     if task == model.jobs[job].first_task:
-        return inserter.first_parts[job].ready + model.tasks[task].remaining
-    return part_before(model, table, inserter, task).ready + model.tasks[task - 1].remaining
+        earliest = inserter.first_parts[job].ready + inserter.tasks[task].remaining
+    else:
+        ready = part_before(model, table, inserter, task).ready
+        earliest = ready + inserter.tasks[task - 1].remaining
+    return cheapest_completion(inserter.prices, job, earliest)
 
 
 @native
 def _mend_changeovers(model: Model, table: Timetable, inserter: Inserter) -> float:
     """Mends the setup behind every place at which a machine's sequence has changed."""
-    if len(model.changeovers) == 1:
+    if len(model.changeovers) == 1 and len(model.rules) == 0:
         return 0.0
     journal = table.booking_journal
     change = 0.0

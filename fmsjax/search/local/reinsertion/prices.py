@@ -7,12 +7,14 @@ import numpy as np
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
+from fmsjax.kernels.scalar.timing import lateness
 
 # A maximum over jobs is priced as a soft one: by `per_peak * exp((completion - peak) / softness)`,
 # which goes on in a straight line once it is as steep as the maximum itself.
-_JOB_PRICE = record(reals="due per_tick per_tardiness if_tardy peak per_peak")
+_JOB_PRICE = record(reals="due per_tick per_tardiness per_earliness if_tardy peak per_peak")
 _SOFTNESS = 1.0  # in mean durations
 _HASTE = 0.01  # what a tick of completion costs, over one of tardiness; an early end leaves room
+_PENALTY = 50  # what a violation of one mean duration costs, in typical steps uphill
 _TASK_CHANGE = 0.1  # the share of a task's price that a move usually changes
 
 
@@ -22,6 +24,8 @@ class Prices(NamedTuple):
     per_setup: float
     per_travel: float
     per_shift: float
+    per_violation: float
+    has_earliness: bool
     softness: float  # ticks
     last_exponent: float  # from which that line begins
     uphill: float  # about what it costs to put a job off by a mean duration
@@ -44,7 +48,10 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
     jobs = np.zeros(len(model.jobs), _JOB_PRICE)
     jobs["due"] = np.minimum(model.jobs["due"], NEVER)
     jobs["per_tardiness"] = linear[m.TARDINESS] + linear[m.PENALTY_COST] * model.jobs["penalty"]
-    jobs["per_tardiness"] += linear[m.WEIGHTED_TARDINESS] * model.jobs["weight"]
+    both = linear[m.EARLINESS_TARDINESS]
+    jobs["per_tardiness"] += (linear[m.WEIGHTED_TARDINESS] + both) * model.jobs["weight"]
+    jobs["per_earliness"] = (linear[m.EARLINESS] + both) * model.jobs["earliness_weight"]
+    jobs["per_earliness"] *= np.isfinite(model.jobs["due"])
     jobs["per_tick"] = linear[m.FLOW_TIME] + _HASTE * jobs["per_tardiness"].mean()
     jobs["if_tardy"] = linear[m.TARDY_JOBS]
     jobs["peak"] = completions.max()
@@ -55,7 +62,10 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
     jobs["per_peak"] = (per_makespan + linear[m.MAX_TARDINESS]) * softness / near_peak
     per_travel = linear[m.TRAVEL_TIME] + linear[m.ENERGY] * model.driving_power
     per_task = softness * (linear[m.SETUP_TIME] + per_travel + linear[m.START_SHIFT])
-    uphill = softness * (jobs["per_tick"] + jobs["per_tardiness"]).mean()
+    uphill = (
+        softness
+        * (jobs["per_tick"] + np.maximum(jobs["per_tardiness"], jobs["per_earliness"])).mean()
+    )
     uphill += (jobs["if_tardy"] + jobs["per_peak"]).mean()
     uphill += _TASK_CHANGE * (per_task + row_prices.mean())
     return Prices(
@@ -64,6 +74,8 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
         per_setup=float(linear[m.SETUP_TIME]),
         per_travel=float(per_travel),
         per_shift=float(linear[m.START_SHIFT]),
+        per_violation=_PENALTY * (float(uphill) or 1.0) / softness,
+        has_earliness=bool(jobs["per_earliness"].any()),
         softness=softness,
         last_exponent=float(np.log(near_peak)),
         uphill=float(uphill) or 1.0,
@@ -71,9 +83,12 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
 
 
 @native
-def task_price(model: Model, prices: Prices, entry: np.record) -> float:
+def task_price(model: Model, prices: Prices, entry: np.record, is_member: bool) -> float:
+    """A task that has joined a load adds no work."""
     mode = model.rows[entry.row]
-    price = prices.rows[entry.row] + prices.per_setup * entry.setup
+    price = prices.rows[entry.row] * (not is_member) + prices.per_setup * entry.setup
+    if len(model.rules):
+        price += prices.per_violation * lateness(model, entry.row, entry.start, entry.end)
     price += prices.per_travel * (entry.drop - entry.pickup)
     if mode.changes_machine != NOBODY:
         price += prices.per_shift * abs(entry.start - model.tasks[mode.task].planned_start)
@@ -86,11 +101,19 @@ def job_price(prices: Prices, job: int, completion: int) -> float:
     price = terms.per_tick * completion
     if completion > terms.due:
         price += terms.if_tardy + terms.per_tardiness * (completion - terms.due)
+    else:
+        price += terms.per_earliness * (terms.due - completion)
     if terms.per_peak > 0:
         exponent = (completion - terms.peak) / prices.softness
         beyond = max(exponent - prices.last_exponent, 0.0)
         price += terms.per_peak * np.exp(exponent - beyond) * (1 + beyond)
     return price
+
+
+@native
+def cheapest_completion(prices: Prices, job: int, earliest: int) -> int:
+    terms = prices.jobs[job]
+    return max(earliest, signed(terms.due)) if terms.per_earliness > terms.per_tick else earliest
 
 
 @native

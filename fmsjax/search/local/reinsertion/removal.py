@@ -8,6 +8,8 @@ from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.kernels.scalar.model import NOBODY, Model, record
 from fmsjax.kernels.scalar.random import below, unit
+from fmsjax.kernels.scalar.settling import is_tied_to_next
+from fmsjax.kernels.scalar.timing import lateness
 from fmsjax.search.local.reinsertion.insertion import Inserter, part_before
 from fmsjax.search.local.reinsertion.prices import job_price
 from fmsjax.search.local.reinsertion.timetable import Timetable, completion_of, last_before
@@ -89,7 +91,11 @@ def _costly_job(model: Model, table: Timetable, inserter: Inserter) -> int:
         job = below(inserter.stream, len(model.jobs))
         completion = completion_of(model, table, job)
         sooner = completion - signed(prices.softness)
-        gain = job_price(prices, job, completion) - job_price(prices, job, sooner)
+        gain = abs(job_price(prices, job, completion) - job_price(prices, job, sooner))
+        if len(model.rules):
+            for task in range(model.jobs[job].first_task, model.jobs[job].stop_task):
+                entry = table.entries[task]
+                gain += prices.per_violation * lateness(model, entry.row, entry.start, entry.end)
         if gain > most:
             most = gain
             chosen = job
@@ -122,6 +128,8 @@ def _add(model: Model, removal: Removal, stream: np.ndarray, task: int, count: i
     cut = chosen.first_movable if unit(stream) < _WHOLE_JOB else max(task, chosen.first_movable)
     if cut == model.jobs[job].stop_task:
         return count
+    while cut > chosen.first_movable and is_tied_to_next(model, model.tasks[cut - 1].first_row):
+        cut -= 1
     if chosen.first_removed != NOBODY:
         chosen.first_removed = min(chosen.first_removed, cut)
         return count

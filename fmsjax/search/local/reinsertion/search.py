@@ -11,23 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE, VEHICLE_BITS
+from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import entry_point, native
 from fmsjax.kernels.scalar.decoding import (
     Decoded,
     ScalarShop,
+    chromosome_of,
     completions_of,
     decode,
     decode_into,
     room_to_decode,
-    without_leads,
 )
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.random import new_stream
+from fmsjax.kernels.scalar.settling import Record, empty_record, replay, usual_patience
 from fmsjax.kernels.scalar.state import State, copy, copy_of
 from fmsjax.search.local.cooling import Cooling, Effort, allowed_rise, share_at
-from fmsjax.search.local.goal import GUIDED_COUNT, Goal, Shortlist, cost_of, filled_slots, slot_for
+from fmsjax.search.local.found import Found, Outcome, chromosomes_in, keep, parts_of, room_for
+from fmsjax.search.local.goal import GUIDED_COUNT, Goal, Shortlist, cost_of, slot_for
 from fmsjax.search.local.reinsertion.insertion import Inserter, inserter_of
 from fmsjax.search.local.reinsertion.loading import book_all
+from fmsjax.search.local.reinsertion.loads import is_same_load
 from fmsjax.search.local.reinsertion.move import try_move
 from fmsjax.search.local.reinsertion.prices import job_price, prices_of
 from fmsjax.search.local.reinsertion.removal import Removal, empty_removal
@@ -36,6 +40,7 @@ from fmsjax.search.local.sorting import sort_by
 
 _PER_MOVE = 400  # work, in about a nanosecond each
 _PER_TASK = 250  # of decoding and booking
+_PER_PLACEMENT = 40
 _TOLERANCE = 5  # temperatures that a round may miss its promise by, times the root of its moves
 _SHORTEST_ROUND = 2.0  # times the work of decoding and booking
 _LONGEST_ROUND = 30.0
@@ -43,15 +48,8 @@ _GROWTH = 1.25  # of the round's length, after one that holds
 _SHRINKAGE = 0.6
 
 
-class Outcome(NamedTuple):
-    genes: np.ndarray  # where the search stands
-    found: np.ndarray  # (some, tasks) those of the shortlist
-    round_length: float
-    moves: int
-
-
 class _Decoder(NamedTuple):
-    start: np.ndarray  # the memory of the first state
+    record: Record  # shares its earliest starts with `decoded`
     state: State
     decoded: Decoded
     order: np.ndarray  # (tasks,) by their keys
@@ -62,34 +60,37 @@ class _Decoder(NamedTuple):
 def reinsert(
     shop: ScalarShop,
     goal: Goal,
-    genes: np.ndarray,
+    chromosome: np.ndarray,
     round_length: float,
     cooling: Cooling,
     effort: Effort,
     shortlist: Shortlist,
     rng: np.random.Generator,
 ) -> Outcome:
-    """The prices set the cooling's `uphill`."""
+    """The prices set the cooling's `uphill`. It learns the length of a round."""
     model = shop.model
-    first = decode(shop, without_leads(model, genes))
+    genes, not_before = parts_of(shop, chromosome)
+    first = decode(shop, chromosome_of(model, genes, not_before))
+    record = empty_record(shop, not_before)
     order = model.rows["task"][first.placements["row"]]
     completions = completions_of(model, first)
     prices = prices_of(model, goal.linear, completions)
     table = empty_timetable(shop, int(completions.max()))
     inserter = inserter_of(shop, table, prices, new_stream(rng))
     decoder = _Decoder(
-        start=shop.start.memory,
+        record=record,
         state=copy_of(shop.start),
-        decoded=room_to_decode(model, first.genes.copy(), GUIDED_COUNT),
+        decoded=room_to_decode(model, genes.copy(), record.not_before, GUIDED_COUNT),
         order=order,
         keys=np.empty(len(order)),
         leading=shop.links.leading,
     )
-    found = np.empty((len(shortlist.costs), len(order)), np.int32)
+    found = room_for(model, shortlist)
     round_length = max(float(round_length), _SHORTEST_ROUND)
-    search = (model, table, inserter, empty_removal(shop), decoder, goal, first.genes)
+    search = (model, table, inserter, empty_removal(shop), decoder, goal, genes, not_before)
     round_length, moves = _run(*search, shortlist, found, round_length, cooling, effort)
-    return Outcome(first.genes, found[filled_slots(shortlist)], round_length, moves)
+    chromosome = chromosome_of(model, genes, not_before)
+    return Outcome(chromosome, chromosomes_in(model, found, shortlist), round_length, moves)
 
 
 @entry_point
@@ -101,13 +102,14 @@ def _run(
     decoder: _Decoder,
     goal: Goal,
     genes: np.ndarray,
+    not_before: np.ndarray,
     shortlist: Shortlist,
-    found: np.ndarray,
+    found: Found,
     round_length: float,
     cooling: Cooling,
     effort: Effort,
 ) -> tuple[float, int]:
-    """Moves `genes` on. Returns the round's length, and the number of moves that were tried."""
+    """Moves `genes` and `not_before` on. Returns the round's length, and the moves tried."""
     tried = decoder.decoded.genes
     work = inserter.trial.work
     moves = 0
@@ -117,15 +119,16 @@ def _run(
         price = _decode_and_book(model, table, inserter, decoder)
         measures = decoder.decoded.measures
         slot = slot_for(shortlist, goal, measures, cost_of(goal, measures))
-        if slot >= 0:
-            copy(tried, found[slot], len(tried))
+        keep(found, slot, tried, decoder.record.not_before)
         if price > bearable:
             round_length = max(round_length * _SHRINKAGE, _SHORTEST_ROUND)
             copy(genes, tried, len(genes))
+            copy(not_before, decoder.record.not_before, len(genes))
             bearable = np.inf
             made = 0
             continue
         copy(tried, genes, len(genes))
+        copy(decoder.record.not_before, not_before, len(genes))
         if made:
             round_length = min(round_length * _GROWTH, _LONGEST_ROUND)
 
@@ -148,7 +151,7 @@ def _run(
         if made == 0:
             return round_length, moves
         bearable = price + max(promised, 0.0) + _TOLERANCE * np.sqrt(made) * temperature
-        _write_genes(model, table, decoder)
+        _write_genes(model, table, inserter, decoder)
 
 
 @native
@@ -156,11 +159,16 @@ def _decode_and_book(
     model: Model, table: Timetable, inserter: Inserter, decoder: _Decoder
 ) -> float:
     """Returns the price of the schedule."""
-    copy(decoder.start, decoder.state.memory, len(decoder.start))
+    record = decoder.record
+    if model.has_ties:
+        genes = decoder.decoded.genes
+        placed = replay(model, decoder.state, genes, record, 0, usual_patience(record))
+        inserter.trial.work[0] += _PER_PLACEMENT * placed
+    copy(record.states[0], decoder.state.memory, len(decoder.state.memory))
     decode_into(model, decoder.state, decoder.decoded)
     book_all(model, table, inserter, decoder.decoded)
     inserter.trial.work[0] += _PER_TASK * len(model.tasks)
-    price = 0.0
+    price = inserter.prices.per_violation * decoder.decoded.measures[m.VIOLATION]
     for task in range(len(model.tasks)):
         price += table.entries[task].price
     for job in range(len(model.jobs)):
@@ -169,13 +177,46 @@ def _decode_and_book(
 
 
 @native
-def _write_genes(model: Model, table: Timetable, decoder: _Decoder) -> None:
+def _write_genes(model: Model, table: Timetable, inserter: Inserter, decoder: _Decoder) -> None:
     for task in range(len(model.tasks)):
         decoder.keys[task] = table.entries[task].key
     sort_by(decoder.keys, decoder.order[decoder.leading :])
+    if len(model.rules):
+        _gather_loads(model, table, decoder.order[decoder.leading :])
     for position, task in enumerate(decoder.order):
         entry = table.entries[task]
+        row = entry.row
+        joins = position > 0 and is_same_load(model, table, decoder.order[position - 1], task)
+        if len(model.rules) and joins != (model.rules[row].joins > 0):
+            row = model.rules[row].twin
+        decoder.record.not_before[task] = min(entry.start, inserter.tasks[task].punctual)
         # Trips that make room in a buffer would upset the routes of named vehicles.
         is_named = entry.vehicle != NOBODY and model.output_places == 0
         code = FIRST_VEHICLE + entry.vehicle if is_named else EARLIEST_PICKUP
-        decoder.decoded.genes[position] = entry.row << VEHICLE_BITS | code
+        decoder.decoded.genes[position] = row << VEHICLE_BITS | code
+
+
+@native
+def _gather_loads(model: Model, table: Timetable, order: np.ndarray) -> None:
+    """Among tasks with equal keys, puts the members of each load together."""
+    for position in range(1, len(order)):
+        last = order[position - 1]
+        for other in range(position, len(order)):
+            task = order[other]
+            if table.entries[task].key != table.entries[last].key:
+                break
+            if is_same_load(model, table, last, task) and _is_free(model, order, position, other):
+                for moved in range(other, position, -1):
+                    order[moved] = order[moved - 1]
+                order[position] = task
+                break
+
+
+@native
+def _is_free(model: Model, order: np.ndarray, first: int, position: int) -> bool:
+    """Whether the task at `position` surely waits for none of those from `first` on."""
+    task = model.tasks[order[position]]
+    for other in range(first, position):
+        if model.tasks[order[other]].job == task.job or task.first_awaited < task.stop_awaited:
+            return False
+    return True

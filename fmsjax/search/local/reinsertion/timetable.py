@@ -30,7 +30,7 @@ ENTRY = record(
 MACHINE_SLOT = 0
 VEHICLE_SLOT = 1
 FIRST_UNIT_SLOT = 2
-_CHANGES = 4  # of one booking in a move, at most: out and in, and again for a new changeover
+_CHANGES = 6  # of one booking in a move, at most: out and in, for a changeover, and for blocking
 _MOST_HINTS = 2**20
 
 
@@ -60,6 +60,8 @@ def empty_timetable(shop: ScalarShop, horizon: int) -> Timetable:
     model = shop.model
     start = shop.start
     machine_free = np.maximum(start.machines["end"], model.now)
+    if len(start.loads):
+        machine_free = np.maximum(machine_free, start.loads["clear"])
     machine_free[model.machine_count :] = 0
     free = np.concatenate([machine_free, start.units, start.vehicles["free"]])
     leaves = [start.machines["last_setup"], 0 * start.units, start.vehicles["station"]]
@@ -168,6 +170,12 @@ def cancel(table: Timetable, task: int, first_slot: int, stop_slot: int) -> None
 
 
 @native
+def booking_to_change(table: Timetable, index: int) -> np.record:
+    _note(table.booking_journal, table.bookings, index)
+    return table.bookings[index]
+
+
+@native
 def entry_to_change(table: Timetable, task: int) -> np.record:
     _note(table.entry_journal, table.entries, task)
     return table.entries[task]
@@ -186,18 +194,20 @@ def keep_changes(table: Timetable) -> None:
 
 
 @native
-def undo_changes(table: Timetable) -> None:
+def undo_changes(table: Timetable, kept_bookings: int, kept_entries: int) -> None:
+    """Takes back all but so many of the first changes in each journal."""
     journal = table.booking_journal
-    for change in range(journal.length[0] - 1, -1, -1):
+    for change in range(journal.length[0] - 1, kept_bookings - 1, -1):
         index = journal.indices[change]
         if table.bookings[index].line != NOBODY:
             _unlink(table.bookings, index)
         table.bookings[index] = journal.records[change]
         if table.bookings[index].line != NOBODY:
             _link(table.bookings, index)
-    for change in range(table.entry_journal.length[0] - 1, -1, -1):
+    for change in range(table.entry_journal.length[0] - 1, kept_entries - 1, -1):
         table.entries[table.entry_journal.indices[change]] = table.entry_journal.records[change]
-    keep_changes(table)
+    table.booking_journal.length[0] = kept_bookings
+    table.entry_journal.length[0] = kept_entries
 
 
 @native

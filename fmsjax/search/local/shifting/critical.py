@@ -3,13 +3,12 @@
 import numpy as np
 
 from fmsjax.kernels.codes import VEHICLE_BITS
-from fmsjax.kernels.scalar import step
+from fmsjax.kernels.scalar import placement as step
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.model import Model, record
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.search.local.shifting.moves import Mover, Span, change_mode, change_vehicle, shift
 
-NOTE = record(integers="waited_for culprit vehicle", times="start")  # per position
 WAIT = record(integers="waiting holding is_for_vehicle")  # two positions, of different jobs
 _NEW_MODE = 0.35
 _NEW_VEHICLE = 0.3

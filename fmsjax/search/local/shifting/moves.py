@@ -26,6 +26,7 @@ class Span(NamedTuple):
 
 class Mover(NamedTuple):
     genes: np.ndarray  # (tasks,) the neighbour; equal to the chromosome before each move
+    wishes: np.ndarray  # (tasks,) the earliest starts that the goal asks for; likewise
     dragged: np.ndarray  # (tasks,) room for genes
     marks: np.ndarray  # (jobs + stations + 1,) the number of the last move that met each; then that
     fixed: int  # genes at the start that stay there
@@ -34,11 +35,16 @@ class Mover(NamedTuple):
 
 
 def mover_of(
-    shop: ScalarShop, genes: np.ndarray, whole_jobs: bool, rng: np.random.Generator
+    shop: ScalarShop,
+    genes: np.ndarray,
+    wishes: np.ndarray,
+    whole_jobs: bool,
+    rng: np.random.Generator,
 ) -> Mover:
     marks = np.zeros(len(shop.model.jobs) + len(shop.model.stations) + 1, np.int64)
     leading = shop.links.leading
-    return Mover(genes.copy(), np.empty_like(genes), marks, leading, whole_jobs, new_stream(rng))
+    room = (np.empty_like(genes), marks)
+    return Mover(genes.copy(), wishes.copy(), *room, leading, whole_jobs, new_stream(rng))
 
 
 @native

@@ -1,0 +1,79 @@
+"""Moves for work that waits on purpose: for the other parts of its load, or for its due time."""
+
+import numpy as np
+
+from fmsjax.kernels.codes import LATEST_TIME, VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.random import below, unit
+from fmsjax.kernels.scalar.settling import Record
+from fmsjax.search.local.shifting.moves import Mover, Span, shift
+
+_WAITS_FOR_IT = 0.7  # how often a load is to wait for the part that is moved to it
+_NO_WAIT = 0.15  # how often a job stops waiting for its due time
+_ON_TIME = 0.5  # how often the jobs move by just so much that one of them is on time
+
+
+@native
+def join_load(model: Model, mover: Mover) -> Span:
+    """Moves a gene right behind a near one whose load it could share."""
+    genes = mover.genes
+    stream = mover.stream
+    count = len(genes) - mover.fixed
+    origin = mover.fixed + below(stream, count)
+    way = 2 * below(stream, 2) - 1
+    host = origin + way * signed(count ** unit(stream) / 4 + 1)
+    task = model.tasks[model.rows[genes[origin] >> VEHICLE_BITS].task]
+    if not _may_share(model, task):
+        return Span(0, 0)
+    while mover.fixed <= host < len(genes):
+        row = _row_of_kind(model, task, model.rules[genes[host] >> VEHICLE_BITS].load_kind)
+        if row != NOBODY:
+            row = model.rules[row].twin if unit(stream) < _WAITS_FOR_IT else row
+            genes[origin] = row << VEHICLE_BITS | genes[origin] & VEHICLE_MASK
+            target = host + (way < 0)
+            if target != origin:
+                shift(model, mover, origin, target, False)
+            return Span(min(origin, target), max(origin, target) + 1)
+        host += way
+    return Span(0, 0)
+
+
+@native
+def _may_share(model: Model, task: np.record) -> bool:
+    for row in range(task.first_row, task.stop_row):  # noqa: SIM110 (Numba has no `any`)
+        if model.rules[row].load_kind != NOBODY:
+            return True
+    return False
+
+
+@native
+def _row_of_kind(model: Model, task: np.record, kind: int) -> int:
+    if kind != NOBODY:
+        for row in range(task.first_row, task.stop_row):
+            if model.rules[row].load_kind == kind:
+                return signed(row)
+    return signed(NOBODY)
+
+
+@native
+def change_wishes(model: Model, mover: Mover, record: Record, completions: np.ndarray) -> Span:
+    """Moves the last operations in a stretch of genes earlier or later, all by the same time."""
+    genes = mover.genes
+    stream = mover.stream
+    first = below(stream, len(genes))
+    stop = min(first + signed(len(genes) ** unit(stream)), len(genes))
+    sampled = model.rows[genes[first + below(stream, stop - first)] >> VEHICLE_BITS]
+    change = (2 * below(stream, 2) - 1) * signed((sampled.duration + 2) ** unit(stream))
+    due = model.jobs[sampled.job].due
+    if unit(stream) < _ON_TIME and due < LATEST_TIME:
+        change = signed(due) - completions[sampled.job].ready
+    is_dropped = unit(stream) < _NO_WAIT
+    is_changed = False
+    for position in range(first, stop):
+        task = model.rows[genes[position] >> VEHICLE_BITS].task
+        if model.tasks[task].tasks_ahead == model.returns:
+            wish = min(max(record.notes[position].start + change, 0), LATEST_TIME)
+            mover.wishes[task] = 0 if is_dropped else wish
+            is_changed = True
+    return Span(first, stop if is_changed else first)
