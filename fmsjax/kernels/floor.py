@@ -72,6 +72,7 @@ class Rules(NamedTuple):
     """Time limits, blocking, overlap and loads. Each field has an int64 entry per row."""
 
     latest_start: Array | None = None
+    latest_end: Array | None = None
     max_wait: Array | None = None
     start_by: Array | None = None  # about the latest start within its limits; it only guides
     blocks: Array | None = None  # 1 or 0

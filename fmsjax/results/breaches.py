@@ -14,11 +14,12 @@ from fmsjax.text import number_text
 _MOST_LINES = 20
 _MOST_RIVALS = 8
 _WORDS = {
+    "deadline": "is complete {} after its deadline",
     "max_wait": "its part waits {} longer than its max_wait",
     "blocks": "its part blocks its machine for {} after other work has taken that",
     "pin": "starts {} off its pin",
 }
-_FIXED_TIMES = ("pin",)  # the rules under which jobs compete for the same time
+_FIXED_TIMES = ("deadline", "pin")  # the rules under which jobs compete for the same time
 
 
 class Breach(NamedTuple):
@@ -68,6 +69,8 @@ def _measured(job: Job, course: Course, next_on_machine: Mapping[Visit, Visit]) 
         if op.max_wait is not None and index + 1 < len(job.operations) and course.is_new[index + 1]:
             wait = course.visits[index + 1].start - (visit.end + op.lag)
             yield Breach(job.name, label_of(job, index + 1), "max_wait", wait - op.max_wait)
+    if job.deadline is not None and course.is_new[-1]:
+        yield Breach(job.name, None, "deadline", course.completion - job.deadline)
 
 
 def _rivals(job: Job, course: Course, others: Sequence[tuple[Job, Course]]) -> list[str]:

@@ -99,6 +99,13 @@ class _Alone:
             finish = end + op.lag
             ready = finish if op.transfer is None else start + op.lag
         self.completion[job.name] = finish
+        is_history = len(kept) == len(job.operations)
+        if job.deadline is not None and _exceeds(finish, job.deadline) and not is_history:
+            deadline = time_text(self.shop, job.deadline)
+            yield (
+                f"job {shown(job.name)} has its deadline at {deadline}, but even alone it is not "
+                f"complete before {time_text(self.shop, finish)}"
+            )
 
     def _too_large(self, op: Operation) -> str:
         pinned = op.pin.machine if op.pin else None

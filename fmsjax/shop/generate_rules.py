@@ -1,5 +1,6 @@
 """Adds the rules of real plants to a generated shop, so that a valid schedule still exists."""
 
+import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -143,6 +144,23 @@ def _skills(shop: Shop, rng: random.Random) -> Shop:
     return _each_operation(shop, lambda _, __, op: replace(op, modes=tuple(map(staffed, op.modes))))
 
 
+def _deadlines(shop: Shop, _: random.Random) -> Shop:
+    """Every tenth job has one. They would hold even if those jobs went one after another, and
+    machines were open for a fifth of the time."""
+    slowness = 5 if has_closed_time(shop) else 1
+    way = 2 * max(map(max, shop.transport.travel)) if shop.transport else 0
+    jobs = list(shop.jobs)
+    deadline = 3 * shop.day if has_closed_time(shop) else 0
+    for index in range(_PINNED_EVERY // 2, len(jobs), _PINNED_EVERY):
+        job = jobs[index]
+        modes = [op.modes[0] for op in job.operations]
+        work = sum(mode.setup + mode.time * job.batch + way for mode in modes)
+        lags = sum(op.lag for op in job.operations)
+        deadline = math.ceil(max(deadline, job.release) + slowness * work + lags)
+        jobs[index] = job if job.after else replace(job, deadline=deadline)
+    return replace(shop, jobs=tuple(jobs))
+
+
 def _earliness(shop: Shop, rng: random.Random) -> Shop:
     jobs = (replace(job, earliness_weight=rng.choice((0.25, 0.5, 1))) for job in shop.jobs)
     return replace(shop, jobs=tuple(jobs), objectives=("earliness_tardiness",))
@@ -157,5 +175,6 @@ RULES: dict[str, Callable[[Shop, random.Random], Shop]] = {
     "overlap": _overlap,
     "skills": _skills,
     "pins": _pins,
+    "deadlines": _deadlines,
     "earliness": _earliness,
 }

@@ -61,6 +61,7 @@ class Job:
     after: Sequence[str] = ()  # jobs that must be complete first
     notes: Mapping[str, str] | None = field(default=None, compare=False)
     earliness_weight: float = key(Kind.WEIGHT, 1)
+    deadline: float | None = key(Kind.MOMENT, column="hard_deadline")  # `due` is the soft one
 
 
 @dataclass(frozen=True, slots=True)

@@ -174,5 +174,7 @@ def _jobs(result: Result, solution: int) -> Rows:
             row |= {"promised": date_at(shop, job.due), "planned": date_at(shop, end)}
             row |= {"hours_late": round(late * 24 / shop.day, 1) or None, "quantity": job.batch}
             row |= {"waited_for": waits_text(shop, waits) or None}
+        if job.deadline is not None:
+            row["hard_deadline"] = date_at(shop, job.deadline) or job.deadline
         rows.append(_with_notes(row, job.notes))
     return rows

@@ -34,6 +34,8 @@ _HEADERS = {
     "time_per": "per time_basis",
     "due": "due_date due_time due_by termin liefertermin | promised promised_date promise_date "
     "delivery_date required_date need_date ship_date | deadline",
+    "hard_deadline": "hard_due hard_due_date firm_deadline firm_due_date must_finish "
+    "must_finish_by drop_dead_date fixtermin",
     "due_days": "due_in_days deadline_days days_due",
     "release": "release_date release_time ready ready_time ready_date arrival arrival_time "
     "earliest_start available_from material_date material_available",

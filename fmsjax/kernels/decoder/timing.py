@@ -35,6 +35,8 @@ def lateness(decoder: Decoder, memory: Array, placed: Placement) -> Array:
     excesses = []
     if rules.latest_start is not None:
         excesses.append(placed.start - take(rules.latest_start, row))
+    if rules.latest_end is not None:
+        excesses.append(placed.end - take(rules.latest_end, row))
     if rules.max_wait is not None:
         excesses.append(placed.start - load(memory, decoder.blocks.wait_until + placed.job))
     return sum((jnp.maximum(excess, 0) for excess in excesses), jnp.zeros_like(placed.start))

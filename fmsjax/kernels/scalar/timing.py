@@ -10,7 +10,8 @@ from fmsjax.kernels.scalar.state import State
 @native
 def lateness(model: Model, row: int, start: int, end: int) -> int:
     """By how much a row with these times misses the limits that do not depend on other tasks."""
-    return max(start - model.rules[row].latest_start, 0)
+    rules = model.rules[row]
+    return max(start - rules.latest_start, 0) + max(end - rules.latest_end, 0)
 
 
 @native

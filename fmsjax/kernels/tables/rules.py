@@ -10,7 +10,7 @@ from fmsjax.kernels.codes import UNBOUNDED
 from fmsjax.kernels.decoder.state import NOBODY
 from fmsjax.kernels.tables.routing import Routing
 from fmsjax.shop.keys import given_keys
-from fmsjax.shop.model import Job, Operation, Shop, pinned_start
+from fmsjax.shop.model import LOAD_UNLOAD, Job, Machine, Operation, Shop, pieces_of, pinned_start
 from fmsjax.shop.ticks import exact
 
 RuleTimes = dict[str, list[Fraction | None]]  # per column in use, each row's time in time units
@@ -18,6 +18,7 @@ RuleTimes = dict[str, list[Fraction | None]]  # per column in use, each row's ti
 # What a row holds if the rule does not apply to it.
 BLANKS = {
     "latest_start": UNBOUNDED,
+    "latest_end": UNBOUNDED,
     "max_wait": UNBOUNDED,
     "start_by": UNBOUNDED,
     "first_lot": NOBODY,
@@ -31,6 +32,8 @@ class _Row(NamedTuple):
     index: int  # type: ignore[assignment]  # of its operation; past the last for the way home
     op: Operation
     piece: Fraction  # the time for one piece
+    pieces: float  # that its time is for
+    completes: bool  # its job, which kept work has not done already
 
     @property
     def has_next(self) -> bool:
@@ -48,8 +51,24 @@ def _lot_time(row: _Row, index: int) -> Fraction | None:
     return None if lot is None else row.piece * exact(lot)
 
 
+def _latest_end(row: _Row) -> Fraction | None:
+    if row.job.deadline is None or not row.completes:
+        return None
+    return exact(row.job.deadline) - exact(row.op.lag)
+
+
+def _start_by(row: _Row) -> Fraction | None:
+    pin = pinned_start(row.op)
+    end = _latest_end(row)
+    limits = [] if pin is None else [exact(pin)]
+    limits += [] if end is None else [end - row.piece * exact(row.pieces)]
+    return min(limits, default=None)
+
+
 _TIMES: dict[str, Callable[[_Row], float | Fraction | None]] = {
     "latest_start": lambda row: pinned_start(row.op),
+    "latest_end": _latest_end,
+    "start_by": _start_by,
     "max_wait": lambda row: row.op.max_wait if row.has_next else None,
     "first_lot": lambda row: _lot_time(row, row.index),
     "last_lot": lambda row: _lot_time(row, row.index - 1),
@@ -59,13 +78,15 @@ _TIMES: dict[str, Callable[[_Row], float | Fraction | None]] = {
 def rule_times(shop: Shop, routing: Routing) -> RuleTimes:
     if not any(given_keys(record) for job in shop.jobs for record in (job, *job.operations)):
         return {}
-    speeds = [*(exact(machine.speed) for machine in shop.machines), Fraction(1)]
+    stations = [*shop.machines, Machine(LOAD_UNLOAD)]
     rows = [
         _Row(
             job=shop.jobs[routing.job[row]],
             index=routing.number_of(shop, row) - 1,
             op=routing.operations[row],
-            piece=exact(mode.time) / speeds[routing.machine[row]],
+            piece=exact(mode.time) / exact(stations[routing.machine[row]].speed),
+            pieces=pieces_of(shop.jobs[routing.job[row]], stations[routing.machine[row]]),
+            completes=_completes(shop, routing, row),
         )
         for row, mode in enumerate(routing.modes)
     ]
@@ -77,6 +98,18 @@ def rule_times(shop: Shop, routing: Routing) -> RuleTimes:
         if any(time is not None for time in times):
             columns[name] = times
     return columns
+
+
+def _completes(shop: Shop, routing: Routing, row: int) -> bool:
+    job = shop.jobs[routing.job[row]]
+    is_last = routing.task[row] + 1 == routing.first_task[routing.job[row] + 1]
+    if not is_last or routing.past.done_count(job) < len(job.operations):
+        return bool(is_last)
+    trips = routing.past.carried.get(job.name)
+    transport = shop.transport
+    if transport is None or not transport.return_to_station:
+        return False
+    return not trips or trips[-1].destination != transport.stations[0]
 
 
 def rule_ticks(times: RuleTimes, scale: int) -> dict[str, np.ndarray]:
@@ -101,6 +134,4 @@ def rule_columns(
     if any(op.blocks for op in operations):
         goes_on = routing.task + 1 < routing.first_task[routing.job + 1]
         columns["blocks"] = goes_on * np.array([op.blocks for op in routing.operations], np.int64)
-    if "latest_start" in columns:
-        columns["start_by"] = columns["latest_start"]
     return columns
