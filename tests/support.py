@@ -22,7 +22,7 @@ EXAMPLES = ROOT / "examples"
 COMMAND = [sys.executable, "-m", "fmsjax_orchestration"]
 FEATURES = ("modes", "vehicles", "returns", "setups", "inputs", "outputs", "central")
 FLOOR = ("calendars", "breaks", "resources", "lags", "assemblies")
-RULES = ("loads", "blocking", "max_wait", "overlap", "pins", "skills")
+RULES = ("loads", "blocking", "max_wait", "overlap", "pins", "skills", "deadlines")
 
 
 def random_shop(plan, seed=0, features=FEATURES):
@@ -111,6 +111,7 @@ def with_rules(shop, plan, seed, features):
             job,
             operations=[operation(job, index) for index in range(len(job.operations))],
             earliness_weight=rng.choice([0, 1, 0.25]),
+            deadline=rng.choice([30, 100.25, 400]) if uses("deadlines") else None,
         )
         for job in shop.jobs
     ]

@@ -17,7 +17,7 @@ from fmsjax.kernels.dispatcher.heap import ENTRY, drop_first, push
 from fmsjax.kernels.dispatcher.urgency import pin_in_the_way, reservations_of, urgencies
 from fmsjax.kernels.scalar.compiling import entry_point, native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, in_whole_jobs, punctual_starts
-from fmsjax.kernels.scalar.model import NOBODY, Model, record
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties, is_timed, record
 from fmsjax.kernels.scalar.placement import request_of
 from fmsjax.kernels.scalar.settling import (
     NOTE,
@@ -204,8 +204,9 @@ def _fill(
         placed, _ = place(model, state, request_of(model, best.row, rule.vehicle_code, not_before))
         genes[position] = best.row << VEHICLE_BITS | rule.vehicle_code
         queue.progress[job].task += 1
-        take_note(model, state, record, position, placed)
-        if first_tied != NOBODY and model.timed:
+        if has_ties(model):
+            take_note(model, state, record, position, placed)
+        if is_timed(model) and first_tied != NOBODY:
             may_retry = position > first_tied and retries < _RETRIES + 2 * (position - first_tied)
             if may_retry and hold_back(model, genes, record, placed, tie, first_tied) != NOBODY:
                 retries += 1
@@ -234,7 +235,7 @@ def _offer(
     chosen_begin = 0
     chosen_extra = 0.0
     for row in range(model.tasks[task].first_row, model.tasks[task].stop_row):
-        if len(model.rules) and model.rules[row].joins:  # no load waits for a part
+        if has_rules(model) and model.rules[row].joins:  # no load waits for a part
             continue
         mode = model.rows[row]
         request = request_of(model, row, rule.vehicle_code, record.not_before[task])
@@ -249,7 +250,7 @@ def _offer(
         extra += weights.detour * mode.duration
         value = placed.end + extra + weights.cost * mode.cost
         value += weights.loyalty * (mode.changes_machine > 0) * (1 + mode.duration)
-        if len(queue.reservations) > 1:
+        if has_rules(model) and len(queue.reservations) > 1:
             pin = pin_in_the_way(model, state, queue.reservations, queue.next_reservations, placed)
             if pin != NOBODY:  # it would have to follow the pinned task
                 delay = max(pin - begin, 0) + mode.duration + 1

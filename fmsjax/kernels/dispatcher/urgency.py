@@ -56,7 +56,7 @@ def reservations_of(model: Model) -> tuple[np.ndarray, np.ndarray]:
     pins["machine"] = model.rows["machine"][rows]
     pins["row"] = rows
     pins["start"] = model.rules["latest_start"][rows]
-    pins.sort(order=["machine", "start"])
+    pins[:] = pins[np.lexsort((pins["start"], pins["machine"]))]
     return reservations, pins["machine"].searchsorted(np.arange(len(model.stations)))
 
 

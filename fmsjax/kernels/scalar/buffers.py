@@ -7,7 +7,7 @@ when the next operation comes, so one trip to the central buffer always helps.
 
 from fmsjax.kernels.codes import EARLIEST_PICKUP
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.model import NEVER, NOBODY, UNLIMITED, Model
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, UNLIMITED, Model, has_rules
 from fmsjax.kernels.scalar.placement import Placement, leave_of
 from fmsjax.kernels.scalar.state import State
 from fmsjax.kernels.scalar.vehicles import Trip, drive, no_trip, plan_trip
@@ -62,7 +62,7 @@ def hand_over(model: Model, state: State, placed: Placement) -> None:
     job = mode.job
     machine = mode.machine
     tasks_ahead = model.tasks[mode.task].tasks_ahead
-    blocks = len(model.rules) > 0 and model.rules[placed.row].blocks > 0
+    blocks = has_rules(model) and model.rules[placed.row].blocks > 0
     part = state.parts[job]
     if part.output_place != NOBODY:
         left = state.output_places[part.output_place]

@@ -39,13 +39,19 @@ def native(function: Function) -> Function:
     )
 
 
+def apart(function: Function) -> Function:
+    """A `native` function that does much per call. It stays out of its callers, as the time to
+    compile one function grows faster than its length."""
+    return cast(Function, _numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+
+
 def inlined(function: Function) -> Function:
     """A `native` function that is tiny or has one caller. Numba pastes it in, which is quicker."""
     return cast(Function, _numba.njit(**_OPTIONS, inline="always")(function))
 
 
 def entry_point(function: Function) -> Function:
-    """A function for Python to call. It frees the GIL, and is compiled once for all shops."""
+    """A function for Python to call. It frees the GIL, and serves all shops of a variant."""
     compiled, is_cached = _numba.njit(**_OPTIONS)(function), False
     if folder := _cache_for(function):
         before, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(folder)
@@ -59,6 +65,7 @@ def entry_point(function: Function) -> Function:
     index = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-*.nbi"
 
     first_call = threading.Lock()
+    variants = set()
 
     def load_or_compile(signature: tuple[Any, ...]) -> None:
         is_stored = folder and is_cached and any(folder.glob(f"*/{index}"))
@@ -70,10 +77,12 @@ def entry_point(function: Function) -> Function:
                 compiled.compile(signature)
 
     def call(*arguments: Any) -> Any:
-        if not compiled.signatures:
+        variant = getattr(arguments[0], "variant", ())  # of a model; see its `has_rules`
+        if variant not in variants:
             with first_call:
-                if not compiled.signatures:
+                if variant not in variants:
                     load_or_compile(tuple(map(_numba.typeof, arguments)))
+                    variants.add(variant)
         return compiled(*arguments)
 
     call.__dict__["compiled"] = compiled

@@ -8,9 +8,9 @@ import numpy as np
 from fmsjax.kernels.codes import LATEST_TIME, VEHICLE_BITS, VEHICLE_MASK
 from fmsjax.kernels.scalar.calendars import in_open_time, latest_start
 from fmsjax.kernels.scalar.chromosomes import split_chromosomes, timed_chromosomes
-from fmsjax.kernels.scalar.compiling import entry_point, native, signed
+from fmsjax.kernels.scalar.compiling import apart, entry_point, native, signed
 from fmsjax.kernels.scalar.measures import MEASURE_COUNT, NAMES, measure
-from fmsjax.kernels.scalar.model import NOBODY, Model, record
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, record
 from fmsjax.kernels.scalar.placement import Placement
 from fmsjax.kernels.scalar.state import State, copy_of
 from fmsjax.kernels.scalar.step import count_open_time, place, request_at
@@ -161,7 +161,7 @@ def _decode(model: Model, state: State, decoded: Decoded) -> int:
     return decode_into(model, state, decoded)
 
 
-@native
+@apart
 def decode_into(model: Model, state: State, decoded: Decoded) -> int:
     """Places `decoded.genes` from `state` on. Returns the number of trips, and marks their end."""
     genes = decoded.genes
@@ -180,11 +180,12 @@ def decode_into(model: Model, state: State, decoded: Decoded) -> int:
             drive(model, state, trip)
         else:
             request = request_at(model, state, genes, decoded.not_before, event)
-            is_blocked = len(model.rules) and state.loads[model.rows[row].machine].blocked_count
+            machine = model.rows[row].machine
+            is_blocked = has_rules(model) and state.loads[machine].blocked_count > 0
             placed, eviction = place(model, state, request)
             count_open_time(model, state, placed)
             trip_count = _log_trip(trips, trip_count, eviction, turn)
-            _log_placement(model, decoded.placements, turn, placed, is_blocked > 0)
+            _log_placement(model, decoded.placements, turn, placed, is_blocked)
             trip = placed.trip
         trip_count = _log_trip(trips, trip_count, trip, turn)
         turn += event >= 0

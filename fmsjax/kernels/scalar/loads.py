@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmsjax.kernels.codes import VEHICLE_BITS, VEHICLE_MASK
-from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import apart, native, signed
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.placement import Placement, Request
 from fmsjax.kernels.scalar.state import State, copy
@@ -21,12 +21,12 @@ def follows_into_load(model: Model, genes: np.ndarray, position: int) -> bool:
     """Whether the gene asks to join the load of the gene before it, and is of its kind."""
     if not 0 < position < len(genes):
         return False
-    rules = model.rules[genes[position] >> VEHICLE_BITS]
-    before = model.rules[genes[position - 1] >> VEHICLE_BITS]
+    rules = model.rules[genes[position] >> VEHICLE_BITS & model.row_mask]
+    before = model.rules[genes[position - 1] >> VEHICLE_BITS & model.row_mask]
     return rules.joins and rules.load_kind == before.load_kind != NOBODY
 
 
-@native
+@apart
 def gathered(
     model: Model,
     state: State,

@@ -1,12 +1,15 @@
 """A shop as tables of records, for code that works on one schedule at a time. Times are ticks.
 
 Tasks, rows and stations are those of `kernels.arrays`. A feature that a shop does not use is a
-zero or an empty range here, so the code is compiled once for all shops.
+zero or an empty range here, so the code is compiled twice for all shops: with
+`Model.rules`, and without.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+
+from fmsjax.kernels.scalar.compiling import native
 
 NOBODY = -1
 UNLIMITED = -1
@@ -70,12 +73,14 @@ class Model(NamedTuple):
     changeovers: np.ndarray  # at the earlier row's `setup_after` + the later row's `setup_column`
     travel: np.ndarray  # (stations, stations)
     calendars: Calendars
-    rules: np.ndarray  # (rows,) with the fields of `kernels.floor.Rules`; empty if all are unused
+    rules: np.ndarray  # (rows,) with the fields of `kernels.floor.Rules`; empty if all are
+    # unused and chromosomes are not timed
     covers: np.ndarray  # as in `kernels.floor.Floor`
     machine_count: int  # also the station number of load/unload
     vehicle_count: int
     input_places: int  # per station; 0 if no input buffer is limited
     output_places: int  # per station, with the machine itself; 0 if no output buffer is limited
+    variant: tuple[bool, ...]  # of one entry with `rules`, and else empty; see `has_rules`
     returns: bool
     has_ties: bool  # whether a longest wait or blocking ties any task to the next
     timed: bool  # whether chromosomes hold earliest starts
@@ -83,3 +88,20 @@ class Model(NamedTuple):
     driving_power: float
     row_mask: int
     lead_shift: int
+
+
+@native
+def has_rules(model: Model) -> bool:
+    """A tuple's length is part of its type. So the compiler knows the answer, and code for a shop
+    without these rules has no trace of them."""
+    return len(model.variant) > 0
+
+
+@native
+def has_ties(model: Model) -> bool:
+    return has_rules(model) and model.has_ties
+
+
+@native
+def is_timed(model: Model) -> bool:
+    return has_rules(model) and model.timed

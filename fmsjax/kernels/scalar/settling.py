@@ -11,10 +11,10 @@ import numpy as np
 
 from fmsjax.kernels.codes import LATEST_TIME, UNBOUNDED, VEHICLE_BITS
 from fmsjax.kernels.scalar.calendars import latest_start
-from fmsjax.kernels.scalar.compiling import entry_point, native, signed
+from fmsjax.kernels.scalar.compiling import apart, entry_point, native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, in_linked_order
 from fmsjax.kernels.scalar.loads import follows_into_load
-from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, has_ties, is_timed, record
 from fmsjax.kernels.scalar.placement import Placement, leave_of
 from fmsjax.kernels.scalar.state import State, copy, copy_of
 from fmsjax.kernels.scalar.step import count_open_time, place, request_at
@@ -82,7 +82,7 @@ def usual_patience(record: Record) -> int:
     return _PATIENCE * tasks + min(tasks * record.interval, _MOST_REPEATS)
 
 
-@native
+@apart
 def replay(
     model: Model, state: State, genes: np.ndarray, record: Record, first_state: int, patience: int
 ) -> int:
@@ -103,7 +103,7 @@ def replay(
             if record.counts_open_time:
                 count_open_time(model, state, placed)
             take_note(model, state, record, position, placed)
-            if model.has_ties and model.timed and placements < patience:
+            if has_ties(model) and is_timed(model) and placements < patience:
                 back = hold_back(model, genes, record, placed, tie, 0)
                 if back != NOBODY:
                     break
@@ -118,7 +118,7 @@ def replay(
 
 @native
 def is_tied_to_next(model: Model, row: int) -> bool:
-    if not model.has_ties:
+    if not has_ties(model):
         return False
     return model.rules[row].blocks > 0 or model.rules[row].max_wait < UNBOUNDED
 
@@ -126,7 +126,7 @@ def is_tied_to_next(model: Model, row: int) -> bool:
 @native
 def tie_of(model: Model, state: State, row: int) -> tuple[int, int, int]:
     """Before the row is placed: its latest start, and when and by what its machine was taken."""
-    if not model.has_ties:
+    if not has_ties(model):
         return signed(NEVER), signed(NEVER), signed(NOBODY)
     tie = state.ties[model.rows[row].job]
     return tie.wait_until, tie.taken_at, tie.taken_by
@@ -139,7 +139,7 @@ def take_note(model: Model, state: State, record: Record, position: int, placed:
     note.culprit = placed.culprit
     note.vehicle = placed.trip.vehicle
     note.start = placed.start
-    if len(model.rules):
+    if has_rules(model):
         mode = model.rows[placed.row]
         note.end = placed.end
         note.setup = placed.setup
@@ -147,7 +147,7 @@ def take_note(model: Model, state: State, record: Record, position: int, placed:
         record.positions[mode.task] = position
 
 
-@native
+@apart
 def hold_back(
     model: Model,
     genes: np.ndarray,
@@ -198,6 +198,6 @@ def _make_wait_less(
 @native
 def first_of_load(model: Model, genes: np.ndarray, position: int) -> int:
     """The position of the gene whose load may wait for the one at `position`."""
-    while len(model.rules) and follows_into_load(model, genes, position):
+    while has_rules(model) and follows_into_load(model, genes, position):
         position -= 1
     return position

@@ -10,7 +10,7 @@ from fmsjax.kernels.scalar import buffers, loads
 from fmsjax.kernels.scalar.blocking import note_blocking
 from fmsjax.kernels.scalar.calendars import in_open_time, open_until
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, is_timed
 from fmsjax.kernels.scalar.placement import (
     AWAITED_JOB,
     HELD_BACK,
@@ -48,10 +48,10 @@ def request_at(
     gene = signed(genes[position])
     row = gene >> VEHICLE_BITS & model.row_mask
     earliest = 0
-    if model.timed and model.rows[row].machine != model.machine_count:
+    if is_timed(model) and model.rows[row].machine != model.machine_count:
         earliest = not_before[model.rows[row].task]
     request = request_of(model, row, gene & VEHICLE_MASK, earliest)
-    if len(model.rules) and loads.follows_into_load(model, genes, position + 1):
+    if has_rules(model) and loads.follows_into_load(model, genes, position + 1):
         return loads.gathered(model, state, genes, not_before, position, request)
     return request
 
@@ -62,16 +62,15 @@ def preview(model: Model, state: State, request: Request, clear: int) -> Placeme
     mode = model.rows[request.row]
     demand = model.rows[request.needs_row]
     machine = state.machines[mode.machine]
-    has_rules = len(model.rules) > 0
     setup = model.changeovers[machine.last_setup + mode.setup_column] + request.lot_setup
-    if has_rules:
+    if has_rules(model):
         clear = max(clear, state.loads[mode.machine].clear)
     waited_for = OUTPUT_BUFFER if clear > machine.end else MACHINE
     culprit = NOBODY
     if clear < model.now:
         clear = model.now
         waited_for = NEW_PLAN
-    is_blocked = has_rules and state.loads[mode.machine].blocked_count > 0
+    is_blocked = has_rules(model) and state.loads[mode.machine].blocked_count > 0
     if is_blocked and request.not_before - setup > clear:  # that holds the setup back too
         clear = request.not_before - setup
         waited_for = HELD_BACK
@@ -88,7 +87,7 @@ def preview(model: Model, state: State, request: Request, clear: int) -> Placeme
     )
     there = trip.drop
     release = model.tasks[mode.task].release
-    if has_rules:
+    if has_rules(model):
         there = max(there, steady_start(model, state, request.row))
         if loads.can_join(model, state, request, max(there, release, request.not_before)):
             start = state.loads[mode.machine].start
@@ -139,7 +138,7 @@ def place(model: Model, state: State, request: Request) -> tuple[Placement, Trip
     placed = preview(model, state, request, clear)
 
     drive(model, state, placed.trip)
-    if placed.needs_row != NOBODY:
+    if not has_rules(model) or placed.needs_row != NOBODY:
         setup_needs = (model.needs, demand.first_setup_need, demand.first_work_need)
         hold(*setup_needs, state.units, placed.setup_start, placed.setup_end)
         work_needs = (model.needs, demand.first_work_need, demand.stop_need)
@@ -156,7 +155,7 @@ def place(model: Model, state: State, request: Request) -> tuple[Placement, Trip
     machine.load += placed.duration
     state.parts[mode.job].ready = placed.end + task.lag
     state.parts[mode.job].station = mode.machine
-    if len(model.rules):
+    if has_rules(model):
         # The earlier parts of its load may be slow to find a place.
         state.loads[mode.machine].clear = max(state.loads[mode.machine].clear, clear)
         note_times(model, state, placed)

@@ -39,6 +39,7 @@ def _model(shop: ShopArrays) -> Model:
     floor = shop.floor
     rows, needs = _rows_and_needs(shop)
     stations = _stations(shop)
+    rules = _rules(shop)
     travel = np.zeros((1, 1), np.int64)
     if size.vehicles:
         square = np.asarray(shop.travel).reshape(shape.stations, -1)
@@ -60,7 +61,8 @@ def _model(shop: ShopArrays) -> Model:
         changeovers=np.array(shop.setups.times, np.int64),
         travel=travel,
         calendars=_calendars(shop),
-        rules=_rules(shop),
+        rules=rules,
+        variant=(True,) if len(rules) else (),
         covers=np.array([[1]] if floor.covers is None else floor.covers, np.int32),
         machine_count=size.machines,
         vehicle_count=size.vehicles,
@@ -79,7 +81,7 @@ def _model(shop: ShopArrays) -> Model:
 def _rules(shop: ShopArrays) -> np.ndarray:
     columns = shop.floor.rules._asdict()
     used = {name: column for name, column in columns.items() if column is not None}
-    rows = shop.size.rows if used else 0
+    rows = shop.size.rows if used or shop.shape.timed else 0
     return _table(_RULE, rows, **(BLANKS | {"twin": np.arange(rows)} | used))
 
 

@@ -34,9 +34,10 @@ class Relaxation(NamedTuple):
     vehicles: int
     tasks: int
     job: np.ndarray  # (tasks,)
-    lag: np.ndarray  # (tasks,), as are the next three, which are its *ties* and its time limit
+    lag: np.ndarray  # (tasks,), as are the next four, which are its *ties* and its time window
     max_wait: np.ndarray  # NEVER without one
     blocks: np.ndarray
+    release: np.ndarray
     start_by: np.ndarray  # NEVER without a limit
     first_task: np.ndarray  # (jobs + 1,)
     first_row: np.ndarray  # (tasks + 1,)
@@ -81,7 +82,7 @@ def leaves_out_rules(shop: ScalarShop, with_ties: bool = False) -> bool:
     rules = model.rules
     is_beyond_ties = (rules["load_kind"] != NOBODY) | (rules["last_lot"] != NOBODY)
     is_beyond_ties |= rules["start_by"] < UNBOUNDED
-    if is_beyond_ties.any() or (len(rules) and not with_ties):
+    if is_beyond_ties.any() or (model.has_ties and not with_ties):
         return True
     return any((len(model.needs), len(model.awaited), model.input_places, model.output_places))
 
@@ -142,6 +143,7 @@ def relaxation_of(shop: ScalarShop) -> Relaxation:
         lag=times(lag),
         max_wait=limits(max_wait, max_wait * shares[busiest]).astype(np.int32),
         blocks=of_tasks("blocks", 0) > 0,
+        release=times(np.minimum(on_its_clock(model.tasks["release"].copy()), NEVER // 4 * tick)),
         start_by=limits(start_by, on_its_clock(start_by)).astype(np.int32),
         first_task=numbers(model.jobs["first_task"], len(model.tasks)),
         first_row=numbers(model.tasks["first_row"], len(rows)),

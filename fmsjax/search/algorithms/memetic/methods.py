@@ -148,7 +148,7 @@ def applicable(
     model: Relaxation, measures: np.ndarray, whole_jobs: bool
 ) -> dict[Method, np.ndarray]:
     """Per method, the objectives that it serves. Iterated greedy needs a flow shop, and job
-    insertion tasks that are tied together."""
+    insertion tasks that are tied together or have a time limit."""
 
     def among(*wanted: int) -> np.ndarray:
         return np.flatnonzero(np.isin(measures, wanted))
@@ -166,7 +166,7 @@ def applicable(
     if is_flow_shop(model):
         methods[Method.GREEDY] = among(m.MAKESPAN)
     if not whole_jobs:
-        if _tied_tasks(model).any():
+        if _tied_tasks(model).any() or (model.start_by < NEVER).any():
             methods[Method.INSERTION] = among(*_BY_INSERTION)
         methods[Method.REINSERTION] = but(CUSTOM)
         methods[Method.TARGETS] = among(*_BY_TARGETS)

@@ -1,7 +1,7 @@
 """Compiles every local search, or loads it from the cache, by one move on a tiny shop.
 
-The code is the same for all shops, so no later kind of shop, and no replan, waits for a compiler.
-Only a custom objective is compiled anew, by JAX.
+The code has two variants, with the rules of `Model.rules` and without. Within one, no later kind of
+shop and no replan waits for a compiler. Only a custom objective is compiled anew, by JAX.
 """
 
 import operator
@@ -34,14 +34,13 @@ _SLOWEST_FIRST = (
     Method.WINDOWS,
     Method.SHIFTING,
     Method.TARGETS,
-    Method.INSERTION,
     Method.RULES,
     Method.GREEDY,
 )
 
 
 def compile_searches(problem: Problem) -> None:
-    _compile_once()
+    _compile_once(has_rules=bool(local_problem(problem).shop.model.variant))
     compile_dispatching(problem)
     if Method.SAMPLING in local_problem(problem).methods:
         _try_out(local_problem(problem), Method.SAMPLING)
@@ -61,20 +60,21 @@ def _try_out(local: LocalProblem, method: Method) -> None:
 
 
 @cache
-def _compile_once() -> None:
-    tables = to_arrays(generate(2, 2, kind="flowshop"))
+def _compile_once(has_rules: bool) -> None:
+    tables = to_arrays(generate(2, 2, kind="flowshop"), timed=has_rules)
     local = local_problem(Problem(tables, NO_DEVICE, ("makespan", "mean_flow_time"), "operations"))
     local.methods[Method.INSERTION] = local.methods[Method.WINDOWS]
     shop = local.shop
     model = shop.model
-    solution = solution_of(shop, _first_genes(local), may_overtake=False)
+    solution = solution_of(shop, _first_genes(local)[: len(model.tasks)], may_overtake=False)
     no_times = np.zeros(0, np.int64)
     calls: list[Callable[[], object]] = [
         *(partial(_try_out, local, method) for method in _SLOWEST_FIRST),
-        partial(compile_settling, shop),
         partial(genes_with_leads, local.relaxation, solution),
         partial(to_open_time, model.calendars, model.stations, 0, no_times),
         partial(put_off, shop.links.pairs, no_times),
     ]
+    if has_rules:
+        calls += [partial(_try_out, local, Method.INSERTION), partial(compile_settling, shop)]
     with ThreadPoolExecutor(core_count()) as threads:
         list(threads.map(operator.call, calls))

@@ -52,7 +52,7 @@ def empty_graph(
     tasks["start_by"] = model.start_by
     tasks["is_first"][model.first_task[:-1]] = 1
     tasks["is_last"][model.first_task[1:] - 1] = 1
-    tasks["release"][model.first_task[:-1]] = model.first_free[: model.jobs]
+    tasks["release"] = np.maximum(model.release, model.first_free[model.job] * tasks["is_first"])
     has_price = (job_prices["per_tick"] + job_prices["per_tardiness"] > 0)[model.job]
     tasks["is_priced"] = (tasks["is_last"] & has_price) | (model.start_by < NEVER)
     machines = nodes[model.tasks : -1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmsjax.kernels.scalar.calendars import in_open_time, latest_start
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules
 from fmsjax.kernels.scalar.step import setup_time
 from fmsjax.search.local.reinsertion.timetable import (
     ENTRY,
@@ -54,7 +54,7 @@ def earliest_start(model: Model, row: int, part: Part) -> int:
     start = part.ready
     if model.vehicle_count:
         start += model.travel[part.station, mode.machine]
-    if len(model.rules) and model.rules[row].last_lot != NOBODY:
+    if has_rules(model) and model.rules[row].last_lot != NOBODY:
         before = mode.duration - model.rules[row].last_lot
         start = max(
             start, latest_start(model.calendars, mode.work_calendar, part.batch_ready, before)
@@ -135,7 +135,7 @@ def key_between(model: Model, entry: np.record, least: float, most: float) -> fl
     mode = model.rows[entry.row]
     step = min(_KEY_STEP, (most - least) / 2)
     holds_for_setup = entry.setup > 0 and mode.first_setup_need < mode.first_work_need
-    is_load = len(model.rules) > 0 and model.rules[entry.row].load_kind != NOBODY
+    is_load = has_rules(model) and model.rules[entry.row].load_kind != NOBODY
     time = entry.setup_start if holds_for_setup and not is_load else entry.start
     return min(max(time, least + step), most - step)
 

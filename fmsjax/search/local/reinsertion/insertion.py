@@ -7,7 +7,7 @@ import numpy as np
 from fmsjax.kernels.scalar.calendars import in_open_time, open_until
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop, punctual_starts
-from fmsjax.kernels.scalar.model import NOBODY, Model, record
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, record
 from fmsjax.kernels.scalar.random import unit
 from fmsjax.kernels.scalar.state import copy
 from fmsjax.kernels.scalar.step import setup_time
@@ -70,12 +70,12 @@ def inserter_of(shop: ScalarShop, table: Timetable, prices: Prices, stream: np.n
 def part_before(model: Model, table: Timetable, inserter: Inserter, task: int) -> Part:
     """All that the task waits for must be booked."""
     job = model.tasks[task].job
-    not_before = inserter.tasks[task].not_before
+    not_before = inserter.tasks[task].not_before if has_rules(model) else 0
     if task > model.jobs[job].first_task:
         entry = table.entries[task - 1]
         mode = model.rows[entry.row]
         sent = entry.end
-        if len(model.rules) and model.rules[entry.row].first_lot != NOBODY:
+        if has_rules(model) and model.rules[entry.row].first_lot != NOBODY:
             lot = model.rules[entry.row].first_lot
             sent = in_open_time(model.calendars, mode.work_calendar, entry.start, lot)[1]
         lag = model.tasks[task - 1].lag
@@ -101,12 +101,12 @@ def insert(
     trial = inserter.trial
     least = np.inf
     for row in range(first, stop):
-        if len(model.rules) and model.rules[row].joins:
+        if has_rules(model) and model.rules[row].joins:
             break  # the rest are the same modes again
         is_needed = row == stop - 1 and least == np.inf
         if not is_needed and unit(inserter.stream) < _SKIPS_MODE:
             continue
-        if len(model.rules) and model.rules[row].load_kind != NOBODY:
+        if has_rules(model) and model.rules[row].load_kind != NOBODY:
             gain = _JOINING_GAIN * unit(inserter.stream) * model.rows[row].duration
             if find_load(model, table, trial, row, part, signed(min(deadline, least + gain))):
                 least = _take_if_better(model, inserter, per_tick, True, gain, least)

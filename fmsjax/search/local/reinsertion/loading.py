@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import apart, native, signed
 from fmsjax.kernels.scalar.decoding import Decoded
-from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_ties
 from fmsjax.search.local.reinsertion.gaps import Proposal, key_between, key_range
 from fmsjax.search.local.reinsertion.insertion import Inserter, book_proposal, part_before
 from fmsjax.search.local.reinsertion.prices import task_price
@@ -20,7 +20,7 @@ from fmsjax.search.local.reinsertion.timetable import (
 )
 
 
-@native
+@apart
 def book_all(model: Model, table: Timetable, inserter: Inserter, decoded: Decoded) -> None:
     clear(table)
     proposal = inserter.best
@@ -66,7 +66,7 @@ def book_all(model: Model, table: Timetable, inserter: Inserter, decoded: Decode
             entry.key = -np.inf
         entry.price = task_price(model, inserter.prices, entry, is_member)
         book_proposal(model, table, mode.task, part, proposal)
-        if model.has_ties and mode.task > model.jobs[mode.job].first_task:
+        if has_ties(model) and mode.task > model.jobs[mode.job].first_task:
             book_blocking(model, table, mode.task)
         keep_changes(table)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.compiling import apart, native
 from fmsjax.kernels.scalar.loads import covers
-from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules
 from fmsjax.search.local.reinsertion.gaps import Part, Proposal, earliest_start, fit_trip, key_range
 from fmsjax.search.local.reinsertion.timetable import MACHINE_SLOT, Timetable, last_before
 
@@ -14,7 +14,7 @@ _PER_BOOKING = 5  # work, in about a nanosecond each
 @native
 def is_same_load(model: Model, table: Timetable, one: int, other: int) -> bool:
     """Of two tasks, either of which may be NOBODY."""
-    if len(model.rules) == 0 or one == NOBODY or other == NOBODY:
+    if not has_rules(model) or one == NOBODY or other == NOBODY:
         return False
     first = table.entries[one]
     second = table.entries[other]
@@ -22,7 +22,7 @@ def is_same_load(model: Model, table: Timetable, one: int, other: int) -> bool:
     return is_alike and first.start == second.start and first.end == second.end > second.start
 
 
-@native
+@apart
 def find_load(
     model: Model, table: Timetable, proposal: Proposal, row: int, part: Part, deadline: int
 ) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties
 from fmsjax.kernels.scalar.random import unit
 from fmsjax.search.local.reinsertion.insertion import Inserter, insert, mend_setup, part_before
 from fmsjax.search.local.reinsertion.prices import cheapest_completion, job_price, latest_completion
@@ -83,7 +83,7 @@ def _insert_job(
     early = 0
     if inserter.prices.has_earliness and unit(inserter.stream) > _PUNCTUAL:
         early = signed(-np.log(unit(inserter.stream)) * _EARLY * inserter.prices.softness)
-    for task in range(first, stop):
+    for task in range(first, stop if has_rules(model) else first):
         inserter.tasks[task].not_before = max(inserter.tasks[task].punctual - early, 0)
     retries = _RETRIES + 3 * (stop - first)
     task = signed(first)
@@ -94,7 +94,7 @@ def _insert_job(
         deadline = latest - current.remaining - model.tasks[task].lag
         if retries < 0 or not insert(model, table, inserter, task, deadline, per_tick):
             return False
-        is_tied = model.has_ties and task > first
+        is_tied = has_ties(model) and task > first
         start = start_to_suit(model, table, task) if is_tied else NOBODY
         if start == NOBODY:
             if is_tied:
@@ -127,7 +127,7 @@ def _earliest_completion(
 @native
 def _mend_changeovers(model: Model, table: Timetable, inserter: Inserter) -> float:
     """Mends the setup behind every place at which a machine's sequence has changed."""
-    if len(model.changeovers) == 1 and len(model.rules) == 0:
+    if len(model.changeovers) == 1 and not has_rules(model):
         return 0.0
     journal = table.booking_journal
     change = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, record
 from fmsjax.kernels.scalar.timing import lateness
 
 # A maximum over jobs is priced as a soft one: by `per_peak * exp((completion - peak) / softness)`,
@@ -87,7 +87,7 @@ def task_price(model: Model, prices: Prices, entry: np.record, is_member: bool) 
     """A task that has joined a load adds no work."""
     mode = model.rows[entry.row]
     price = prices.rows[entry.row] * (not is_member) + prices.per_setup * entry.setup
-    if len(model.rules):
+    if has_rules(model):
         price += prices.per_violation * lateness(model, entry.row, entry.start, entry.end)
     price += prices.per_travel * (entry.drop - entry.pickup)
     if mode.changes_machine != NOBODY:

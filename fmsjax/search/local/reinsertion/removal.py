@@ -6,7 +6,7 @@ import numpy as np
 
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop
-from fmsjax.kernels.scalar.model import NOBODY, Model, record
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, record
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.kernels.scalar.settling import is_tied_to_next
 from fmsjax.kernels.scalar.timing import lateness
@@ -92,7 +92,7 @@ def _costly_job(model: Model, table: Timetable, inserter: Inserter) -> int:
         completion = completion_of(model, table, job)
         sooner = completion - signed(prices.softness)
         gain = abs(job_price(prices, job, completion) - job_price(prices, job, sooner))
-        if len(model.rules):
+        if has_rules(model):
             for task in range(model.jobs[job].first_task, model.jobs[job].stop_task):
                 entry = table.entries[task]
                 gain += prices.per_violation * lateness(model, entry.row, entry.start, entry.end)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE, VEHICLE_BITS
 from fmsjax.kernels.scalar import measures as m
-from fmsjax.kernels.scalar.compiling import entry_point, native
+from fmsjax.kernels.scalar.compiling import apart, entry_point, native
 from fmsjax.kernels.scalar.decoding import (
     Decoded,
     ScalarShop,
@@ -22,7 +22,7 @@ from fmsjax.kernels.scalar.decoding import (
     decode_into,
     room_to_decode,
 )
-from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties
 from fmsjax.kernels.scalar.random import new_stream
 from fmsjax.kernels.scalar.settling import Record, empty_record, replay, usual_patience
 from fmsjax.kernels.scalar.state import State, copy, copy_of
@@ -160,7 +160,7 @@ def _decode_and_book(
 ) -> float:
     """Returns the price of the schedule."""
     record = decoder.record
-    if model.has_ties:
+    if has_ties(model):
         genes = decoder.decoded.genes
         placed = replay(model, decoder.state, genes, record, 0, usual_patience(record))
         inserter.trial.work[0] += _PER_PLACEMENT * placed
@@ -176,18 +176,18 @@ def _decode_and_book(
     return price
 
 
-@native
+@apart
 def _write_genes(model: Model, table: Timetable, inserter: Inserter, decoder: _Decoder) -> None:
     for task in range(len(model.tasks)):
         decoder.keys[task] = table.entries[task].key
     sort_by(decoder.keys, decoder.order[decoder.leading :])
-    if len(model.rules):
+    if has_rules(model):
         _gather_loads(model, table, decoder.order[decoder.leading :])
     for position, task in enumerate(decoder.order):
         entry = table.entries[task]
         row = entry.row
         joins = position > 0 and is_same_load(model, table, decoder.order[position - 1], task)
-        if len(model.rules) and joins != (model.rules[row].joins > 0):
+        if has_rules(model) and joins != (model.rules[row].joins > 0):
             row = model.rules[row].twin
         decoder.record.not_before[task] = min(entry.start, inserter.tasks[task].punctual)
         # Trips that make room in a buffer would upset the routes of named vehicles.

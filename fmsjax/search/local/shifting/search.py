@@ -9,7 +9,7 @@ from fmsjax.kernels.codes import VEHICLE_BITS
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import entry_point, native
 from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of
-from fmsjax.kernels.scalar.model import NOBODY, Model
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties, is_timed
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.kernels.scalar.settling import (
     Record,
@@ -144,7 +144,7 @@ def _run(
             if is_taken:
                 cost = new_cost
                 violation = measures[m.VIOLATION]
-                _copy_record(decodings.tried, decodings.now, 0 if model.timed else first_state)
+                _copy_record(decodings.tried, decodings.now, 0 if is_timed(model) else first_state)
         source = mover.genes if is_taken else genes
         target = genes if is_taken else mover.genes
         copy(source[span.first :], target[span.first :], span.stop - span.first)
@@ -160,11 +160,12 @@ def _run(
             waits = -1
         moves += 1
         work += _PER_MOVE
-        if decodings.has_wishes and unit(stream) < _NEW_WISHES:
+        if has_rules(model) and decodings.has_wishes and unit(stream) < _NEW_WISHES:
             copy(decodings.now.states[-1], state.memory, len(state.memory))
             span = change_wishes(model, mover, decodings.now, state.parts)
             continue
-        if decodings.has_loads and mover.fixed < len(genes) and unit(stream) < _JOINS_LOAD:
+        may_join = has_rules(model) and decodings.has_loads and mover.fixed < len(genes)
+        if may_join and unit(stream) < _JOINS_LOAD:
             span = join_load(model, mover)
             continue
         is_critical = not mover.whole_jobs and unit(stream) < _CRITICAL
@@ -191,13 +192,13 @@ def _prepare(
     now = decodings.now
     tried = decodings.tried
     first = span.first
-    if len(model.rules):  # a load may have waited for the span's first gene, or may do so now
+    if has_rules(model):  # a load may have waited for the span's first gene, or may do so now
         first = min(first_of_load(model, genes, first), first_of_load(model, mover.genes, first))
     first_state = first // now.interval
-    if not model.timed:
+    if not is_timed(model):
         copy(now.states[first_state], tried.states[first_state], now.states.shape[1])
     elif not is_first:
-        if model.has_ties and unit(mover.stream) < _SETTLES_ANEW:
+        if has_ties(model) and unit(mover.stream) < _SETTLES_ANEW:
             first_state = below(mover.stream, first_state + 1)
         first_state = _outside_loads(model, mover.genes, first_state, now.interval)
         _copy_record(now, tried, 0)

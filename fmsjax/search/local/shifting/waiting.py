@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmsjax.kernels.codes import LATEST_TIME, VEHICLE_BITS, VEHICLE_MASK
-from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import apart, native, signed
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.kernels.scalar.settling import Record
@@ -14,7 +14,7 @@ _NO_WAIT = 0.15  # how often a job stops waiting for its due time
 _ON_TIME = 0.5  # how often the jobs move by just so much that one of them is on time
 
 
-@native
+@apart
 def join_load(model: Model, mover: Mover) -> Span:
     """Moves a gene right behind a near one whose load it could share."""
     genes = mover.genes
