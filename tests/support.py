@@ -94,7 +94,8 @@ def with_rules(shop, plan, seed, features):
         op = replace(op, modes=modes, size=rng.choice([0.5, 1, 1.5]) if ovens else 1)
         if uses("pins", 0.3):
             start = rng.choice([None, 250 + 120 * index + rng.randrange(20) / 2])
-            op = replace(op, pin=Pin(layout.choice([None, modes[-1].machine]), start))
+            pin = Pin(layout.choice([None, modes[-1].machine]), start)
+            op = replace(op, pin=None if pin == Pin() else pin)
         near = {mode.machine for each in job.operations[index : index + 2] for mode in each.modes}
         if uses("overlap", 0.7) and not (shop.transport or near & ovens):
             return replace(op, transfer=rng.choice([1, 2, 0.5]))

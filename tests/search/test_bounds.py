@@ -69,6 +69,11 @@ def bounds_and_optima(shop):
         ("modes", "resources", "assemblies"),
         ("calendars", "breaks", "lags"),
         FEATURES + FLOOR,
+        ("loads",),
+        ("loads", "resources", "calendars", "setups"),
+        ("overlap", "modes"),
+        ("overlap", "lags", "assemblies", "calendars", "breaks"),
+        ("vehicles", "loads", "blocking", "max_wait", "pins", "deadlines"),
     ],
 )
 @pytest.mark.parametrize("is_replanned", [False, True])

@@ -30,11 +30,11 @@ from fmsjax.search.local.shifting.moves import (
     random_move,
     respects_assemblies,
 )
-from fmsjax.search.local.shifting.waiting import change_wishes, join_load
+from fmsjax.search.local.shifting.waiting import change_wishes, join_load, move_load
 
 _CRITICAL = 0.5  # how often a move breaks a wait
 _MOVES_PER_CHAIN = 8  # after which the waits behind another job are found
-_JOINS_LOAD = 0.3  # how often a move is of that kind, where there are loads
+_OF_LOADS = 0.45  # how often a move is tried on a load, where there are any
 _NEW_WISHES = 0.35  # likewise, where the goal counts earliness
 _SETTLES_ANEW = 0.3  # how often earliest starts before the move are worked out again too
 _PATIENCE = 12  # placements per task, within which a move must find its valid times
@@ -165,8 +165,11 @@ def _run(
             span = change_wishes(model, mover, decodings.now, state.parts)
             continue
         may_join = has_rules(model) and decodings.has_loads and mover.fixed < len(genes)
-        if may_join and unit(stream) < _JOINS_LOAD:
-            span = join_load(model, mover)
+        if may_join and unit(stream) < _OF_LOADS:
+            if below(stream, 2):
+                span = join_load(model, mover)
+            else:
+                span = move_load(model, mover, decodings.now.notes)
             continue
         is_critical = not mover.whole_jobs and unit(stream) < _CRITICAL
         if is_critical and waits < 0:

@@ -10,6 +10,7 @@ from fmsjax.kernels.scalar.settling import Record
 from fmsjax.search.local.shifting.moves import Mover, Span, shift
 
 _WAITS_FOR_IT = 0.7  # how often a load is to wait for the part that is moved to it
+_NEW_MACHINE = 0.4  # how often a load that is moved draws its machine anew
 _NO_WAIT = 0.15  # how often a job stops waiting for its due time
 _ON_TIME = 0.5  # how often the jobs move by just so much that one of them is on time
 
@@ -37,6 +38,73 @@ def join_load(model: Model, mover: Mover) -> Span:
             return Span(min(origin, target), max(origin, target) + 1)
         host += way
     return Span(0, 0)
+
+
+@apart
+def move_load(model: Model, mover: Mover, notes: np.ndarray) -> Span:
+    """Moves a whole load earlier or later, and perhaps to another machine. Its members' jobs come
+    along as far as they must."""
+    genes = mover.genes
+    stream = mover.stream
+    count = len(genes) - mover.fixed
+    origin = mover.fixed + below(stream, count)
+    mode = model.rows[genes[origin] >> VEHICLE_BITS]
+    if model.rules[genes[origin] >> VEHICLE_BITS].load_kind == NOBODY:
+        return Span(0, 0)
+    task = model.tasks[mode.task]
+    like = task.first_row + below(stream, task.stop_row - task.first_row)
+    like = like if unit(stream) < _NEW_MACHINE else genes[origin] >> VEHICLE_BITS
+    first = origin
+    last = origin
+    for position in range(mover.fixed, len(genes)):
+        if _is_member(model, genes, notes, position, mode.machine, origin):
+            first = min(first, position)
+            last = max(last, position)
+    distance = signed(count ** (0.5 + unit(stream) / 2))
+    way = 2 * below(stream, 2) - 1
+    begin = first if way > 0 else last
+    end = min(last + distance, len(genes) - 1) if way > 0 else max(first - distance, mover.fixed)
+
+    # The members go to the front of `dragged`, and the genes that follow them to its back.
+    marks = mover.marks
+    marks[-1] += 1
+    place = begin
+    members = 0
+    followers = 0
+    for position in range(begin, end + way, way):
+        gene = genes[position]
+        job = model.rows[gene >> VEHICLE_BITS].job
+        if marks[job] == marks[-1]:
+            followers += 1
+            mover.dragged[len(genes) - followers] = gene
+        elif _is_member(model, genes, notes, position, mode.machine, origin):
+            marks[job] = marks[-1]
+            mover.dragged[members] = gene
+            members += 1
+        else:
+            genes[place] = gene
+            place += way
+    for index in range(members):
+        gene = mover.dragged[index]
+        member = model.tasks[model.rows[gene >> VEHICLE_BITS].task]
+        row = _row_of_kind(model, member, model.rules[like].load_kind)
+        row = gene >> VEHICLE_BITS if row == NOBODY else row
+        is_opener = index == (0 if way > 0 else members - 1)
+        row = model.rules[row].twin if is_opener == (model.rules[row].joins > 0) else row
+        genes[place] = row << VEHICLE_BITS | gene & VEHICLE_MASK
+        place += way
+    for index in range(1, followers + 1):
+        genes[place] = mover.dragged[len(genes) - index]
+        place += way
+    return Span(min(begin, end), max(begin, end) + 1)
+
+
+@native
+def _is_member(
+    model: Model, genes: np.ndarray, notes: np.ndarray, position: int, machine: int, other: int
+) -> bool:
+    is_there = model.rows[genes[position] >> VEHICLE_BITS].machine == machine
+    return is_there and notes[position].start == notes[other].start
 
 
 @native
