@@ -24,13 +24,18 @@ os.environ["XLA_FLAGS"] = (
 )
 
 import jax  # noqa: E402
+import numpy as np  # noqa: E402
 from jax.experimental import topologies  # noqa: E402
 from jax.sharding import AbstractDevice, AbstractMesh, use_abstract_mesh  # noqa: E402
 
 import fmsjax  # noqa: E402
+from fmsjax.kernels.arrays import for_backend  # noqa: E402
 from fmsjax.kernels.backends.backend import Backend, backend_for  # noqa: E402
 from fmsjax.kernels.backends.sharding import COPIED, sharding  # noqa: E402
-from fmsjax.kernels.evaluate import values_on_devices  # noqa: E402
+from fmsjax.kernels.choices import arrays_for  # noqa: E402
+from fmsjax.kernels.custom import Robust  # noqa: E402
+from fmsjax.kernels.evaluate import scenario_values_on_devices, values_on_devices  # noqa: E402
+from fmsjax.kernels.priorities import dispatched_on_devices  # noqa: E402
 from fmsjax.run.settings import SearchSettings  # noqa: E402
 from fmsjax.run.spec import make_spec  # noqa: E402
 from fmsjax.search.engine import Member, kernel_arguments, kernel_key  # noqa: E402
@@ -91,6 +96,20 @@ def population(shop: fmsjax.Shop, backend: Backend) -> Any:
     return compile_for(backend, score, problem.shop, state.population.genes[0])
 
 
+def scenarios(shop: fmsjax.Shop, backend: Backend) -> Any:
+    arrays = for_backend(
+        arrays_for(shop, [Robust("expected", "makespan")], scenarios=1024), backend
+    )
+    score = partial(scenario_values_on_devices, backend, tuple(OBJECTIVES), False, False)
+    return compile_for(backend, score, arrays, np.zeros((16, arrays.shape.width), np.int32))
+
+
+def dispatching(shop: fmsjax.Shop, backend: Backend) -> Any:
+    arrays = for_backend(arrays_for(shop, []), backend)
+    priorities = np.zeros((4096, arrays.shape.tasks))
+    return compile_for(backend, partial(dispatched_on_devices, backend), arrays, priorities)
+
+
 def generation(algorithm: str, count: int, shop: fmsjax.Shop, backend: Backend) -> Any:
     batch = members(shop, backend, algorithm, count)
     step = partial(batch_generation, backend, *kernel_key(batch[0].search))
@@ -121,7 +140,7 @@ def registers() -> dict[str, str]:
     found = {}
     for path in Path(DUMP.name).glob("*.ptx"):
         text = path.read_text()
-        if name := re.search(r"\.entry (decode|breed|rank|thin)\(", text):
+        if name := re.search(r"\.entry (decode|scenarios|dispatch|breed|rank|thin)\(", text):
             target = re.findall(r"\.target (\w+)", text)[0]
             command = [
                 shutil.which("ptxas") or "ptxas",
@@ -142,6 +161,8 @@ def registers() -> dict[str, str]:
 # Each has its most launches.
 WORKS = {
     "4,096 schedules": (population, 5),
+    "16 schedules in 1,024 scenarios": (scenarios, 5),
+    "dispatching 4,096": (dispatching, 5),
     "a generation of nsga2": (partial(generation, "nsga2", 1), 60),
     "the same on 32 islands": (partial(generation, "nsga2", 32), 60),
 }
@@ -159,7 +180,7 @@ def main() -> int:
         launches, waits = counts()
         used = ", ".join(f"{name} {own}" for name, own in sorted(registers().items()))
         print(gpu, shop, work, launches, waits, f"{size / 2**20:.1f}", used, sep=" | ", flush=True)
-        is_over |= not 0 < launches <= most or waits > 0
+        is_over |= not 0 < launches <= most or waits > 0 or "(" in used
     return is_over
 
 

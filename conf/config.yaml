@@ -45,6 +45,8 @@ dates: null  # dmy or mdy
 codepage: null
 
 objectives: null
+scenarios: null  # for expected_ and cvar_ objectives
+spread: null  # of the times in them, and in the report's risk
 encoding: null
 population: null
 seed: 0

@@ -4,6 +4,7 @@ The names below are the public interface. Each is imported when it is first used
 reading or checking a shop does not wait for JAX.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ from fmsjax.shop.model import (
 if TYPE_CHECKING:
     from fmsjax.analysis.compare import compare
     from fmsjax.analysis.pick import pick
+    from fmsjax.dispatching import from_priorities
     from fmsjax.evaluating import evaluator
     from fmsjax.kernels.custom import Schedule
     from fmsjax.kernels.genes import Population
@@ -30,9 +32,14 @@ if TYPE_CHECKING:
     from fmsjax.reading import read
     from fmsjax.results.result import Result, load
     from fmsjax.results.verify import verify
+    from fmsjax.risks import risk
     from fmsjax.shop.generate import generate
+    from fmsjax.shop.scenarios import scenarios
     from fmsjax.solving import Progress, decode, solve
     from fmsjax.views.plots import plot_front, plot_gantt
+
+# JAX would take three quarters of a GPU when it starts, which leaves none to other processes.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 __version__ = "0.2.0"
 __all__ = [
@@ -56,6 +63,7 @@ __all__ = [
     "encode",
     "evaluator",
     "from_keys",
+    "from_priorities",
     "generate",
     "key_count",
     "load",
@@ -64,12 +72,15 @@ __all__ = [
     "plot_gantt",
     "random_population",
     "read",
+    "risk",
+    "scenarios",
     "solve",
     "verify",
 ]
 _HOMES = {
     "analysis.compare": ("compare",),
     "analysis.pick": ("pick",),
+    "dispatching": ("from_priorities",),
     "evaluating": ("evaluator",),
     "reading": ("read",),
     "kernels.custom": ("Schedule",),
@@ -77,7 +88,9 @@ _HOMES = {
     "populations": ("encode", "from_keys", "key_count", "random_population"),
     "results.result": ("Result", "load"),
     "results.verify": ("verify",),
+    "risks": ("risk",),
     "shop.generate": ("generate",),
+    "shop.scenarios": ("scenarios",),
     "solving": ("Progress", "decode", "solve"),
     "views.plots": ("plot_front", "plot_gantt"),
 }

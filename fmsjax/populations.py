@@ -1,28 +1,26 @@
 """Populations to evaluate or to start from: random, from lists of jobs, or from random keys."""
 
-from collections.abc import Callable, Sized
-from contextlib import suppress
+from collections.abc import Sized
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.backends.backend import NO_DEVICE
+from fmsjax.kernels.backends.backend import NO_DEVICE, host_backend
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import resolve_encoding, seeded
 from fmsjax.kernels.chromosomes import Lists, from_lists, with_earliest_starts
 from fmsjax.kernels.codes import TIME_WORDS
 from fmsjax.kernels.genes import Population, random_genes
 from fmsjax.kernels.keys import genes_from_keys, key_blocks
-from fmsjax.kernels.tables.build import to_arrays
+from fmsjax.kernels.priorities import dispatched_genes
+from fmsjax.kernels.tables.recent import tabled
 from fmsjax.kernels.types import Array
 from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import Shop
-from fmsjax.shop.validate import validate
 
 
 def random_population(
@@ -30,9 +28,15 @@ def random_population(
 ) -> Population:
     """`size` random chromosomes: uniform orders and modes, with vehicles chosen by rule."""
     check_whole(size, "size", 1)
-    arrays = _prepared(shop)[0]
+    arrays = tabled(shop).arrays
     check_fits(size, 3 * 4 * arrays.size.tasks, NO_DEVICE)
-    genes = random_genes(arrays, int(size), resolve_encoding(shop, encoding), seeded(seed))
+    encoding = resolve_encoding(shop, encoding)
+    if encoding == "dispatch":
+        lengths = np.diff(arrays.first_task[: len(shop.jobs) + 1])
+        priorities = seeded(seed).random((size, len(lengths))).repeat(lengths, axis=1)
+        genes = dispatched_genes(arrays, host_backend(), priorities)
+    else:
+        genes = random_genes(arrays, int(size), encoding, seeded(seed))
     return Population(jax.device_put(genes))
 
 
@@ -50,7 +54,7 @@ def encode(
     from 1 or its rule (default: 0, the earliest pickup), and the time before which its processing
     does not start (default: none).
     """
-    arrays = _prepared(shop)[0]
+    arrays = tabled(shop).arrays
     jobs = _whole_rows(order, "order", arrays.size.tasks)
     given = [
         np.full_like(jobs, default) if rows is None else _whole_rows(rows, name, jobs.shape[1])
@@ -66,19 +70,26 @@ def encode(
     return Population(jax.device_put(genes))
 
 
+def population_of(shop: Shop, front: pa.Table) -> Population:
+    """The chromosomes in the columns of a front, which must lack those of its objectives."""
+    names = {"order", "modes", "vehicles", "not_before"} & {*front.column_names}
+    return encode(shop, **{name: front[name] for name in names})
+
+
 def key_count(shop: Shop) -> int:
     """How many keys `from_keys` takes for one chromosome."""
-    arrays = _prepared(shop)[0]
+    arrays = tabled(shop).arrays
     return key_blocks(arrays) * arrays.size.tasks
 
 
 def from_keys(shop: Shop, keys: ArrayLike) -> Population:
     """Chromosomes from (size, key_count(shop)) numbers from 0 to 1. Any keys are valid."""
-    convert, count = _prepared(shop)[1], key_count(shop)
-    numbers = _array(keys, "keys", "biuf", "numbers")
+    arrays = tabled(shop).arrays
+    count = key_blocks(arrays) * arrays.size.tasks
+    numbers = number_array(keys, "keys", "biuf", "numbers")
     if not numbers.size or numbers.shape[-1:] != (count,):
         raise FmsjaxError(f"keys has shape {numbers.shape}; this shop needs (size, {count})")
-    return Population(convert(numbers))
+    return Population(genes_from_keys(arrays, numbers))
 
 
 def genes_of(population: Population, tasks: int, may_be_traced: bool = True) -> Array:
@@ -87,7 +98,7 @@ def genes_of(population: Population, tasks: int, may_be_traced: bool = True) -> 
         raise FmsjaxError(
             f"expected a Population, not {shown(population)}; fmsjax.encode makes one from orders"
         )
-    genes = _array(population.genes, "genes", "iu", "whole numbers")
+    genes = number_array(population.genes, "genes", "iu", "whole numbers")
     if isinstance(genes, jax.core.Tracer) and not may_be_traced:
         raise FmsjaxError("a Result cannot be made under a JAX transformation")
     if genes.ndim != 2 or genes.shape[1] not in (tasks, tasks * (1 + TIME_WORDS)) or not len(genes):
@@ -97,28 +108,8 @@ def genes_of(population: Population, tasks: int, may_be_traced: bool = True) -> 
     return genes
 
 
-_Prepared = tuple[ShopArrays, Callable[[Array], Array]]
-_last: list[tuple[Shop, _Prepared]] = []
-
-
-def _prepared(shop: Shop) -> _Prepared:
-    """The shop's arrays, and its compiled `from_keys`. A search asks again in every generation."""
-    for known, prepared in _last:
-        with suppress(ValueError):  # it holds NumPy arrays, which do not compare
-            if known == shop:
-                return prepared
-        if known == validate(shop):
-            return prepared
-    arrays = to_arrays(shop := validate(shop))
-    prepared = (
-        arrays,
-        jax.jit(lambda keys: genes_from_keys(arrays, keys.astype(jnp.result_type(float)))),
-    )
-    _last[:] = [(shop, prepared)]
-    return prepared
-
-
-def _array(given: Any, name: str, kinds: str, expected: str) -> Array:
+def number_array(given: Any, name: str, kinds: str, expected: str) -> Array:
+    """`given` as an array, traced or not, if its dtype is of one of NumPy's `kinds`."""
     try:
         array = given if isinstance(given, jax.Array) else np.asarray(given)
     except (ValueError, TypeError):
@@ -151,7 +142,7 @@ def _rows(given: Any, name: str, width: int, expected: str) -> np.ndarray:
                 f"{name}, row {index}: found {length} entries; expected {width}, one per operation "
                 "and trip home"
             )
-    array = np.asarray(_array(list(rows), name, "iuf", expected))
+    array = np.asarray(number_array(list(rows), name, "iuf", expected))
     if array.ndim != 2:
         raise FmsjaxError(f"{name} holds other values than {expected}")
     return array

@@ -13,9 +13,9 @@ from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import device_name
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import ObjectiveGiven, check_numbers
-from fmsjax.kernels.genes import Population, widened
+from fmsjax.kernels.genes import Population, widened, without_lead
 from fmsjax.kernels.scoring import ranking_scores
-from fmsjax.populations import encode, genes_of
+from fmsjax.populations import genes_of, population_of
 from fmsjax.results.breaches import none_found
 from fmsjax.results.result import Result
 from fmsjax.run.collect import front_of, result_of
@@ -25,6 +25,7 @@ from fmsjax.run.settings import SearchSettings
 from fmsjax.run.spec import AnySpec, make_spec, on_devices
 from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.pacing import Island
+from fmsjax.search.rankings import as_rankings, schedules_of
 from fmsjax.search.stop import Stop
 from fmsjax.shop.model import Shop
 from fmsjax.shop.validate import validate
@@ -57,18 +58,22 @@ def solve(
     callback: Callable[[Progress], object] | None = None,
     previous: Result | str | os.PathLike[str] | None = None,
     now: float | str | datetime | None = None,
+    scenarios: int | None = None,
+    spread: float | None = None,
     **parameters: object,
 ) -> Result:
     """Searches for the Pareto front until the first limit is reached: ten seconds if none is set.
 
     The search starts from `initial`, if given. `callback` is called after every generation, and
-    ends the search by returning True. `previous` and `now` replan, as in `read`. `parameters` are
-    the algorithm's own, such as `population=200`; docs/algorithms.md lists them.
+    ends the search by returning True. `previous` and `now` replan, as in `read`. Objectives like
+    `expected_makespan` take so many `scenarios`, in which times have that `spread`. `parameters`
+    are the algorithm's own, such as `population=200`; docs/algorithms.md lists them.
     """
     if not (callback is None or callable(callback)):
         raise FmsjaxError(f"callback is {shown(callback)}; expected a function")
     stop = Stop(seconds, generations, evaluations, stagnation, target)
     settings = SearchSettings(objectives, algorithm, parameters, encoding, None, seed, device, stop)
+    settings = replace(settings, scenarios=scenarios, spread=spread)
     shop = validate(shop)
     if previous is not None:
         from fmsjax.replanning.matching import with_previous
@@ -78,7 +83,7 @@ def solve(
     elif now is not None:
         raise FmsjaxError("now is set, but no previous plan; set previous= too")
     if isinstance(initial, Result):
-        initial = _population_of(shop, initial)
+        initial = _initial_of(shop, initial)
     spec = _spec_for(shop, settings, initial)
     if initial is not None:
         spec = replace(spec, initial=_start_from(spec, initial))
@@ -94,9 +99,12 @@ def decode(
     objectives: Sequence[ObjectiveGiven] | None = None,
     *,
     device: str = "auto",
+    scenarios: int | None = None,
+    spread: float | None = None,
 ) -> Result:
     """The population's non-dominated schedules, as a result like that of `solve`."""
     settings = SearchSettings(objectives, "rules", device=device, stop=Stop(generations=0))
+    settings = replace(settings, scenarios=scenarios, spread=spread)
     spec = _spec_for(validate(shop), settings, population)
     scored = _scored(spec, population)
     size, zero = len(scored.genes), np.array(0)
@@ -117,12 +125,9 @@ def _spec_for(shop: Shop, settings: SearchSettings, given: Population | None) ->
     return on_devices(spec)
 
 
-def _population_of(shop: Shop, result: Result) -> Population:
-    names = {"order", "modes", "vehicles", "not_before"} - set(result.objectives)
+def _initial_of(shop: Shop, result: Result) -> Population:
     try:
-        return encode(
-            shop, **{name: result.front[name] for name in names & {*result.front.column_names}}
-        )
+        return population_of(shop, result.front.drop_columns(result.objectives))
     except FmsjaxError as error:
         raise FmsjaxError(f"initial is the result of a shop that differs: {error}") from None
 
@@ -140,6 +145,12 @@ def _scored(spec: AnySpec, population: Population) -> Scored:
 
 def _start_from(spec: AnySpec, initial: Population) -> Scored:
     scored = _scored(spec, initial)
+    if spec.problem.dispatches:
+        arrays = spec.problem.shop
+        bare = without_lead(arrays, scored.genes[:, : arrays.size.tasks])
+        rankings = np.asarray(widened(arrays, as_rankings(arrays, np.asarray(bare))))
+        dispatched = Population(schedules_of(spec.problem, rankings))
+        return Scored(rankings, _scored(spec, dispatched).values)
     if spec.problem.encoding == "jobs":
         arrays = spec.problem.shop
         order = to_lists(arrays, np.asarray(scored.genes)[:, : arrays.size.tasks]).order
@@ -152,7 +163,7 @@ def _start_from(spec: AnySpec, initial: Population) -> Scored:
 
 
 def _asks_to_stop(callback: Callable[[Progress], object], spec: AnySpec, run: Run) -> bool:
-    genes, values = front_of(run)
+    genes, values = front_of(spec, run)
     answer = callback(
         Progress(*counts(run.islands), run.seconds, spec.shown(values), Population(genes))
     )

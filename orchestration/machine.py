@@ -19,7 +19,6 @@ def set_up_process() -> None:
     # The CPU searches deep and writes the results. It comes last, so it is not JAX's default.
     if "cpu" not in (platforms := os.environ.get("JAX_PLATFORMS") or "cpu").split(","):
         os.environ["JAX_PLATFORMS"] = f"{platforms},cpu"
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores
     with suppress(RuntimeError):  # no home, so no cache
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"

@@ -1,6 +1,9 @@
 """The GPU's kernels in Pallas's interpreter, held to the CPU. `make gpu-counts` compiles them."""
 
 import re
+import subprocess
+import sys
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -125,6 +128,33 @@ def test_a_kernel_that_fails_its_check_gives_way_to_plain_xla(forgetful, monkeyp
         FmsjaxWarning, match="no such instruction" if fault == "raises" else "differ"
     ):
         assert devices.trusted(devices.local_backend(EMULATED)).is_plain
+
+
+def test_only_a_check_that_passes_is_stored(tmp_path, forgetful, monkeypatch):
+    monkeypatch.setenv("FMSJAX_CACHE", str(tmp_path))
+    gpu = devices.local_backend(EMULATED)
+    findings = ["the memory is full", None, "a wrong result", None]
+    monkeypatch.setattr(devices, "kernel_fault", lambda _: findings.pop(0))
+
+    def in_a_new_process(**options):
+        cache._answers.clear()
+        return devices.known_fault(gpu, **options)
+
+    assert [in_a_new_process() for _ in range(3)] == ["the memory is full", None, None]
+    assert in_a_new_process(anew=True) == "a wrong result"  # as `fmsjax devices` asks
+    assert in_a_new_process() is None and not findings
+
+
+def test_a_gpu_that_is_too_old_is_named():
+    old = SimpleNamespace(compute_capability="7.5", device_kind="Tesla T4")
+    assert "the Tesla T4 has 7.5" in devices.kernel_fault(backend_for([old], True, "compiled"))
+
+
+def test_the_library_preallocates_no_memory(here, monkeypatch):
+    name = "XLA_PYTHON_CLIENT_PREALLOCATE"
+    monkeypatch.delenv(name, raising=False)
+    program = [sys.executable, "-c", f"import os, fmsjax; print(os.environ['{name}'])"]
+    assert subprocess.check_output(program, text=True) == "false\n"
 
 
 def test_auto_takes_the_faster_device_and_remembers(tmp_path, forgetful, monkeypatch):

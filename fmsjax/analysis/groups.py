@@ -13,7 +13,9 @@ from fmsjax.errors import FmsjaxError
 from fmsjax.files import user_path
 from fmsjax.formats.read import OPTIONS
 from fmsjax.results.result import Folder, read_info
+from fmsjax.shop.objectives import nominal_name
 
+NOT_VALID = "it found no valid schedule"
 _IGNORED = ("seed", "objectives", "output", "report", "ray")  # OPTIONS show in the fingerprint
 
 
@@ -46,7 +48,7 @@ def find_runs(folders: Sequence[Folder]) -> tuple[list[StoredRun], dict[Path, st
             if (info := read_info(path))["status"] != "finished":
                 left_out[path] = info.get("error") or info["status"]
             elif not info.get("valid", True):
-                left_out[path] = "it found no valid schedule"
+                left_out[path] = NOT_VALID
             else:
                 infos[path] = info
         except FmsjaxError as error:
@@ -100,7 +102,8 @@ def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def problems_of(runs: Sequence[StoredRun]) -> list[ComparableRuns]:
     sets: dict[Any, list[StoredRun]] = {}
     for run in runs:
-        sets.setdefault((run.info["fingerprint"], *sorted(run.info["objectives"])), []).append(run)
+        key = (run.info["fingerprint"], _sample_of(run), *sorted(run.info["objectives"]))
+        sets.setdefault(key, []).append(run)
     problems = []
     for members in sets.values():
         first = members[0]
@@ -108,6 +111,7 @@ def problems_of(runs: Sequence[StoredRun]) -> list[ComparableRuns]:
         name = " ".join(
             [first.info["instance"], _label(first, _differing(namesakes, OPTIONS))]
         ).strip()
+        name = f"{name} {_sample_of(first)}".strip()
         twins = {
             run.info["fingerprint"]
             for run in namesakes
@@ -116,6 +120,12 @@ def problems_of(runs: Sequence[StoredRun]) -> list[ComparableRuns]:
         name += f" ({first.info['fingerprint'][:6]})" if len(twins) > 1 else ""
         problems.append(_problem(name, members))
     return problems
+
+
+def _sample_of(run: StoredRun) -> str:
+    """Values over scenarios compare only on the same ones."""
+    is_robust = any(nominal_name(name) != name for name in run.info["objectives"])
+    return _label(run, ("scenarios", "spread")) if is_robust else ""
 
 
 def _problem(name: str, runs: Sequence[StoredRun]) -> ComparableRuns:

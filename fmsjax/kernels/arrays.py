@@ -116,6 +116,15 @@ class Scales(NamedTuple):
     penalty: Array  # includes the length of a day
 
 
+class Scenarios(NamedTuple):
+    """What it takes to decode a shop's chromosomes with other processing times."""
+
+    shop: "ShopArrays"  # in finer ticks, and with room for longer work
+    refinement: Array  # () float64: its ticks per tick of a chromosome's earliest starts
+    operation: Array  # (tasks,) the number of each task's operation in the shop
+    factors: Array  # (tasks, scenarios) int32; see FACTOR_BITS
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ShopArrays:
@@ -135,6 +144,7 @@ class ShopArrays:
     power: Power | None
     previous: Previous | None
     mode_numbers: Array | None  # (rows,) from 0; None if each task's rows are its modes in order
+    scenarios: Scenarios | None = None
 
     @property
     def can_break(self) -> bool:
@@ -154,6 +164,7 @@ class ShopArrays:
 
 def for_backend(shop: ShopArrays, backend: Backend) -> ShopArrays:
     """On a GPU the counts are fixed, as a loop with a traced bound waits for the host each turn."""
-    return replace(
-        shop, shape=replace(shop.shape, fixed_counts=shop.size if backend.wide else None)
-    )
+    shape = replace(shop.shape, fixed_counts=shop.size if backend.wide else None)
+    if scenarios := shop.scenarios:
+        scenarios = scenarios._replace(shop=for_backend(scenarios.shop, backend))
+    return replace(shop, shape=shape, scenarios=scenarios)

@@ -6,10 +6,20 @@ from typing import Any
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, check_choice, shown
-from fmsjax.kernels.custom import Objective, ObjectiveGiven, name_of, traced
+from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.custom import Objective, ObjectiveGiven, Robust, has_robust, name_of, traced
+from fmsjax.kernels.tables.build import to_arrays
+from fmsjax.kernels.tables.scenarios import with_scenarios
 from fmsjax.shop.checks import check_whole
 from fmsjax.shop.model import ENCODINGS, Shop
-from fmsjax.shop.objectives import NAMES, UNRESERVED, check_objectives, default_objectives
+from fmsjax.shop.objectives import (
+    NAMES,
+    UNRESERVED,
+    check_objectives,
+    default_objectives,
+    nominal_name,
+)
+from fmsjax.shop.scenarios import USUAL_SAMPLE, USUAL_SPREAD, search_sample
 
 _COLUMNS = (
     *("solution", "run", "instance", "algorithm", "seed", "generation", "evaluations"),
@@ -34,7 +44,28 @@ def resolve_objectives(
             raise FmsjaxError(
                 f"a custom objective is named {shown(name)}, which is taken; rename it"
             )
-    return tuple(traced(shop, own) if callable(own) else str(own) for own in chosen)
+    return tuple(traced(shop, own) if callable(own) else _named(str(own)) for own in chosen)
+
+
+def _named(name: str) -> Objective:
+    nominal = nominal_name(name)
+    return name if nominal == name else Robust(name.partition("_")[0], nominal)
+
+
+def arrays_for(
+    shop: Shop,
+    objectives: Sequence[Objective],
+    timed: bool = False,
+    scenarios: int | None = None,
+    spread: float | None = None,
+) -> ShopArrays:
+    """The shop's tables, with a sample of so many `scenarios` if an objective needs one."""
+    arrays = to_arrays(shop, timed)
+    if not has_robust(objectives):
+        return arrays
+    count = USUAL_SAMPLE if scenarios is None else scenarios
+    sample = search_sample(shop, count, USUAL_SPREAD if spread is None else spread)
+    return with_scenarios(shop, arrays, sample)
 
 
 def resolve_encoding(shop: Shop, encoding: str | None, default: str = "operations") -> str:

@@ -10,5 +10,6 @@ FIRST_VEHICLE = 3  # this code and those above it name a vehicle
 TIME_WORDS = 2  # int32 words of an earliest start, the low one first
 LATEST_TIME = 2**48  # ticks; no earliest start is later
 UNBOUNDED = 2**50  # ticks; a limit that is never reached
+FACTOR_BITS = 16  # a scenario's factor is a whole number of 2**-16
 
 RULES = ("mwkr", "edd", "spt", "slack", "chain", "wspt", "fifo", "lwkr", "atc", "wmdd")

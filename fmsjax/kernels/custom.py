@@ -51,12 +51,24 @@ class Custom:
     program: ClosedJaxpr = field(compare=False, repr=False)
 
 
-Objective = str | Custom
+@dataclass(frozen=True)
+class Robust:
+    """A statistic of a built-in objective over the shop's scenarios."""
+
+    statistic: str
+    nominal: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.statistic}_{self.nominal}"
+
+
+Objective = str | Custom | Robust
 ObjectiveGiven = str | Callable[[Schedule], Array]
 
 
 def name_of(objective: Objective | ObjectiveGiven) -> str:
-    if isinstance(objective, str | Custom):
+    if isinstance(objective, str | Custom | Robust):
         return objective if isinstance(objective, str) else objective.name
     name = getattr(getattr(objective, "func", objective), "__name__", "custom")  # sees into partial
     return "custom" if name == "<lambda>" else str(name)
@@ -64,6 +76,19 @@ def name_of(objective: Objective | ObjectiveGiven) -> str:
 
 def has_custom(objectives: Sequence[Objective]) -> bool:
     return any(isinstance(objective, Custom) for objective in objectives)
+
+
+def has_robust(objectives: Sequence[Objective]) -> bool:
+    return any(isinstance(objective, Robust) for objective in objectives)
+
+
+def needs_decoder(objectives: Sequence[Objective]) -> bool:
+    """Whether only JAX can score them, and not the step."""
+    return has_custom(objectives) or has_robust(objectives)
+
+
+def nominal_of(objective: Objective) -> Objective:
+    return objective.nominal if isinstance(objective, Robust) else objective
 
 
 def traced(shop: Shop, function: Callable[[Schedule], Array]) -> Custom:
@@ -136,11 +161,11 @@ def custom_value(
 
 
 def check_numbers(objectives: Sequence[Objective], values: Array, place: str = "") -> None:
-    """Refuses (n, objectives) `values` in which a user's function gave NaN.
+    """Refuses (n, ..., objectives) `values` in which a user's function gave NaN.
 
     `place` names where, with {} for the row.
     """
-    for row, column in (
+    for row, *_, column in (
         np.argwhere(np.equal(values, NOT_A_NUMBER))[:1] if has_custom(objectives) else ()
     ):
         raise FmsjaxError(

@@ -99,6 +99,7 @@ class Floor(NamedTuple):
     start: Start | None = None
     rules: Rules = Rules()
     covers: Array | None = None  # (kinds, kinds) whether one kind of needs includes another
+    longest: Array | None = None  # (rows,) in a scenario, work that avoids breaks must still fit
 
 
 class Power(NamedTuple):

@@ -1,12 +1,32 @@
 """Random keys (Bean, 1994): any real numbers as a chromosome, for searches over vectors."""
 
+from functools import partial
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from jax.custom_batching import custom_vmap
 
 from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.backends.access import put, take
+from fmsjax.kernels.backends.backend import NO_DEVICE
+from fmsjax.kernels.backends.loops import repeat
+from fmsjax.kernels.backends.native import as_native_routine
 from fmsjax.kernels.codes import FIRST_VEHICLE
 from fmsjax.kernels.genes import gene_of
+from fmsjax.kernels.tables.padding import at_least
 from fmsjax.kernels.types import Array
+
+_KEYS_PER_BUCKET = 4
+_LARGEST_BUCKET = 256  # keys that crowd more go to XLA's sort
+
+
+class _Tasks(NamedTuple):
+    job: Array  # (tasks,)
+    first_task: Array  # (jobs,)
+    first_row: Array  # (tasks + 1,)
 
 
 def key_blocks(shop: ShopArrays) -> int:
@@ -22,19 +42,115 @@ def genes_from_keys(shop: ShopArrays, keys: Array) -> Array:
     earliest pickup, and the rest of the range is split among the vehicles.
     """
     size = shop.size
-    first_row = np.asarray(shop.first_row[: size.tasks + 1])
-    lengths = np.diff(shop.first_task[: size.jobs + 1])
-    job = jnp.asarray(np.repeat(np.arange(size.jobs, dtype=np.int32), lengths))
-    order, *choices = jnp.split(jnp.nan_to_num(keys), key_blocks(shop), axis=-1)
+    first_task = np.asarray(shop.first_task[: size.jobs + 1])
+    job = np.repeat(np.arange(size.jobs, dtype=np.int32), np.diff(first_task))
+    tasks = _Tasks(job, first_task[:-1], shop.first_row[: size.tasks + 1])
+    return _genes(tasks, keys, has_modes=size.modes > 1, vehicles=size.vehicles)
+
+
+@partial(jax.jit, static_argnames=("has_modes", "vehicles"))
+def _genes(tasks: _Tasks, keys: Array, has_modes: bool, vehicles: int) -> Array:
+    keys = lax.stop_gradient(keys).astype(jnp.result_type(float))
+    order, *choices = jnp.split(keys, keys.shape[-1] // len(tasks.job), axis=-1)
+    choices = list(map(jnp.nan_to_num, choices))
 
     def chosen(share: Array, count: Array | int) -> Array:
         return jnp.minimum((share.clip(0, 1) * count).astype(np.int32), count - 1)
 
-    genes = gene_of(jnp.broadcast_to(first_row[:-1], order.shape))
-    if size.modes > 1:
-        genes += gene_of(chosen(choices[0], np.diff(first_row)))
-    if size.vehicles > 1:
-        named = FIRST_VEHICLE + chosen(2 * choices[-1] - 1, size.vehicles)
+    genes = gene_of(jnp.broadcast_to(tasks.first_row[:-1], order.shape))
+    if has_modes:
+        genes += gene_of(chosen(choices[0], jnp.diff(tasks.first_row)))
+    if vehicles > 1:
+        named = FIRST_VEHICLE + chosen(2 * choices[-1] - 1, vehicles)
         genes |= jnp.where(choices[-1] < 0.5, 0, named)
-    positions = jnp.argsort(job[jnp.argsort(order, axis=-1)], axis=-1)
-    return jnp.put_along_axis(genes, positions, genes, axis=-1, inplace=False).astype(np.int32)
+    if jax.default_backend() == "cpu":
+        ordered = _tasks_by_buckets(tasks, order)
+    else:
+        ordered = _tasks_by_sorting(tasks, order)
+    if not choices:
+        return gene_of(ordered)
+    return jnp.take_along_axis(genes, ordered, axis=-1, mode="promise_in_bounds")
+
+
+def _tasks_by_sorting(tasks: _Tasks, keys: Array) -> Array:
+    """(..., tasks) the task at each position."""
+    positions = jnp.argsort(tasks.job[jnp.argsort(jnp.nan_to_num(keys), axis=-1)], axis=-1)
+    numbers = lax.broadcasted_iota(np.int32, keys.shape, keys.ndim - 1)
+    return jnp.put_along_axis(numbers, positions, numbers, axis=-1, inplace=False)
+
+
+@custom_vmap
+def _tasks_by_buckets(tasks: _Tasks, keys: Array) -> Array:
+    """The same for a CPU, where XLA's sort calls a function for each comparison."""
+    rows = keys.reshape(-1, keys.shape[-1])
+
+    def of_all(rows: Array) -> tuple[Array, Array]:
+        return lax.map(partial(_bucket_sort, tasks), rows)
+
+    ordered, are_sorted = as_native_routine(NO_DEVICE, of_all)(rows)
+    ordered = lax.cond(are_sorted.all(), lambda: ordered, lambda: _tasks_by_sorting(tasks, rows))
+    return ordered.reshape(keys.shape)
+
+
+@_tasks_by_buckets.def_vmap
+def _(_count: int, _batched: object, tasks: _Tasks, keys: Array) -> tuple[Array, bool]:
+    return _tasks_by_buckets(tasks, keys), True
+
+
+def _bucket_sort(tasks: _Tasks, keys: Array) -> tuple[Array, Array]:
+    """The (tasks,) tasks in the order of one row of keys, and whether it got that far."""
+    count = len(keys)
+    keys = jnp.nan_to_num(keys)
+    bucket_count = count // _KEYS_PER_BUCKET + 1
+    halves = keys / 2  # their range cannot overflow
+    least = halves.min()
+    span = jnp.maximum(halves.max() - least, np.finfo(keys.dtype).tiny)
+    buckets = ((halves - least) / span * (bucket_count - 1)).astype(np.int32)
+
+    def tally(index: Array, free: Array) -> Array:
+        following = take(buckets, index) + 1
+        return put(free, following, take(free, following) + 1)
+
+    def add_up(bucket: Array, free: Array) -> Array:
+        return put(free, bucket, take(free, bucket) + take(free, bucket - 1))
+
+    sizes = repeat(0, count, tally, jnp.zeros(at_least(bucket_count + 1), np.int32))
+    starts = repeat(1, bucket_count, add_up, sizes)
+    places = _numbered(buckets, starts)
+    reach = jnp.minimum(sizes.max(), _LARGEST_BUCKET)
+    places += take(_corrections(_scattered(keys, places), reach), places)
+    return _numbered(_scattered(tasks.job, places), tasks.first_task), reach < _LARGEST_BUCKET
+
+
+def _numbered(groups: Array, firsts: Array) -> Array:
+    """The members of each group get rising numbers, from its entry of `firsts` on."""
+
+    def number(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        free, numbers = carry
+        group = take(groups, index)
+        free = put(free, group, take(free, group) + 1)
+        return free, put(numbers, index, take(free, group) - 1)
+
+    return repeat(0, len(groups), number, (firsts, jnp.zeros_like(groups)))[1]
+
+
+def _scattered(values: Array, places: Array) -> Array:
+    def move(index: Array, moved: Array) -> Array:
+        return put(moved, take(places, index), take(values, index))
+
+    return repeat(0, len(values), move, jnp.zeros_like(values))
+
+
+def _corrections(keys: Array, reach: Array) -> Array:
+    """How far each key must move, if it is less than `reach` from its place. This has no branch
+    that depends on the keys, so it beats sorting by insertion."""
+    count = len(keys)
+    margin = jnp.full(min(_LARGEST_BUCKET, count), np.inf, keys.dtype)
+    padded = jnp.concatenate([-margin, keys, margin])
+
+    def compare(distance: Array, corrections: Array) -> Array:
+        later = lax.dynamic_slice_in_dim(padded, len(margin) + distance, count)
+        earlier = lax.dynamic_slice_in_dim(padded, len(margin) - distance, count)
+        return corrections + (later < keys) - (earlier > keys)
+
+    return repeat(1, reach, compare, jnp.zeros(count, np.int32))

@@ -194,6 +194,13 @@ def builtin_value(decoder: Decoder, state: DecoderState, name: str) -> Array:
     return quotient(formula.value(Outcome(decoder, state)), formula.divisor(decoder.shop))
 
 
+def completions_of(decoder: Decoder, state: DecoderState) -> Array:
+    """(jobs, lanes) float64 completions, in the shop's own units. The jobs are padded."""
+    shop = decoder.shop
+    cells = state.memory.reshape(decoder.blocks.total, -1)[: shop.shape.jobs]
+    return quotient(time_of(shop.shape, cells).astype(np.float64), shop.scales.time)
+
+
 def quotient(values: Array, divisor: Float) -> Array:
     """XLA would multiply by the reciprocal of a scalar, and make 3 / 10 a little more than 0.3."""
     return values / lax.optimization_barrier(jnp.broadcast_to(divisor, values.shape))

@@ -1,16 +1,20 @@
 """The evaluator as the host calls it: genes of any length in, checked values out."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
+from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.chromosomes import check_genes, lead_shift
 from fmsjax.kernels.custom import Objective, has_custom
-from fmsjax.kernels.evaluate import values_on_devices
+from fmsjax.kernels.evaluate import scenario_values_on_devices, values_on_devices
 from fmsjax.kernels.genes import padded_genes
+from fmsjax.kernels.tables.scenarios import factor_table
 from fmsjax.kernels.types import Array
 from fmsjax.violations import ranking_values
 
@@ -65,6 +69,52 @@ def scores(
     for row in np.flatnonzero(wrong | np.isnan(values[:, 0]))[:1]:
         check_genes(shop, genes[row : row + 1, :tasks].astype(np.int64), row)
     return values
+
+
+def scenario_scores(
+    shop: ShopArrays,
+    backend: Backend,
+    objectives: tuple[Objective, ...],
+    genes: np.ndarray,
+    factors: np.ndarray,
+    completions: bool = False,
+) -> np.ndarray:
+    """(size, count, objectives) values of valid genes under (count, operations) `factors`, a block
+    at a time. With `completions`, the jobs' follow the objectives."""
+    assert shop.scenarios is not None
+    size = len(genes)
+    devices = len(backend.devices)
+    columns = len(objectives) + shop.size.jobs * completions
+    check_fits(size, 8 * len(factors) * columns, NO_DEVICE)
+    count = _block_length(len(factors), _BATCH_GENES // shop.shape.tasks)
+    rows = _block_length(size, _BATCH_GENES // max(shop.shape.width, count * columns))
+    rows += -rows % devices
+    leads = bool((genes[:, : shop.size.tasks] >> lead_shift(shop) > 0).any())
+    values = np.empty((size, len(factors), columns))
+    for first in range(0, len(factors), count):
+        first = min(first, len(factors) - count)  # the last block overlaps, so all have one shape
+        table = factor_table(shop.scenarios.operation, factors[first : first + count])
+        tables = replace(shop, scenarios=shop.scenarios._replace(factors=table))
+        for row in range(0, size, rows):
+            block = padded_genes(shop, np.resize(genes[row : row + rows], (rows, genes.shape[1])))
+            with jax.core.eval_context():  # constants may come under a trace
+                found = cache.call(
+                    scenario_values_on_devices,
+                    backend,
+                    (objectives, leads, completions),
+                    tables,
+                    block,
+                    on_disk=not has_custom(objectives),
+                    shared=1,
+                )
+            values[row : row + rows, first : first + count] = found[: size - row, :, :columns]
+    return values
+
+
+def _block_length(length: int, most: int) -> int:
+    """Of the fewest blocks of one length that cover `length`."""
+    blocks = -(-length // max(most, 1))
+    return -(-length // blocks)
 
 
 def ranking_scores(

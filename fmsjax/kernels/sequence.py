@@ -8,6 +8,7 @@ import numpy as np
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.choices import resolve_objectives
+from fmsjax.kernels.custom import has_robust
 from fmsjax.kernels.dispatcher.dispatch import dispatch
 from fmsjax.kernels.dispatcher.rules import in_order
 from fmsjax.kernels.scalar.decoding import objective_values
@@ -24,7 +25,10 @@ def evaluate_sequence(
 ) -> dict[str, float]:
     """`sequence` lists each job, from 1, either once or once per operation. Every operation takes
     the mode that ends first, and every trip the vehicle that can pick up first."""
-    names = tuple(map(str, resolve_objectives(shop, objectives)))
+    chosen = resolve_objectives(shop, objectives)
+    if has_robust(chosen):
+        raise FmsjaxError("evaluate takes no objectives over scenarios; see fmsjax risk")
+    names = tuple(map(str, chosen))
     arrays = to_arrays(shop)
     scalar = scalar_shop(arrays)
     genes = dispatch(scalar, in_order(np.array(_tasks(shop, arrays, sequence))), all_open=True)

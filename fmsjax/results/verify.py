@@ -8,13 +8,14 @@ from fmsjax.results.checker import Checked, Invalid, checked_schedule
 from fmsjax.results.result import Result, check_result, rows_of
 from fmsjax.results.rows import crews_of, records
 from fmsjax.shop.model import Trip, Visit
-from fmsjax.shop.objectives import NAMES, UNRESERVED
+from fmsjax.shop.objectives import NAMES, UNRESERVED, nominal_name
 
 
 def verify(result: Result) -> list[str]:
     """What is wrong with the stored schedules and values; nothing, if all is well.
 
-    The values of custom objectives cannot be checked, as their functions are not stored.
+    The values of custom objectives cannot be checked, as their functions are not stored. Nor can
+    those over scenarios.
     """
     check_result(result)
     solutions, names = result.front["solution"].to_pylist(), result.objectives
@@ -45,7 +46,17 @@ def verify(result: Result) -> list[str]:
 def custom_objectives(result: Result) -> list[str]:
     # A run of an earlier release lists none, and knew none of the later names.
     listed = result.info.get("custom_objectives", UNRESERVED)
-    return [name for name in result.objectives if name in listed or name not in NAMES]
+    return [name for name in result.objectives if name in listed or not _is_known(result, name)]
+
+
+def robust_objectives(result: Result) -> list[str]:
+    known = [name for name in result.objectives if name not in custom_objectives(result)]
+    return [name for name in known if nominal_name(name) != name]
+
+
+def _is_known(result: Result, name: str) -> bool:
+    has_scenarios = "scenarios" in result.info["settings"]
+    return (nominal_name(name) if has_scenarios else name) in NAMES
 
 
 def checked(result: Result, solution: int) -> Checked:
@@ -89,6 +100,6 @@ def _check_point(
         "tardy_jobs": 0,
         "deterioration_cost": 0,
     }
-    for name in stored.keys() - {*custom_objectives(result)}:
+    for name in stored.keys() - {*custom_objectives(result), *robust_objectives(result)}:
         if not math.isclose(stored[name], values[name], abs_tol=noise * factors.get(name, 1)):
             raise Invalid(f"{name} is stored as {stored[name]:.15g}, but is {values[name]:.15g}")

@@ -14,7 +14,7 @@ from fmsjax.fronts import front_rows
 from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends.backend import device_name, host_backend, on_one_device
 from fmsjax.kernels.chromosomes import tasks_of, to_lists
-from fmsjax.kernels.custom import INFINITE, has_custom, name_of
+from fmsjax.kernels.custom import INFINITE, Custom, name_of, needs_decoder
 from fmsjax.kernels.scalar.chromosomes import split_chromosomes
 from fmsjax.kernels.scalar.decoding import objective_values
 from fmsjax.kernels.scoring import scores
@@ -22,6 +22,7 @@ from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.results.gaps import gap_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
 from fmsjax.results.verify import checked
+from fmsjax.run.fresh import fresh_values
 from fmsjax.run.history import history_table
 from fmsjax.run.loop import Run, counts, is_done
 from fmsjax.run.migration import LOG_COLUMNS
@@ -29,6 +30,7 @@ from fmsjax.run.schedules import schedule_tables
 from fmsjax.run.spec import AnySpec
 from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.arrivals import selected, stacked
+from fmsjax.search.rankings import schedules_of
 from fmsjax.violations import BROKEN
 
 
@@ -42,7 +44,7 @@ def info_of(spec: AnySpec) -> dict[str, Any]:
         "instance": spec.shop.name,
         "fingerprint": fingerprint(spec.shop),
         "objectives": [name_of(objective) for objective in problem.objectives],
-        "custom_objectives": [name_of(o) for o in problem.objectives if not isinstance(o, str)],
+        "custom_objectives": [name_of(o) for o in problem.objectives if isinstance(o, Custom)],
         "generations": 0,
         "evaluations": 0,
         "search_seconds": 0.0,
@@ -55,15 +57,16 @@ def info_of(spec: AnySpec) -> dict[str, Any]:
     }
 
 
-def front_of(run: Run) -> Scored:
+def front_of(spec: AnySpec, run: Run) -> Scored:
     """The non-dominated points of all islands' archives, in order of their values."""
     archives = stacked([island.state.archive for island in run.islands])
-    return selected(archives, front_rows(archives.values))
+    genes, values = selected(archives, front_rows(archives.values))
+    return Scored(schedules_of(spec.problem, np.asarray(genes)), values)
 
 
 def result_of(spec: AnySpec, run: Run) -> Result:
     assert run.history is not None
-    (genes, values), info = front_of(run), info_of(spec)
+    (genes, values), info = front_of(spec, run), info_of(spec)
     shop, settings, names = spec.shop, spec.settings, info["objectives"]
     identity = json_bytes([info["fingerprint"], info["settings"]]) + genes.tobytes()
     labels = {
@@ -79,6 +82,7 @@ def result_of(spec: AnySpec, run: Run) -> Result:
     front = pa.table(
         {"solution": np.arange(len(genes), dtype=np.int64)}
         | dict(zip(names, values.T, strict=True))
+        | fresh_values(spec, np.asarray(genes))
         | _lists(arrays, np.asarray(genes))
         | {name: [label] * len(genes) for name, label in labels.items()}
     )
@@ -125,7 +129,7 @@ def _lists(arrays: ShopArrays, chromosomes: np.ndarray) -> dict[str, pa.ListArra
 
 def _plain_values(problem: Problem, chromosomes: np.ndarray) -> np.ndarray:
     """The objectives as they are, whatever the violation."""
-    if has_custom(problem.objectives):
+    if needs_decoder(problem.objectives):
         backend = on_one_device(host_backend(problem.backend))
         return scores(for_backend(problem.shop, backend), backend, problem.objectives, chromosomes)
     scalar = scalar_shop(problem.shop)

@@ -8,7 +8,7 @@ from fmsjax.cores import DEVICES
 from fmsjax.errors import check_choice
 from fmsjax.run.topology import TOPOLOGIES
 from fmsjax.search.stop import Stop
-from fmsjax.shop.checks import check_whole
+from fmsjax.shop.checks import check_number, check_whole
 
 if TYPE_CHECKING:  # settings are checked before JAX is imported
     from fmsjax.kernels.custom import ObjectiveGiven
@@ -45,8 +45,14 @@ class SearchSettings:
     device: str = "auto"
     stop: Stop = field(default_factory=Stop)
     islands: Islands = field(default_factory=Islands)
+    scenarios: int | None = None  # for objectives like `expected_makespan`
+    spread: float | None = None
 
     def __post_init__(self) -> None:
+        if self.scenarios is not None:
+            check_whole(self.scenarios, "scenarios", 1)
+        if self.spread is not None:
+            check_number(self.spread, "spread")
         check_whole(self.seed, "seed", -(2**63), 2**63 - 1)
         check_choice(self.device, "device", DEVICES)
 
@@ -60,4 +66,9 @@ class SearchSettings:
             "stop": asdict(self.stop),
             "device": self.device,
             "islands": {"count": 1, "algorithms": []},
-        }
+        } | self.of_scenarios()
+
+    def of_scenarios(self) -> dict[str, object]:
+        """Those of the two settings that are set. Other runs store neither."""
+        settings = {"scenarios": self.scenarios, "spread": self.spread}
+        return {name: value for name, value in settings.items() if value is not None}

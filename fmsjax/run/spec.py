@@ -1,13 +1,15 @@
 """A shop and its settings, checked and set up as one search per island."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
-from fmsjax.kernels.choices import resolve_encoding, resolve_objectives
-from fmsjax.kernels.tables.build import to_arrays
+from fmsjax.kernels.choices import arrays_for, resolve_encoding, resolve_objectives
+from fmsjax.kernels.custom import has_robust, nominal_of
 from fmsjax.kernels.types import Array
 from fmsjax.run.settings import SearchSettings
 from fmsjax.run.topology import senders
@@ -22,6 +24,7 @@ from fmsjax.shop import limits
 from fmsjax.shop.conflicts import check_conflicts
 from fmsjax.shop.model import Shop
 from fmsjax.shop.objectives import EARLINESS
+from fmsjax.shop.scenarios import USUAL_SAMPLE, USUAL_SPREAD
 from fmsjax.violations import inf_if_broken
 
 Given = TypeVar("Given", bound=SearchSettings)
@@ -99,11 +102,17 @@ def make_spec(
     # Migrants must fit wherever they land, so all islands share one encoding.
     wishes = {parameters_for(name, own).encoding for name, own in zip(names, given, strict=True)}
     agreed = wishes.pop() if len(wishes) == 1 else "operations"
-    encoding = resolve_encoding(shop, settings.encoding, agreed)
+    encoding = _suited(resolve_encoding(shop, settings.encoding, agreed), names)
     objectives = resolve_objectives(shop, settings.objectives)
-    timed |= any(objective in EARLINESS for objective in objectives)
+    if has_robust(objectives):
+        count = settings.scenarios or USUAL_SAMPLE
+        spread = USUAL_SPREAD if settings.spread is None else settings.spread
+        settings = replace(settings, scenarios=count, spread=spread)
+    timed |= any(nominal_of(objective) in EARLINESS for objective in objectives)
     timed |= any(op.blocks or op.max_wait is not None for j in shop.jobs for op in j.operations)
-    problem = Problem(to_arrays(shop, timed), backend, objectives, encoding)
+    arrays = arrays_for(shop, objectives, timed, settings.scenarios, settings.spread)
+    dispatches = encoding == "dispatch"
+    problem = Problem(arrays, backend, objectives, "jobs" if dispatches else encoding, dispatches)
     shared = {} if settings.population is None else {"population": settings.population}
     searches = tuple(
         prepare(problem, name, {**own, **shared}) for name, own in zip(names, given, strict=True)
@@ -122,13 +131,30 @@ def make_spec(
     return _with_interval(RunSpec(shop, settings, searches, bounds, None, has_interval))
 
 
+def _suited(encoding: str, algorithms: Sequence[str]) -> str:
+    """`memetic` and `rules` dispatch by themselves, and work on the operations."""
+    on_host = [name for name in algorithms if ALGORITHMS[name].on_host]
+    if encoding != "dispatch" or not on_host:
+        return encoding
+    if len(on_host) < len(algorithms):
+        raise FmsjaxError(
+            f"with encoding=dispatch, islands trade rankings of the jobs, which {on_host[0]} does "
+            "not use; give it a run of its own"
+        )
+    return "operations"
+
+
 def on_devices(spec: RunSpec[Given], runs: int = 1) -> RunSpec[Given]:
     """The run on the devices of this process, as one of so many `runs` in a batch."""
     search = spec.searches[0]
     device = spec.settings.device
-    if device == "auto" and all(ALGORITHMS[each.name].on_host for each in spec.searches):
+    width = search.parameters.population * spec.islands * runs
+    is_on_host = all(ALGORITHMS[each.name].on_host for each in spec.searches)
+    if scenarios := spec.problem.shop.scenarios:
+        width = scenarios.factors.shape[1] * (1 if is_on_host else width)
+    elif device == "auto" and is_on_host:
         device = "cpu"
-    backend = local_backend(device, search.parameters.population * spec.islands * runs)
+    backend = local_backend(device, width)
     problem = replace(spec.problem, backend=backend)
     searches = (prepare(problem, own.name, vars(own.parameters)) for own in spec.searches)
     return _with_interval(replace(spec, searches=tuple(searches), warm=set()))
@@ -146,7 +172,10 @@ def _interval(search: Search, spec: AnySpec) -> int:
     """Long enough that migration costs little, and short enough that a counted run has some."""
     algorithm, stop, islands = ALGORITHMS[search.name], spec.settings.stop, spec.islands
     each = algorithm.evaluations(search.problem, search.parameters)
-    cheap = _EPOCH_OPERATIONS // (each * search.problem.shop.size.tasks)
+    shop = search.problem.shop
+    passes = shop.scenarios.factors.shape[1] if shop.scenarios else 1
+    passes += shop.size.jobs * search.problem.dispatches
+    cheap = _EPOCH_OPERATIONS // (each * shop.size.tasks * passes)
     if algorithm.on_host:
         cheap = _HOST_INTERVAL
     budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))

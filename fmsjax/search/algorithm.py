@@ -23,6 +23,8 @@ class Problem:
     backend: Backend = field(metadata={"static": True})
     objectives: tuple[Objective, ...] = field(metadata={"static": True})
     encoding: str = field(metadata={"static": True})
+    # If so, chromosomes only rank whole jobs, and the dispatcher makes the schedules of them.
+    dispatches: bool = field(default=False, metadata={"static": True})
 
 
 class Scored(NamedTuple):

@@ -11,7 +11,6 @@ import numpy as np
 
 from fmsjax.cores import DEVICES
 from fmsjax.errors import FmsjaxError, check_choice, first_line
-from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import (
     Backend,
@@ -20,9 +19,7 @@ from fmsjax.kernels.backends.backend import (
     on_one_device,
     start_fault,
 )
-from fmsjax.kernels.choices import seeded
-from fmsjax.kernels.genes import random_genes
-from fmsjax.kernels.scoring import scores
+from fmsjax.kernels.choices import arrays_for, resolve_objectives
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.algorithm import Problem, State
 from fmsjax.search.engine import advance
@@ -32,6 +29,10 @@ from fmsjax.shop.generate import generate
 
 _OBJECTIVES = ("makespan", "mean_flow_time", "mean_tardiness")
 _CUDA13 = "cuda13 needs driver 580 and a GPU newer than a V100"
+_CHECK = "check"
+_CHECKED_POPULATION = 160  # so that ranking and thinning span several warps, with barriers
+_LEAST_CAPABILITY = 8.0  # Triton compiles for no T4 and no V100
+_TIMED_SECONDS = 0.1
 _WIDEST = 2**14  # schedules in a timing; a GPU that loses there is not worth more
 
 
@@ -59,20 +60,37 @@ def local_gpus() -> list[Any]:
 
 def trusted(gpu: Backend) -> Backend:
     """`gpu`, or its devices in plain XLA if its kernels fail their check."""
-    one = on_one_device(gpu)
-    if fault := cache.remembered("check", one, lambda: kernel_fault(one)):
+    if fault := known_fault(gpu):
         cache.warn_of_plain_xla(f"the GPU's kernels failed their check: {fault}")
         return backend_for(gpu.devices, wide=True)
     return gpu
 
 
+def known_fault(gpu: Backend, anew: bool = False) -> str | None:
+    """Only a check that passes is stored, as a failure may be passing, like a full memory."""
+    one = on_one_device(gpu)
+    if anew:
+        cache.forget(_CHECK, one)
+    fault = cache.remembered(_CHECK, one, lambda: kernel_fault(one), lambda fault: fault is None)
+    return None if fault is None else str(fault)
+
+
 def kernel_fault(gpu: Backend) -> str | None:
     """How a few generations in kernels differ from those in plain XLA, if they do."""
-    shop = to_arrays(generate(5, 3, kind="cell", shifts=2, operators=2))
+    device = gpu.devices[0]
+    capability = str(getattr(device, "compute_capability", _LEAST_CAPABILITY))
+    if capability[0].isdecimal() and float(capability) < _LEAST_CAPABILITY:
+        return (
+            f"they need compute capability {_LEAST_CAPABILITY}, as an A100 has, and the "
+            f"{device.device_kind} has {capability}"
+        )
+    shop = generate(5, 3, kind="cell", shifts=2, operators=2)
+    objectives = resolve_objectives(shop, ["expected_makespan", *_OBJECTIVES[1:]])
+    arrays = arrays_for(shop, objectives, scenarios=2)
 
     def searched(backend: Backend) -> State:
-        problem = Problem(shop, backend, _OBJECTIVES, "operations")
-        search = prepare(problem, "nsga2", {"population": 40, "archive": 4})
+        problem = Problem(arrays, backend, objectives, "jobs", dispatches=True)
+        search = prepare(problem, "nsga2", {"population": _CHECKED_POPULATION, "archive": 4})
         return advance(search, first_state(search, 0), Limits(until=2))
 
     try:
@@ -96,14 +114,18 @@ def faster(gpu: Backend, cpu: Backend, width: int) -> Backend:
 
 
 def rate_of(backend: Backend, jobs: int, size: int) -> float:
-    """Evaluations per second, for `size` schedules of `jobs` x 10 with two vehicles."""
-    shop = for_backend(to_arrays(generate(jobs, 10, vehicles=2)), backend)
-    genes, seconds = random_genes(shop, size, "operations", seeded(0)), list[float]()
-    while len(seconds) < 2 or (len(seconds) < 50 and sum(seconds[1:]) < 0.2):  # the first compiles
+    """Evaluations per second of `nsga2`, with a population of `size` on `jobs` x 10 and two
+    vehicles. Breeding and ranking take most of that time, and suit a GPU less than decoding."""
+    problem = Problem(to_arrays(generate(jobs, 10, vehicles=2)), backend, _OBJECTIVES, "operations")
+    search = prepare(problem, "nsga2", {"population": size})
+    state = advance(search, first_state(search, 0), Limits(until=0))  # this compiles
+    generations = 1
+    while True:
         started = time.perf_counter()
-        scores(shop, backend, _OBJECTIVES, genes)
-        seconds.append(time.perf_counter() - started)
-    return size / float(np.median(seconds[1:]))
+        state = advance(search, state, Limits(until=int(state.generation) + generations))
+        if (seconds := time.perf_counter() - started) > _TIMED_SECONDS:
+            return size * generations / seconds
+        generations *= 4
 
 
 def why_no_gpu() -> str:

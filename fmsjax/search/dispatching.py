@@ -9,8 +9,8 @@ import numpy as np
 
 from fmsjax.cores import core_count
 from fmsjax.kernels.arrays import for_backend
-from fmsjax.kernels.backends.backend import host_backend, on_one_device
-from fmsjax.kernels.custom import has_custom
+from fmsjax.kernels.backends.backend import Backend, host_backend, on_one_device
+from fmsjax.kernels.custom import needs_decoder, nominal_of
 from fmsjax.kernels.dispatcher.dispatch import Rule, dispatch
 from fmsjax.kernels.dispatcher.rules import NAMED, facts_of
 from fmsjax.kernels.genes import gene_of
@@ -22,7 +22,7 @@ from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.shop.objectives import EARLINESS
 from fmsjax.violations import ranking_values
 
-_CUSTOM_BATCH = 8  # one size, so that a custom objective is compiled once
+_BATCH = 8  # one size, so that it is compiled once
 
 
 class _Known(NamedTuple):
@@ -54,20 +54,30 @@ def by_named_rules(problem: Problem, names: Sequence[str]) -> list[np.ndarray]:
     """They weigh jobs by their penalties, if there are any and no objective reads the weights."""
     shop = shop_of(problem)
     jobs = shop.model.jobs
-    by_penalty = jobs["penalty"].any() and "weighted_tardiness" not in problem.objectives
+    objectives = list(map(nominal_of, problem.objectives))
+    by_penalty = jobs["penalty"].any() and "weighted_tardiness" not in objectives
     facts = facts_of(shop, jobs["penalty" if by_penalty else "weight"])
-    is_punctual = any(objective in EARLINESS for objective in problem.objectives)
+    is_punctual = any(objective in EARLINESS for objective in objectives)
     rules = [NAMED[name](facts)._replace(is_punctual=is_punctual) for name in names]
     return by_rules(problem, rules)
 
 
+def judging_backend(problem: Problem) -> Backend:
+    """For a few schedules at a time. Only their scenarios make that wide work."""
+    return on_one_device(
+        problem.backend if problem.shop.scenarios else host_backend(problem.backend)
+    )
+
+
 def scored(problem: Problem, genes: np.ndarray) -> Scored:
-    """By the step, which needs no compiling for a new shop; only JAX can run a custom objective."""
-    if has_custom(problem.objectives):
-        backend = on_one_device(host_backend(problem.backend))
+    """By the step, which needs no compiling for a new shop; only JAX has custom objectives and
+    scenarios."""
+    if needs_decoder(problem.objectives):
+        backend = judging_backend(problem)
+        batch = 1 if problem.shop.scenarios and not backend.wide else _BATCH
         tables = for_backend(problem.shop, backend)
         leads = tables.shape.overtakes
-        values = ranking_scores(tables, backend, problem.objectives, genes, _CUSTOM_BATCH, leads)
+        values = ranking_scores(tables, backend, problem.objectives, genes, batch, leads)
         return Scored(genes, values)
     names = [*map(str, problem.objectives), "violation"]
     rows = [objective_values(shop_of(problem), names, chromosome) for chromosome in genes]

@@ -8,12 +8,12 @@ import numpy as np
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import seeded
-from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.genes import widened, without_lead
 from fmsjax.search.algorithm import Parameters, Problem, Scored, State
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
 from fmsjax.search.arrivals import admitted, best_rows
 from fmsjax.search.operators.archive import unscored
+from fmsjax.search.rankings import as_rankings, by_simple_rules
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,10 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
     problem, parameters = search.problem, search.parameters
     rng, objectives = seeded(seed, island), len(problem.objectives)
     genes, extra = ALGORITHMS[search.name].init(problem, parameters, parameters.population, rng)
+    if problem.dispatches:
+        genes = np.concatenate([by_simple_rules(problem.shop, len(genes), rng), genes])[
+            : len(genes)
+        ]
     if problem.shop.previous:
         genes = np.concatenate([_from_previous(problem), genes])[: len(genes)]
     tasks = genes.shape[1]
@@ -73,10 +77,7 @@ def _from_previous(problem: Problem) -> np.ndarray:
     shop = problem.shop
     assert shop.previous is not None
     chromosomes = np.array(shop.previous.genes[:, : shop.size.tasks])
-    if problem.encoding == "jobs":  # each job's genes join its first
-        for genes, jobs in zip(chromosomes, to_lists(shop, chromosomes).order - 1, strict=True):
-            genes[:] = genes[np.argsort(np.unique(jobs, return_index=True)[1][jobs], kind="stable")]
-    return chromosomes
+    return as_rankings(shop, chromosomes) if problem.encoding == "jobs" else chromosomes
 
 
 def _default_capacity(shop: ShopArrays) -> int:

@@ -47,6 +47,7 @@ class Operation:
     size: float = key(Kind.AMOUNT, 1, column="load_size")  # in a load
     transfer: float | None = key(Kind.AMOUNT, column="transfer_qty")  # pieces per lot
     pin: Pin | None = key(Kind.PIN)
+    spread: float | None = key(Kind.WEIGHT, column="time_spread")  # of its time, in scenarios
 
 
 @dataclass(frozen=True, slots=True)
@@ -176,7 +177,7 @@ class Shop:
         return sum(len(job.operations) for job in self.jobs)
 
 
-ENCODINGS = ("operations", "jobs")
+ENCODINGS = ("operations", "jobs", "dispatch")
 BREAKS = ("pause", "avoid", "run_on")
 LOAD_UNLOAD = "LU"
 

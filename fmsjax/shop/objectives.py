@@ -40,6 +40,14 @@ NAMES = tuple(_NEEDS)
 EARLINESS = ("weighted_earliness", "earliness_tardiness")  # for which work must wait on purpose
 # Programs for earlier releases may have given these names to objectives of their own.
 UNRESERVED = (*EARLINESS, "violation")
+STATISTICS = ("expected", "cvar")  # over scenarios; each goes before any name, with an underscore
+FRESH = "fresh_"  # before such a name, in the column of its values on other scenarios
+
+
+def nominal_name(name: str) -> str:
+    """The objective that a name is a statistic of, or else the name itself."""
+    statistic, _, rest = name.partition("_")
+    return rest if statistic in STATISTICS and rest in _NEEDS else name
 
 
 def default_objectives(shop: Shop) -> tuple[str, ...]:
@@ -50,8 +58,10 @@ def default_objectives(shop: Shop) -> tuple[str, ...]:
 
 def check_names(names: Sequence[str]) -> None:
     for name in names:
-        if not isinstance(name, str) or name not in _NEEDS:
-            raise FmsjaxError(unknown("objective", name, NAMES))
+        if not isinstance(name, str) or nominal_name(name) not in _NEEDS:
+            statistic = str(name).partition("_")[0]
+            prefix = f"{statistic}_" * (statistic in STATISTICS)
+            raise FmsjaxError(unknown("objective", name, [prefix + each for each in NAMES]))
         if list(names).count(name) > 1:
             raise FmsjaxError(f"objective {name} is listed twice")
 
@@ -59,7 +69,7 @@ def check_names(names: Sequence[str]) -> None:
 def check_objectives(shop: Shop, names: Sequence[str]) -> None:
     check_names(names)
     for name in names:
-        for data in _NEEDS[name]:
+        for data in _NEEDS[nominal_name(name)]:
             if not _has(shop, data):
                 raise FmsjaxError(f"objective {name} needs {_ADVICE[data]}")
 

@@ -13,9 +13,11 @@ from fmsjax.files import write_files
 from fmsjax.results.breaches import none_found
 from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
+from fmsjax.results.risk import Risk
 from fmsjax.shop.model import Job, label_of
 from fmsjax.views.gaps import bound_rows
 from fmsjax.views.pages import CLOSED_COLOUR, JOB_COLOURS, KIND_COLOURS, render
+from fmsjax.views.risk import fresh_rows, report_part
 from fmsjax.views.timeline import KINDS, bars_of, closed_spans, lanes_of
 
 _MOST_ROWS = 100_000  # of schedules in one page, which keeps it quick to open
@@ -26,7 +28,7 @@ def write_report(result: Result, path: Path, solution: int | None = None) -> Pat
     return path
 
 
-def report_page(result: Result, solution: int | None = None) -> bytes:
+def report_page(result: Result, solution: int | None = None, risk: Risk | None = None) -> bytes:
     """The page opens on `solution`, or else on `pick`'s choice."""
     shop, info, published = result.shop, result.info, published_for(result)
     solutions = result.front["solution"].to_pylist()
@@ -80,6 +82,8 @@ def report_page(result: Result, solution: int | None = None) -> bytes:
         "reading": shop.reading,
         "broken": [] if result.is_valid else none_found(shop, info),
         "caveat": published.caveat,
+        "risk": risk and report_part(shop, risk),
+        "fresh": fresh_rows(result, [solutions.index(chosen)]),
     }
     context["bounds"] = [["best", *result.values.min(axis=0).tolist()], *bound_rows(result)]
     return render("report.html", title=shop.name, **context)

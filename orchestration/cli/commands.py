@@ -116,7 +116,7 @@ def _devices(device: str | None = None) -> None:
 
 def _verify(folder: Path) -> int:
     from fmsjax.results.result import load
-    from fmsjax.results.verify import custom_objectives, verify
+    from fmsjax.results.verify import custom_objectives, robust_objectives, verify
 
     is_sweep, status = (folder / "sweep.json").exists(), 0
     runs = sorted(file.parent for file in folder.rglob("front.arrow")) if is_sweep else []
@@ -130,6 +130,8 @@ def _verify(folder: Path) -> int:
         count = result.front.num_rows
         custom = custom_objectives(result)
         note = f"; custom objectives cannot be checked: {', '.join(custom)}" if custom else ""
+        if robust := robust_objectives(result):
+            note += f"; values over scenarios are not checked: {', '.join(robust)}"
         print(printable(f"{path}: {count} valid schedule{'s' * (count > 1)}, values correct{note}"))
     return status
 
@@ -159,6 +161,7 @@ _GENERATING = (
     "rules",
     "to",
 )
+_OF_RISK = ("spread", "scenarios", "seed", "solution", "weights", "limits", "to", "device")
 _COMMANDS = {
     "instances": _Command(_instances),
     "template": _Command(_template, ["to"]),
@@ -172,5 +175,6 @@ _COMMANDS = {
     "resume": _Command(_resume, ("ray", "device", "report", "islands"), folders=_ONE),
     "report": _Command(results.report, ("solution", "front", "gantt"), folders=_ONE),
     "pick": _Command(results.pick, ("weights", "limits", "solution", "to", "anyway"), folders=_ONE),
+    "risk": _Command(results.risk, _OF_RISK, folders=_ONE),
     "compare": _Command(results.compare, ("to", "ranks"), folders=(1, float("inf"))),
 }

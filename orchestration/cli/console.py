@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from fmsjax.kernels.custom import name_of
 from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
 from fmsjax.run.loop import Run, share_done
 from fmsjax.run.spec import RunSpec
 from fmsjax.text import number_text, printable, text_table
 from fmsjax.views.gaps import bound_rows
+from fmsjax.views.risk import fresh_rows
 
 from ..settings import Settings
 
@@ -20,7 +22,7 @@ _MOST_ROWS = 12
 def show_progress(bar: tqdm, spec: RunSpec[Settings], run: Run) -> None:
     assert run.history is not None
     _, evaluations, _, _, best = run.history.rows[-1, :5]
-    name = spec.problem.objectives[0]
+    name = name_of(spec.problem.objectives[0])
     standing = f"{name} {number_text(best)}" if best < np.inf else "none valid yet"
     bar.set_postfix_str(f"{evaluations:,.0f} schedules, {standing}", refresh=False)
     if bar.desc != "searching":
@@ -36,6 +38,8 @@ def print_result(result: Result, folder: Path) -> None:
     rows = sorted(list(wanted)[: max(_MOST_ROWS, values.shape[1])])
     table: list[list[object]] = [[row, *values[row].tolist()] for row in rows]
     print(text_table(["solution", *result.objectives], table + bound_rows(result)))
+    if fresh := fresh_rows(result, rows):
+        print("\n" + text_table(fresh[0], fresh[1:]))
     shown = f"{len(rows)} of " if len(rows) < len(values) else ""
     print(
         f"\n{shown}{len(values)} point{'s' * (len(values) > 1)} on the front, from "

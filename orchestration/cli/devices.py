@@ -7,9 +7,9 @@ import jax
 
 from fmsjax import __version__
 from fmsjax.errors import FmsjaxError, check_choice, first_line
-from fmsjax.kernels.backends.backend import Backend, backend_for, device_name, on_one_device
+from fmsjax.kernels.backends.backend import Backend, backend_for, device_name
 from fmsjax.kernels.backends.memory import room_of
-from fmsjax.search.devices import kernel_fault, local_backend, local_gpus, rate_of, why_no_gpu
+from fmsjax.search.devices import known_fault, local_backend, local_gpus, rate_of, why_no_gpu
 from fmsjax.text import text_table
 
 _SIZES = ((15, 256), (15, 16_384), (100, 4096))  # jobs on ten machines, and schedules
@@ -27,7 +27,7 @@ def print_devices(device: str | None) -> None:
         print(f"{own}: {own.device_kind}, {room_of(backend_for([own], False)) / 2**30:.1f} GiB")
     if gpus or device:
         gpu = local_backend(device) if device else backend_for(gpus, True, "compiled")
-        fault = kernel_fault(on_one_device(gpu))
+        fault = known_fault(gpu, anew=True)
         print(f"the kernels' check against plain XLA: {f'failed; {fault}' if fault else 'passed'}")
         backends += [gpu] * (not fault) + [backend_for(gpu.devices, wide=True)]
     else:
@@ -35,7 +35,7 @@ def print_devices(device: str | None) -> None:
     sizes = _EMULATED_SIZES if device else _SIZES
     header = [f"{count:,} of {jobs} x 10" for jobs, count in sizes]
     rows = [[device_name(own), *(_rate(own, *size) for size in sizes)] for own in backends]
-    print("\n" + text_table(["evaluations per second", *header], rows))
+    print("\n" + text_table(["nsga2's evaluations per second", *header], rows))
 
 
 def _rate(backend: Backend, jobs: int, count: int) -> str:

@@ -1,4 +1,4 @@
-"""The commands that lead from fronts to decisions: report, pick and compare."""
+"""The commands that lead from fronts to decisions: report, pick, risk and compare."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,16 @@ from ..terminal import say
 if TYPE_CHECKING:
     from fmsjax.results.result import Result
 
+_MOST_JOBS = 20  # in the terminal
+
 
 def report(
     folder: Path, solution: int | None = None, front: str | None = None, gantt: str | None = None
 ) -> None:
     from fmsjax.results.result import load
-    from fmsjax.views.report import write_report
     from fmsjax.views.timeline import check_solution
+
+    from ..runs.reporting import REPORT, page_of
 
     result = load(folder)
     if solution is not None:
@@ -33,7 +36,8 @@ def report(
             plots.plot_front(result, front)
         if gantt is not None:
             plots.plot_gantt(result, solution, gantt)
-    for path in (write_report(result, folder / "report.html", solution), *figures):
+    write_files({folder / REPORT: page_of(result, solution)})
+    for path in (folder / REPORT, *figures):
         print(f"wrote {printable(str(path))}")
 
 
@@ -87,8 +91,50 @@ def _print_outlook(result: "Result", solution: int) -> None:
         print(f"{len(late)} of {len(shop.jobs)} jobs are late{': ' * bool(late)}{listing(late)}.")
 
 
+def risk(
+    folder: Path,
+    weights: Any = None,
+    limits: Any = None,
+    solution: Any = None,
+    to: str | None = None,
+    **options: Any,
+) -> None:
+    from fmsjax import risks
+    from fmsjax.analysis import pick as picking
+    from fmsjax.results.result import load
+    from fmsjax.views import risk as views
+    from fmsjax.views.report import report_page
+
+    from ..runs.reporting import REPORT
+
+    result = load(folder)
+    if solution is None:
+        solution = picking.pick(result, weights, limits, anyway=True)
+    elif weights is not None or limits is not None:
+        raise FmsjaxError("solution= names the point itself; leave out weights= and limits=")
+    found = risks.risk(result, solution, **options)
+    written = [] if to is None else [user_path(to, "to")]
+    for path in written:
+        views.export_risk(result.shop, found, path)
+
+    rows = views.job_rows(result.shop, found)
+    print(views.summary(found) + "\n")
+    print(text_table(views.JOB_HEADER, rows[:_MOST_JOBS]))
+    if len(rows) > _MOST_JOBS:
+        print(f"and {len(rows) - _MOST_JOBS:,} more, which are no less likely to be on time")
+    print("\n" + text_table(views.VALUE_HEADER, views.value_rows(found)))
+    try:
+        write_files({folder / REPORT: report_page(result, solution, found)})
+        written.append(folder / REPORT)
+    except FmsjaxError as error:  # the run may be somebody else's
+        warn(str(error))
+    for path in written:
+        print(f"wrote {printable(str(path))}")
+
+
 def compare(*folders: Path, to: str | None = None, ranks: str | None = None) -> None:
     from fmsjax.analysis.compare import load_problems, standings_of, summarise
+    from fmsjax.analysis.groups import NOT_VALID
     from fmsjax.views.compare_page import page, readable, table_bytes
     from fmsjax.views.ranks import critical_difference_plot, summary
 
@@ -118,7 +164,8 @@ def compare(*folders: Path, to: str | None = None, ranks: str | None = None) -> 
         by_rank = sorted(zip(test.mean_ranks.tolist(), standings.settings, strict=True))
         print("\n" + text_table(["mean rank", "settings"], by_rank) + "\n" + summary(standings))
     for folder, why in left_out.items():
-        print(printable(f"left out as unfinished or not valid: {folder} ({why})"))
+        kind = "not valid" if why == NOT_VALID else "unfinished"
+        print(printable(f"left out as {kind}: {folder} ({why})"))
 
     write_files(asked)
     beside = {folders[0] / "compare.html": page(summaries, left_out)}

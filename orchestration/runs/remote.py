@@ -15,7 +15,8 @@ from fmsjax.shop.model import Shop
 from ..cluster.worker import halted
 from ..settings import Settings
 from . import checkpoint
-from .lifecycle import REPORT, Job, first_files, saved
+from .lifecycle import Job, first_files, saved
+from .reporting import REPORT, page_of
 
 _held = SimpleNamespace()
 
@@ -68,9 +69,7 @@ def _report(folder: Path, spec: RunSpec[Settings], run: Run) -> Report:
     if is_finished or halted.is_set():
         files |= contents_of(result := result_of(spec, run), folder)
         if is_finished and spec.settings.report:
-            from fmsjax.views.report import report_page
-
-            page = {folder / REPORT: report_page(result)}
+            page = {folder / REPORT: page_of(result)}
     elif folder in _held.new:
         files = first_files(folder, spec) | files
     seconds = (time.monotonic() - _held.began) / len(_held.runs)

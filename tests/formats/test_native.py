@@ -60,7 +60,7 @@ def test_yaml_names_stay_as_written_and_anchors_work(tmp_path):
         (TINY.replace("1", "-1"), "line 4: job 'J1', operation 1: time is -1"),
         (TINY.replace("1", "true"), "time is 'true'; expected a number"),
         (TINY + "jobs: []", "line 5: the key 'jobs' stands twice"),
-        (TINY + "format: fmsjax-instance/3", "later fmsjax"),
+        (TINY + "format: fmsjax-instance/4", "later fmsjax"),
         (
             json.dumps(yaml.safe_load(TINY), indent=1).replace(": 1", ": NaN"),
             "line 12: .*time is nan",

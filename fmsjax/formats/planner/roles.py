@@ -60,6 +60,7 @@ _HEADERS = {
     "pinned_machine": "pin_machine fixed_machine locked_machine frozen_machine",
     "pinned_start": "pin_start pinned_start_time pinned_start_date fixed_start fixed_start_time "
     "fixed_start_date locked_start frozen_start must_start must_start_on",
+    "time_spread": "time_variation time_uncertainty coefficient_of_variation",
     "earliness_weight": "early_weight earliness_penalty earliness_cost",
     "skills": "skill qualifications qualification qualified_for competencies qualifikation",
     "needs": "",

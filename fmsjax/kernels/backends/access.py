@@ -9,6 +9,7 @@ from jax import lax
 
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import iota, repeat
+from fmsjax.kernels.backends.native import computed_once
 from fmsjax.kernels.types import Array, Int
 
 Write = tuple[Array, Array]  # a (lanes,) row of the memory, and a (lanes,) value
@@ -30,13 +31,22 @@ def put(table: Array, index: Int, value: Int) -> jax.Array:
 
 
 def load(memory: Array, row: Array) -> jax.Array:
-    """Reads one row per lane from a flat (rows, lanes) memory. Lanes are `row`'s last axis."""
+    """Reads one row per lane from a (rows, lanes) memory. Lanes are `row`'s last axis.
+
+    The memory may be flat. If it is not, a scalar `row` serves all lanes, without a gather.
+    """
+    if memory.ndim == 2:
+        if not row.ndim:
+            return take(memory, row)
+        return load(memory.ravel(), jnp.broadcast_to(row, (*row.shape[:-1], memory.shape[1])))
     lane = lax.broadcasted_iota(row.dtype, row.shape, row.ndim - 1)
     return take(memory, row * row.shape[-1] + lane)
 
 
 def store(backend: Backend, memory: Array, writes: Sequence[Write]) -> Array:
-    """Applies `writes` in order to a flat (rows, lanes) memory."""
+    """Applies `writes` in order to a memory like that of `load`."""
+    if memory.ndim == 2:
+        return _store_in_rows(backend, memory, writes)
     lanes = writes[0][0].shape[0]
     flat = [((row * lanes).astype(np.int32) + iota(lanes), value) for row, value in writes]
     if backend.is_plain:
@@ -54,6 +64,20 @@ def store(backend: Backend, memory: Array, writes: Sequence[Write]) -> Array:
         return memory
 
     return repeat(0, lanes, store_lane, memory, unroll=8 if lanes >= 32 and len(flat) < 4 else 1)
+
+
+def _store_in_rows(backend: Backend, memory: Array, writes: Sequence[Write]) -> Array:
+    def in_lanes(value: Array) -> Array:
+        return jnp.broadcast_to(value, memory.shape[1:]).astype(memory.dtype)
+
+    # A value that still read the old memory would make XLA copy all of it.
+    values = [computed_once(backend, in_lanes)(value) for _, value in writes]
+    for (row, _), value in zip(writes, values, strict=True):
+        if row.ndim:
+            memory = store(backend, memory.ravel(), [(row, value)]).reshape(memory.shape)
+        else:
+            memory = put(memory, row, value)
+    return memory
 
 
 def _position(table: Array, index: Int) -> jax.Array:

@@ -138,17 +138,32 @@ def warn_of_plain_xla(reason: str) -> None:
     warn(f"{reason}; going on with plain XLA, which is slower and gives the same results")
 
 
-def remembered(question: str, backend: Backend, answer: Callable[[], Any]) -> Any:
-    """A finding about the devices, as JSON. It holds until they or the code change."""
+def remembered(
+    question: str,
+    backend: Backend,
+    answer: Callable[[], Any],
+    lasts: Callable[[Any], bool] = lambda _: True,
+) -> Any:
+    """A finding about the devices, as JSON. If it `lasts`, it holds until they or the code change,
+    and else for this process."""
     key = repr((question, backend))
     if key not in _answers:
         entry = _entry(key, backend, "json")
         with suppress(OSError, ValueError):
             return _answers.setdefault(key, json.loads(entry.read_bytes() if entry else ""))
         _answers[key] = answer()
-        with suppress(FmsjaxError):
-            write_files({entry: json.dumps(_answers[key]).encode()} if entry else {})
+        if entry and lasts(_answers[key]):
+            with suppress(FmsjaxError):
+                write_files({entry: json.dumps(_answers[key]).encode()})
     return _answers[key]
+
+
+def forget(question: str, backend: Backend) -> None:
+    key = repr((question, backend))
+    _answers.pop(key, None)
+    if entry := _entry(key, backend, "json"):
+        with suppress(OSError):
+            entry.unlink()
 
 
 _answers: dict[str, Any] = {}

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.backend import Backend, on_one_device
 from fmsjax.kernels.backends.loops import iota
 
 Value = TypeVar("Value")
@@ -33,6 +33,12 @@ def on_every_device(
     return jax.shard_map(
         function, mesh=_mesh(backend), in_specs=inputs, out_specs=outputs, check_vma=False
     )
+
+
+def under_trace(backend: Backend) -> Backend:
+    """The devices for a kernel in a user's trace, which may be sharded already."""
+    is_sharded = bool(jax.sharding.get_abstract_mesh().manual_axes)
+    return on_one_device(backend) if is_sharded else backend
 
 
 def spread(backend: Backend, function: Callable[..., Value], *batches: Any) -> Value:

@@ -58,7 +58,7 @@ def gathered(
     def add(so_far: _Gathering) -> _Gathering:
         gene = gene_at(so_far.turn)
         job, machine = route_of(shop, gene)
-        member = request_of(shop, gene)
+        member = request_of(decoder, gene)
         request = so_far.request
         size = _column(decoder, "size", member.needs_row)
         is_next = task_of(shop, gene) == load(memory, decoder.blocks.next_task + job)

@@ -6,6 +6,7 @@ from fmsjax.kernels.backends.access import load, take
 from fmsjax.kernels.decoder.calendars import in_open_time, latest_start
 from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import NOBODY, Decoder
+from fmsjax.kernels.decoder.variation import varied
 from fmsjax.kernels.genes import duration_of, row_of
 from fmsjax.kernels.types import Array
 
@@ -17,7 +18,7 @@ def steady_start(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Ar
     row = row_of(decoder.shop, gene)
     lot = take(floor.rules.last_lot, row)
     batch_ready = load(memory, decoder.blocks.batch_ready + job)
-    before = duration_of(decoder.shop, gene) - lot
+    before = varied(decoder, gene, duration_of(decoder.shop, gene) - lot)
     start: Array = batch_ready - before
     if floor.work.hours is not None:
         start = latest_start(decoder, take(floor.work.hours, row), batch_ready, before)
@@ -31,8 +32,9 @@ def first_lot_end(decoder: Decoder, placed: Placement) -> Array:
         return placed.end
     row = row_of(decoder.shop, placed.gene)
     lot = take(floor.rules.first_lot, row)
-    end = placed.start + lot
+    length = varied(decoder, placed.gene, jnp.maximum(lot, 0))
+    end = placed.start + length
     if floor.work.hours is not None:
         hours = take(floor.work.hours, row)
-        end = in_open_time(decoder, hours, placed.start, jnp.maximum(lot, 0))[1]
+        end = in_open_time(decoder, hours, placed.start, length)[1]
     return jnp.where(lot == NOBODY, placed.end, end)

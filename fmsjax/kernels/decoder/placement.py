@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import take
+from fmsjax.kernels.decoder.state import Decoder
+from fmsjax.kernels.decoder.variation import varied
 from fmsjax.kernels.decoder.vehicles import Trip
 from fmsjax.kernels.genes import duration_of, row_of
 from fmsjax.kernels.types import Array
@@ -39,7 +40,8 @@ class Placement(NamedTuple):
     is_member: Array | None = None  # with loads: whether it has joined one
 
 
-def request_of(shop: ShopArrays, gene: Array) -> Request:
+def request_of(decoder: Decoder, gene: Array) -> Request:
+    shop = decoder.shop
     row = row_of(shop, gene)
     lot_setup = None if shop.floor.lot_setup is None else take(shop.floor.lot_setup, row)
-    return Request(row, duration_of(shop, gene), lot_setup)
+    return Request(row, varied(decoder, gene, duration_of(shop, gene)), lot_setup)

@@ -20,7 +20,7 @@ from fmsjax.kernels.types import Array, Int
 def free_from(decoder: Decoder, units: Array, demand: Demand, row: Array, ready: Array) -> Array:
     """When the row's needs can all be met, from `ready` on."""
     for first, _, amount in _needs(decoder, demand, row):
-        free = computed_once(decoder.backend, load)(units.ravel(), first + amount - 1)
+        free = computed_once(decoder.backend, load)(units, first + amount - 1)
         ready = jnp.maximum(ready, free)
     return ready
 
@@ -33,7 +33,7 @@ def hold(
     def after(units: Array, unit: Array, first: Int, stop: Int, amount: Int) -> Array:
         own, above = take(units, unit), take(units, unit + 1)
         if demand.amounts is not None:
-            above = load(units.ravel(), jnp.minimum(unit + amount, stop))
+            above = load(units, jnp.minimum(unit + amount, stop))
         changes = (unit >= first) & (unit < stop) & (above > start)
         return jnp.where(changes, jnp.minimum(jnp.maximum(end, own), above), own)
 

@@ -4,6 +4,7 @@ A *lane* is one schedule of the tile. A job's or a vehicle's *cell* holds when i
 where, in one word, which needs one load and one store.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
@@ -33,7 +34,7 @@ _LARGE_TOTALS = (
 
 
 class DecoderState(NamedTuple):
-    memory: Array  # (rows * lanes,), laid out by `Blocks`
+    memory: Array  # (rows * lanes,), laid out by `Blocks`; (rows, lanes) if lanes share genes
     fleet: Array  # (vehicles, lanes) cells
     totals: dict[str, Array]  # (lanes,) running sums, only those that are asked for
     units: Array | None  # (units, lanes); see `resources`
@@ -70,6 +71,13 @@ class Blocks(NamedTuple):
     total: int
 
 
+class Variation(NamedTuple):
+    """The scenarios of a tile's lanes."""
+
+    factors_of: Callable[[Array], Array]  # from a task to its (lanes,) factors; see FACTOR_BITS
+    refinement: Array  # see `Scenarios`
+
+
 @dataclass(frozen=True)
 class Decoder:
     shop: ShopArrays
@@ -78,6 +86,7 @@ class Decoder:
     loads: bool = False  # whether to add up each machine's work
     leads: bool = False  # whether genes may have leads
     checks: bool = False  # whether to follow if the genes are a chromosome of this shop
+    variation: Variation | None = None
 
     @property
     def tracks_tasks(self) -> bool:

@@ -60,7 +60,7 @@ def preview(
     shop, memory = decoder.shop, state.memory
     shape, floor, row = shop.shape, shop.floor, row_of(shop, gene)
     job, machine = route_of(shop, gene)
-    request = request or request_of(shop, gene)
+    request = request or request_of(decoder, gene)
     setup = setup_time(decoder, memory, gene, machine, request.lot_setup)
     duration = request.duration
     # A load that is fused with the floor's choices would keep a CPU from vectorising them.
@@ -124,7 +124,7 @@ def place(
 ) -> tuple[DecoderState, Placement]:
     """The state after a (lanes,) gene, and what became of the gene."""
     shop, shape = decoder.shop, decoder.shop.shape
-    request = request or request_of(shop, gene)
+    request = request or request_of(decoder, gene)
     clear = eviction = None
     if shape.output_places:
         job, machine = route_of(shop, gene)
@@ -164,16 +164,18 @@ def place_all(
 ) -> tuple[DecoderState, Notes]:
     """Places the `span` of positions of (lanes, positions) `genes`, as they stand.
 
-    The (lanes, width) `chromosomes` that they came from hold the earliest starts.
+    The (lanes, width) `chromosomes` that they came from hold the earliest starts. Both lack their
+    first axis if the lanes share their genes.
     What `note` picks from each placement is written to the (positions, lanes) arrays of `notes`.
     """
 
     def column(genes: Array, position: Array) -> Array:
-        return jax.lax.dynamic_index_in_dim(genes, position.astype(np.uint32), 1, keepdims=False)
+        index = position.astype(np.uint32)
+        return jax.lax.dynamic_index_in_dim(genes, index, genes.ndim - 1, keepdims=False)
 
     def step(position: Array, carry: tuple[DecoderState, Notes]) -> tuple[DecoderState, Notes]:
         gene = computed_once(decoder.backend, column)(genes, position)
-        request = request_of(decoder.shop, gene)
+        request = request_of(decoder, gene)
         request = request._replace(not_before=timing.not_before(decoder, chromosomes, gene))
         if decoder.shop.floor.rules.load_kind is not None:
             request = loads.gathered(decoder, carry[0], chromosomes, genes, position, request)
@@ -188,6 +190,19 @@ def decode(decoder: Decoder, genes: Array) -> DecoderState:
     events, count = _events(decoder, genes)
     state = initial_state(decoder, len(genes))
     return place_all(decoder, state, genes, events, (0, count), lambda _: None, None)[0]
+
+
+def decode_alike(decoder: Decoder, chromosome: Array, lanes: int) -> DecoderState:
+    """The state after one (width,) chromosome, in `lanes` that differ only in their scenarios.
+
+    A gene's job and machine are then scalars, so its loads and stores take whole rows.
+    """
+    if decoder.shop.floor.rules.load_kind is not None:  # each lane's load has members of its own
+        return decode(decoder, jnp.broadcast_to(chromosome, (lanes, len(chromosome))))
+    events, count = _events(decoder, chromosome[None])
+    state = initial_state(decoder, lanes)
+    state = state._replace(memory=state.memory.reshape(-1, lanes))
+    return place_all(decoder, state, chromosome, events[0], (0, count), lambda _: None, None)[0]
 
 
 def decode_in_full(decoder: Decoder, genes: Array) -> tuple[DecoderState, Placement]:

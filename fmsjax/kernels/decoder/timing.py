@@ -14,16 +14,18 @@ from fmsjax.kernels.types import Array
 
 
 def not_before(decoder: Decoder, chromosomes: Array, gene: Array) -> Array | None:
-    """The earliest start that (lanes, width) `chromosomes` give a gene. A trip has none."""
+    """The earliest start that the lanes' `chromosomes` give a gene. A trip has none."""
     shop = decoder.shop
     if not shop.shape.timed:
         return None
-    lanes, width = chromosomes.shape
+    first = iota(len(chromosomes)) * chromosomes.shape[1] if chromosomes.ndim == 2 else 0
     task = jnp.minimum(task_of(shop, gene), shop.shape.tasks - 1)
-    word = iota(lanes) * width + shop.shape.tasks + TIME_WORDS * task
+    word = first + shop.shape.tasks + TIME_WORDS * task
     low = take(chromosomes.ravel(), word).astype(np.int64) & 0xFFFFFFFF
     high = take(chromosomes.ravel(), word + 1).astype(np.int64)
     time = jnp.minimum(jnp.maximum(high << 32 | low, 0), LATEST_TIME)
+    if decoder.variation:
+        time = jnp.minimum(time * decoder.variation.refinement, LATEST_TIME).astype(np.int64)
     is_trip = is_trip_only(gene) | (route_of(shop, gene)[1] == shop.count.machines)
     return jnp.where(is_trip, 0, time)
 

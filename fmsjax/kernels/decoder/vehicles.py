@@ -112,7 +112,7 @@ def _choose(
         parked = take(fleet, vehicle)
         return jnp.minimum(best, offer(vehicle, parked, empty_leg(parked), ready, choice))
 
-    worst = jnp.full(origin.shape, np.iinfo(shape.clock).max, shape.clock)
+    worst = jnp.full(ready.shape, np.iinfo(shape.clock).max, shape.clock)
     vehicle = (repeat(0, shop.count.vehicles, compare, worst) & len(fleet) - 1).astype(np.int32)
     parked = load(fleet.ravel(), vehicle)
     empty = empty_leg(parked)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from fmsjax.kernels.arrays import UNLIMITED, Counts, Jobs, Rows, Scales, Shape, ShopArrays
-from fmsjax.kernels.codes import ROW_BITS
+from fmsjax.kernels.codes import ROW_BITS, UNBOUNDED
 from fmsjax.kernels.floor import Demand, Floor, Power, Rules
 from fmsjax.kernels.tables.calendars import calendar_tables
 from fmsjax.kernels.tables.links import links_of
@@ -28,13 +28,14 @@ from fmsjax.shop.ticks import exact
 MOST_PLACES = 256  # a step looks at every place, so larger buffers are filled only this far
 
 
-def to_arrays(shop: Shop, timed: bool = False) -> ShopArrays:
-    """`shop` must be valid. With `timed`, its chromosomes hold earliest starts."""
+def to_arrays(shop: Shop, timed: bool = False, varies: bool = False) -> ShopArrays:
+    """`shop` must be valid. With `timed`, its chromosomes hold earliest starts. If it `varies`,
+    its ticks and calendars suit any scenario."""
     shop = with_options(shop)
     routing = routing_of(shop)
     setups = setup_tables(shop, routing)
     loads = loads_of(shop, routing)
-    times = times_of(shop, routing, setups, loads)
+    times = times_of(shop, routing, setups, loads, varies)
     rules = rule_columns(shop, routing, times.rules) | loads.columns
     inputs, outputs = (_capacities(shop, routing, side) for side in ("input", "output"))
     counts = Counts(
@@ -47,7 +48,7 @@ def to_arrays(shop: Shop, timed: bool = False) -> ShopArrays:
         vehicles=shop.transport.vehicles if shop.transport else 0,
     )
     shape = _shape(shop, counts, times, inputs, outputs)
-    if timed or rules:  # work that is held back may end long after the horizon
+    if timed or rules or varies:  # work that is held back may end long after the horizon
         shape = replace(shape, timed=timed, clock="int64")
     rows = at_least(max(counts.rows, shape.tasks * min(shape.modes, 4)))
     kept = [mode for _, mode in kept_work(shop, routing.past)]
@@ -60,7 +61,8 @@ def to_arrays(shop: Shop, timed: bool = False) -> ShopArrays:
     )
     jobs = (times.release.astype(shape.clock), times.due, weight[::2], penalty, weight[1::2])
     scales = (times.scale, times.resolution, cost_scale, weight_scale, penalty_scale * shop.day)
-    power, (floor, steps) = _power(shop, shape), _floor(shop, routing, times, shape, rows)
+    power = _power(shop, shape)
+    floor, steps = _floor(shop, routing, times, shape, rows, varies)
     floor = floor._replace(
         rules=Rules(**{name: padded(column, rows) for name, column in rules.items()}),
         covers=loads.covers,
@@ -164,13 +166,14 @@ def _capacities(shop: Shop, routing: Routing, side: str) -> np.ndarray:
 
 
 def _floor(
-    shop: Shop, routing: Routing, times: Times, shape: Shape, rows: int
+    shop: Shop, routing: Routing, times: Times, shape: Shape, rows: int, varies: bool
 ) -> tuple[Floor, int]:
     """Also returns `Shape.calendar_steps`."""
     columns = (times.lot_setup, times.lag, times.earliest)
     lot_setup, lag, release = (padded(c, rows, shape.clock) if c.any() else None for c in columns)
     units, calendars, steps, setup, work = None, None, 0, Demand(), Demand()
     count = None
+    longest = None
     if scarce := scarce_units(shop):
         count = np.array(max(own.stop for own in scarce.values()), np.int32)
         units = first_free(shop, routing, scarce, times.scale, shape.clock)
@@ -182,9 +185,13 @@ def _floor(
         )
         setup = setup._replace(hours=padded(names[rhythm.setup], rows))
         work = work._replace(hours=padded(names[rhythm.work], rows))
+        if varies and np.isfinite(rhythm.longest).any():
+            ticks = np.minimum(rhythm.longest * (times.scale // rhythm.unit), UNBOUNDED)
+            longest = padded(ticks, rows, shape.clock)
     setup = setup if shape.setups or lot_setup is not None else Demand()
     links = links_of(shop, routing, shape, rows)
-    return Floor(lot_setup, lag, release, calendars, units, count, setup, work, links), steps
+    floor = Floor(lot_setup, lag, release, calendars, units, count, setup, work, links)
+    return floor._replace(longest=longest), steps
 
 
 def _power(shop: Shop, shape: Shape) -> Power | None:

@@ -49,6 +49,7 @@ class Rhythm(NamedTuple):
     work: np.ndarray  # (rows,) kinds
     setup: np.ndarray  # (rows,) kinds
     delay: np.ndarray  # (rows,) the most that closed time adds once it is settled, in time units
+    longest: np.ndarray  # (rows,) work that avoids breaks fits only up to this; else inf
 
 
 def rhythm_of(
@@ -57,8 +58,10 @@ def rhythm_of(
     durations: Sequence[Fraction],
     which: np.ndarray,
     longest_setup: np.ndarray,
+    most_factor: int = 1,
 ) -> Rhythm | None:
-    """Refuses work that would never find its time. Each row takes `durations[which]`."""
+    """Refuses work that would never find its time. Each row takes `durations[which]`, and in a
+    scenario up to `most_factor` times as long."""
     if not has_closed_time(shop):
         return None
     unit, settled, period = _beat(shop)
@@ -100,12 +103,14 @@ def rhythm_of(
             raise _refusal(shop, routing, row, fault)
 
     delay, reach = np.zeros(len(work)), 0.0
-    for _, kind, lengths in stages:
+    fitting = np.where(avoids, stretches[work], np.inf)
+    for kind, lengths in ((work, np.minimum(length * most_factor, fitting)), stages[1][1:]):
         periods = np.ceil(lengths / np.maximum(shares[kind], 1)) + 1
         delay += np.where((lengths > 0) & (shares[kind] < period), periods * period / unit, 0)
         reach = max(reach, periods.max())
     until = settled + (_SPARE_PERIODS + int(reach)) * period
-    return Rhythm(unit, settled, period, until, [*kinds], shares, machines, work, setup, delay)
+    by_row = (work, setup, delay, fitting)
+    return Rhythm(unit, settled, period, until, [*kinds], shares, machines, *by_row)
 
 
 def calendar_tables(

@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.arrays import Setups
+from fmsjax.kernels.codes import FACTOR_BITS
 from fmsjax.kernels.tables.calendars import Rhythm, rhythm_of
 from fmsjax.kernels.tables.loads import Loads
 from fmsjax.kernels.tables.routing import Routing, station_names
 from fmsjax.kernels.tables.rules import rule_ticks, rule_times
 from fmsjax.shop.model import Shop
 from fmsjax.shop.past import kept_work
-from fmsjax.shop.ticks import exact, in_ticks, time_scale, whole_scale
+from fmsjax.shop.scenarios import MOST_FACTOR
+from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks, time_scale, whole_scale
+
+_PRODUCT_ROOM = 4  # below MOST_TICKS by this, a time and its factor multiply within an int64
 
 
 class Times(NamedTuple):
@@ -32,7 +36,9 @@ class Times(NamedTuple):
     rules: dict[str, np.ndarray]  # (rows,) the times of `Rules` that are in use
 
 
-def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads) -> Times:
+def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads, varies: bool) -> Times:
+    """If it `varies`, the ticks suit the times of any scenario."""
+    most_factor = MOST_FACTOR if varies else 1
     durations, which = _durations(shop, routing)
     setup, travel = np.asarray(setups.times), _travel(shop)
     lot_setup = np.array([mode.setup for mode in routing.modes], np.float64)
@@ -43,10 +49,9 @@ def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads) -> Time
 
     longest_setup = lot_setup + setup.max() * (np.asarray(setups.column) > 0)
     # A load may take as long as any row of its kind, in the hours of any other.
-    rhythm = rhythm_of(
-        shop, routing, durations, loads.most_of_kind(which), loads.most_of_kind(longest_setup)
-    )
-    elapsed = np.array(durations, np.float64)[which] + lot_setup + setup.max() + lag
+    of_loads = (loads.most_of_kind(which), loads.most_of_kind(longest_setup))
+    rhythm = rhythm_of(shop, routing, durations, *of_loads, most_factor)
+    elapsed = np.array(durations, np.float64)[which] * most_factor + lot_setup + setup.max() + lag
     elapsed += rhythm.delay if rhythm else 0
     moments, kept_lags = _earlier_times(shop, routing)
     begun = max(release.max(), earliest.max(), moments.max() + kept_lags.max())
@@ -60,7 +65,10 @@ def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads) -> Time
     rules = rule_times(shop, routing)
     every.update(time for column in rules.values() for time in column if time)
     every.update(_kept_rule_times(shop, routing))
-    scale, resolution = time_scale(every, horizon, rhythm.unit if rhythm else 1)
+    span = horizon * _PRODUCT_ROOM if varies else horizon
+    scale, resolution = time_scale(every, span, rhythm.unit if rhythm else 1)
+    if varies:
+        scale = _refined(scale, min(filter(None, durations), default=Fraction(1)), span)
     return Times._make(
         [
             np.array([round(time * scale) for time in durations], np.int64)[which],
@@ -69,6 +77,13 @@ def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads) -> Time
             *(horizon * scale, scale, resolution, rhythm, rule_ticks(rules, scale)),
         ]
     )
+
+
+def _refined(scale: int, shortest: Fraction, span: float) -> int:
+    """A multiple of `scale` at which rounding takes no more from a time than from its factor."""
+    while shortest * scale < 2**FACTOR_BITS and 2 * scale * max(span, 1) <= MOST_TICKS:
+        scale *= 2
+    return scale
 
 
 def whole_numbers(values: Sequence[Fraction]) -> tuple[np.ndarray, int]:

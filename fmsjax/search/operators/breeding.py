@@ -12,6 +12,7 @@ from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import spread
 from fmsjax.kernels.evaluate import evaluate
 from fmsjax.kernels.genes import widened, without_lead
+from fmsjax.kernels.priorities import by_ranking
 from fmsjax.kernels.random import below, fork, happens, many, split
 from fmsjax.kernels.sorting import float_keys, order_by
 from fmsjax.kernels.types import Array, Float
@@ -84,10 +85,10 @@ def breed(
 
 def scored_children(problem: Problem, genes: Array) -> Scored:
     """An earliest start suits only the order that it was found in, so children have none."""
-    chromosomes = widened(problem.shop, genes)
-    return Scored(
-        chromosomes, evaluate(problem.shop, problem.backend, problem.objectives, chromosomes)
-    )
+    shop = problem.shop
+    placed = by_ranking(shop, problem.backend, genes) if problem.dispatches else genes
+    values = evaluate(shop, problem.backend, problem.objectives, widened(shop, placed))
+    return Scored(widened(shop, genes), values)
 
 
 def scored_population(state: State, children: Scored) -> Scored:

@@ -69,18 +69,25 @@ def test_no_kind_of_shop_and_no_replan_compiles_anything(monkeypatch, encoding):
     shops = [fmsjax.generate(6, 4, kind=kind) for kind in ("flowshop", "flexible", "plant")]
     shops += [random_shop(seed, seed, ("vehicles", *FEATURES[seed:], *FLOOR)) for seed in range(5)]
     shops += [random_shop(5, 5, ("modes", "vehicles")), random_shop(6, 6, FLOOR)]
+    shops += [random_shop(7, 7, ("modes", "vehicles", "loads", "max_wait", "skills"))]
     shops += [replanned(shop, 1) for shop in shops]
     fmsjax.solve(shops[0], generations=0)
+    fmsjax.solve(shops[0], ["earliness_tardiness"], generations=0)  # the variant with all rules
+    compiled = compilations()
     monkeypatch.setattr(cache, "call", None)  # through which JAX compiles
     for shop in shops:
         names = objectives_of(shop)
-        for objectives in (names[:8], names[-8:], names[:1]):
+        for objectives in (names[:8], names[-11:-3], names[-3:], names[:1]):
             result = fmsjax.solve(shop, objectives, encoding=encoding, steps=10, generations=8)
             assert fmsjax.verify(result) == []
+    assert compilations() == compiled
+    assert len(compiled) > 10 and set(compiled.values()) <= {1, 2}
+
+
+def compilations():
     modules = [module for name, module in sys.modules.items() if name.startswith("fmsjax.")]
     entries = {each for module in modules for each in vars(module).values() if is_compiled(each)}
-    assert len(entries) > 10
-    assert {len(entry.compiled.signatures) for entry in entries} == {1}
+    return {entry: len(entry.compiled.signatures) for entry in entries}
 
 
 def is_compiled(function):

@@ -13,6 +13,7 @@ from fmsjax.kernels.scalar.decoding import objective_values
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.search.local.cooling import Cooling, Effort
+from fmsjax.search.local.flow_lines import line_of
 from fmsjax.search.local.goal import GUIDED_COUNT, Goal, empty_shortlist, filled_slots
 from fmsjax.search.local.greedy import iterated_greedy, longest_first
 from fmsjax.search.local.reinsertion.search import reinsert
@@ -23,8 +24,10 @@ from fmsjax.search.local.translation import genes_of, solution_of
 from fmsjax.search.local.windows import search as windows
 from fmsjax.search.local.windows.leads import genes_with_leads
 from fmsjax.search.local.windows.moves import EVENTS, JOBS, TASKS
+from fmsjax.shop.objectives import EARLINESS
 
-NAMES = [n for n in measures.NAMES if n not in ("energy", "start_shift", "machine_changes")]
+ON_THE_STEP = ("energy", "start_shift", "machine_changes", "violation", *EARLINESS)
+NAMES = [name for name in measures.NAMES if name not in ON_THE_STEP]
 ALL = ("modes", "vehicles", "returns", "setups")
 COOLING = Cooling(0.0, 0.3, 0.01)
 
@@ -156,8 +159,8 @@ def test_a_search_on_the_step_is_exact_under_every_rule(method, is_replanned):
         else:
             outcome = shift_genes(case.shop, case.goal, case.genes, False, *pace)
         case.assert_estimates_hold(outcome.found)
-        assert len(checked_values(shop, outcome.genes[None])) == 1
-        gains.append(1 - case.values(outcome.genes).sum() / case.values(case.genes).sum())
+        assert len(checked_values(shop, outcome.chromosome[None])) == 1
+        gains.append(1 - case.values(outcome.chromosome).sum() / case.values(case.genes).sum())
     assert np.median(gains) > 0.2
 
 
@@ -170,5 +173,7 @@ def test_iterated_greedy_equals_johnsons_rule_on_two_machines():
 
     johnson = np.argsort(np.where(times[:, 0] < times[:, 1], times[:, 0], 1000 - times[:, 1]))
     effort = Effort(10**6, 10**6)
-    best = iterated_greedy(model, longest_first(model), 0, effort, np.random.default_rng(0))[1]
+    best = iterated_greedy(
+        line_of(model), longest_first(model), 0, effort, np.random.default_rng(0)
+    )[1]
     assert sorted(best) == list(range(25)) and makespan(best) == makespan(johnson)

@@ -88,8 +88,9 @@ class Thread:
         return self.stored(value) if value.cost > _COSTLY else value
 
     def stored(self, value: Value, interleaved: bool = True) -> Value:
+        """Idle threads fill a new buffer too, or they would read memory that was never written."""
         buffer = self.memory.new(value.size, value.dtype, interleaved)
-        self._fill(buffer, value)
+        self._fill(buffer, value, mask=None)
         return in_buffer(self.memory, buffer, value.shape, value.dtype)
 
     def _apply(self, equation: Any, operands: list[Value]) -> list[Value]:
@@ -214,7 +215,7 @@ class Thread:
             rows = [self.settled(_row(batch, index)) for batch in batches]
             results = self.run(body, [*constants, *_with(carry, before), *rows])
             for log, row in zip(logs, results[carried:], strict=True):
-                self._fill(log, row, index * row.size)
+                self._fill(log, row, mask=None, first=index * row.size)
             return self._carried(carry, results[:carried])
 
         with self._keeping(dict(enumerate([*constants, *batches]))):
@@ -239,7 +240,7 @@ class Thread:
         moves = {old.home: new for old, new in pairs if old.home and old.home != new.home}
         safe = [self.stored(new) if new.reads & moves.keys() else new for new in moves.values()]
         for home, value in zip(moves, safe, strict=True):
-            self._fill(home, value)
+            self._fill(home, value, self.mask)
         return _registers(results)
 
     def _owned(self, value: Value) -> Value:
@@ -247,9 +248,9 @@ class Thread:
         is_free = value.home and not any(value.home in own.reads for own in needed)
         return value if is_free else self.stored(value)
 
-    def _fill(self, buffer: Buffer, value: Value, first: Int = 0) -> None:
+    def _fill(self, buffer: Buffer, value: Value, mask: Array | None, first: Int = 0) -> None:
         def put(index: Int, _: None) -> None:
-            self.memory.store(buffer, plus(first, index), value.at(index), self.mask)
+            self.memory.store(buffer, plus(first, index), value.at(index), mask)
 
         over(value.size, put)
 

@@ -18,6 +18,7 @@ from fmsjax.search.algorithms.memetic.experience import Experience, learn, no_ex
 from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method, local_problem
 from fmsjax.search.algorithms.memetic.parameters import COUNTED_WORKERS, Memetic
 from fmsjax.search.algorithms.memetic.planning import Context, elite_count, is_over, next_episode
+from fmsjax.search.algorithms.memetic.stages import stage_of
 from fmsjax.search.algorithms.memetic.turns import take_turn
 from fmsjax.search.arrivals import best_of, selected, stacked
 from fmsjax.search.dispatching import scored
@@ -32,12 +33,13 @@ _COUNTED_SPEED = 0.25e9  # work per second
 _COUNTED_CORES = 64
 _SPEEDS = (1e7, 5e9)
 _SPEED_MEMORY = 0.3
+_METHODS = "method_count"  # in a state's `extra`
 
 
 def next_generation(
     problem: Problem, parameters: Memetic, state: State, budget: Budget, rng: np.random.Generator
 ) -> Generation:
-    local = local_problem(problem)
+    local, budget = stage_of(local_problem(problem), budget, int(state.generation))
     archive = selected(state.archive, np.flatnonzero(state.archive.values[:, 0] < np.inf))
     if FOCUS in state.extra:
         archive = selected(archive, front_rows(in_focus(archive.values, state.extra)))
@@ -67,6 +69,7 @@ def next_generation(
     population = best_of(stacked([offered, state.population]), len(state.population.genes))
     kept = {name: state.extra[name] for name in (FOCUS, DIRECTION) if name in state.extra}
     extra = kept | _packed([turn.episode for turn in turns], context.elites, experience)
+    extra[_METHODS] = np.array(len(local.methods))
     return Generation(population, offered, sum(turn.moves for turn in turns), extra)
 
 
@@ -138,8 +141,9 @@ def _packed(episodes: list[Episode], elites: Elites, experience: Experience) -> 
 
 
 def _unpacked(local: LocalProblem, extra: Extra) -> tuple[list[Episode], Elites, Experience]:
-    """A run that lacks these, as does one from an earlier release, goes on from its archive."""
-    if "experience_used" not in extra:
+    """A run that lacks these, as does one from an earlier release, goes on from its archive.
+    So does a new stage, which has other methods."""
+    if "experience_used" not in extra or extra.get(_METHODS) != len(local.methods):
         no_elites = Elites(np.zeros((0, local.relaxation.tasks), np.int32), np.zeros(0))
         return [], no_elites, no_experience(local)
 

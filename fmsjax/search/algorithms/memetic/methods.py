@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.kernels.codes import TIME_WORDS
+from fmsjax.kernels.custom import nominal_of
 from fmsjax.kernels.dispatcher.rules import Facts, facts_of
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.decoding import ScalarShop
@@ -104,9 +105,8 @@ def local_problem(problem: Problem) -> LocalProblem:
 def _local_problem(problem: Problem) -> LocalProblem:
     shop = shop_of(problem)
     relaxation = relaxation_of(shop)
-    measures = np.array(
-        [m.NAMES.index(o) if isinstance(o, str) else CUSTOM for o in problem.objectives]
-    )
+    nominal = map(nominal_of, problem.objectives)
+    measures = np.array([m.NAMES.index(o) if isinstance(o, str) else CUSTOM for o in nominal])
     jobs = shop.model.jobs
     weights = {m.WEIGHTED_TARDINESS: jobs["weight"], m.PENALTY_COST: jobs["penalty"]}
     weights[m.EARLINESS_TARDINESS] = jobs["weight"]
@@ -130,6 +130,11 @@ def _local_problem(problem: Problem) -> LocalProblem:
         methods=methods,
         pieces=pieces,
     )
+
+
+def only_sampling(local: LocalProblem) -> LocalProblem:
+    """For the stage that works on the scenarios themselves, which no other method can."""
+    return local._replace(methods={Method.SAMPLING: np.arange(len(local.measures))})
 
 
 def _misled(shop: ScalarShop, model: Relaxation) -> list[Method]:

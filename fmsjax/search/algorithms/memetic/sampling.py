@@ -1,4 +1,4 @@
-"""Annealing for custom objectives, which only JAX can score: each step decodes a few neighbours."""
+"""Annealing for objectives that only JAX can score: each step decodes a few neighbours."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,22 +9,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fmsjax.kernels.arrays import for_backend
+from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends import cache
-from fmsjax.kernels.backends.backend import Backend, host_backend, on_one_device
+from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import each, iota
 from fmsjax.kernels.backends.routines import as_routine
+from fmsjax.kernels.custom import has_custom
 from fmsjax.kernels.evaluate import evaluate
 from fmsjax.kernels.genes import padded_genes, widened, without_lead
 from fmsjax.kernels.random import below, fork, happens, many, reach, split, unit
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.algorithms.memetic.targets import Target
+from fmsjax.search.dispatching import judging_backend
 from fmsjax.search.local.cooling import Cooling
 from fmsjax.search.operators.mutation import FOLLOW, random_shift, reassign, shift
 from fmsjax.violations import BROKEN
 
 NEIGHBOURS = 8  # per step; the first is the chromosome itself
+_SCENARIOS = 64  # on which neighbours are compared, at most
 _SLOTS = 16  # a call keeps a schedule from each of so many stretches of its steps
 _RIVALS = 64  # points of the archive, against which a neighbour is held
 _NEW_CHOICE = 0.35  # how often a move changes a mode or a vehicle, if there is a choice
@@ -49,8 +52,8 @@ def sample(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """Returns where the search stands, the typical step uphill, and some schedules that it met."""
-    backend = on_one_device(host_backend(problem.backend))
-    shop = for_backend(problem.shop, backend)
+    backend = judging_backend(problem)
+    shop = for_backend(_with_new_scenarios(problem.shop, rng), backend)
     start = _Chain(
         genes=padded_genes(shop, np.asarray(without_lead(shop, genes))[None])[
             0, : shop.shape.tasks
@@ -64,9 +67,17 @@ def sample(
     shares = np.array([cooling.first, cooling.last], np.float64)
     key = np.array(rng.integers(2**64, dtype=np.uint64))
     arguments = (replace(problem, shop=shop), target, nearest, shares, np.array(steps), key, start)
-    end = cache.call(_anneal, backend, (), *arguments, on_disk=False)
+    end = cache.call(_anneal, backend, (), *arguments, on_disk=not has_custom(problem.objectives))
     found = np.asarray(end.found)[np.asarray(end.costs) < np.inf, : len(genes)]
     return np.asarray(end.genes)[: len(genes)], float(end.uphill), found
+
+
+def _with_new_scenarios(shop: ShopArrays, rng: np.random.Generator) -> ShopArrays:
+    """Each task's factors in another order. A search that kept its scenarios would fit them."""
+    if shop.scenarios is None:
+        return shop
+    factors = rng.permuted(shop.scenarios.factors, axis=1)[:, :_SCENARIOS]
+    return replace(shop, scenarios=shop.scenarios._replace(factors=np.ascontiguousarray(factors)))
 
 
 def _anneal(

@@ -1,7 +1,7 @@
 """Compiles every local search, or loads it from the cache, by one move on a tiny shop.
 
 The code has two variants, with the rules of `Model.rules` and without. Within one, no later kind of
-shop and no replan waits for a compiler. Only a custom objective is compiled anew, by JAX.
+shop and no replan waits for a compiler. Only JAX compiles anew, for a custom or a robust objective.
 """
 
 import operator
@@ -13,6 +13,7 @@ import numpy as np
 
 from fmsjax.cores import core_count
 from fmsjax.kernels.backends.backend import NO_DEVICE
+from fmsjax.kernels.custom import needs_decoder
 from fmsjax.kernels.genes import gene_of, widened
 from fmsjax.kernels.scalar.calendars import to_open_time
 from fmsjax.kernels.scalar.decoding import put_off
@@ -20,7 +21,12 @@ from fmsjax.kernels.scalar.settling import compile_settling
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length
-from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method, local_problem
+from fmsjax.search.algorithms.memetic.methods import (
+    LocalProblem,
+    Method,
+    local_problem,
+    only_sampling,
+)
 from fmsjax.search.algorithms.memetic.tuning import usual_setting
 from fmsjax.search.algorithms.memetic.turns import take_turn
 from fmsjax.search.dispatching import compile_dispatching
@@ -42,8 +48,8 @@ _SLOWEST_FIRST = (
 def compile_searches(problem: Problem) -> None:
     _compile_once(has_rules=bool(local_problem(problem).shop.model.variant))
     compile_dispatching(problem)
-    if Method.SAMPLING in local_problem(problem).methods:
-        _try_out(local_problem(problem), Method.SAMPLING)
+    if needs_decoder(problem.objectives):
+        _try_out(only_sampling(local_problem(problem)), Method.SAMPLING)
 
 
 def _first_genes(local: LocalProblem) -> np.ndarray:
