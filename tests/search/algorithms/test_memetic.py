@@ -69,8 +69,9 @@ def test_no_kind_of_shop_and_no_replan_compiles_anything(monkeypatch, encoding):
     shops = [fmsjax.generate(6, 4, kind=kind) for kind in ("flowshop", "flexible", "plant")]
     shops += [random_shop(seed, seed, ("vehicles", *FEATURES[seed:], *FLOOR)) for seed in range(5)]
     shops += [random_shop(5, 5, ("modes", "vehicles")), random_shop(6, 6, FLOOR)]
-    shops += [random_shop(7, 7, ("modes", "vehicles", "loads", "max_wait", "skills"))]
+    shops += [random_shop(7, 7, ("modes", "vehicles", "loads", "skills"))]
     shops += [replanned(shop, 1) for shop in shops]
+    shops += [fmsjax.generate(6, 4, rules=["max_wait", "deadlines"])]
     fmsjax.solve(shops[0], generations=0)
     fmsjax.solve(shops[0], ["earliness_tardiness"], generations=0)  # the variant with all rules
     compiled = compilations()
