@@ -11,15 +11,18 @@ from jax.custom_batching import custom_vmap
 
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.access import put, take
-from fmsjax.kernels.backends.backend import NO_DEVICE
-from fmsjax.kernels.backends.loops import repeat
+from fmsjax.kernels.backends.backend import Backend, host_backend, on_one_device
+from fmsjax.kernels.backends.loops import each, repeat
 from fmsjax.kernels.backends.native import as_native_routine
+from fmsjax.kernels.backends.sharding import COPIED, SHARED, is_on_another_mesh, on_every_device
 from fmsjax.kernels.codes import FIRST_VEHICLE
 from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.tables.padding import at_least
 from fmsjax.kernels.types import Array
 
 _KEYS_PER_BUCKET = 4
+_REACH = 4  # keys beyond this, on either side, share a bucket
+_OUTER_SLOPE = 1 / 16  # buckets per unit outside the range from 0 to 1, as a share of those inside
 _LARGEST_BUCKET = 256  # keys that crowd more go to XLA's sort
 
 
@@ -45,11 +48,23 @@ def genes_from_keys(shop: ShopArrays, keys: Array) -> Array:
     first_task = np.asarray(shop.first_task[: size.jobs + 1])
     job = np.repeat(np.arange(size.jobs, dtype=np.int32), np.diff(first_task))
     tasks = _Tasks(job, first_task[:-1], shop.first_row[: size.tasks + 1])
-    return _genes(tasks, keys, has_modes=size.modes > 1, vehicles=size.vehicles)
+    if not isinstance(keys, jax.core.Tracer) and jax.device_count() > 1:
+        keys = np.asarray(keys) if jax.default_backend() == "cpu" else keys  # it may be sharded
+    return _genes(tasks, keys, size.modes > 1, size.vehicles, _cpus_for(keys))
 
 
-@partial(jax.jit, static_argnames=("has_modes", "vehicles"))
-def _genes(tasks: _Tasks, keys: Array, has_modes: bool, vehicles: int) -> Array:
+def _cpus_for(keys: Array) -> Backend | None:
+    """The devices that sort by buckets. None leaves it to XLA: on a GPU, or on a user's mesh."""
+    if jax.default_backend() != "cpu" or is_on_another_mesh(keys):
+        return None
+    # In a trace, XLA would otherwise shard the routine's own loops as it sees fit.
+    return host_backend() if isinstance(keys, jax.core.Tracer) else on_one_device(host_backend())
+
+
+@partial(jax.jit, static_argnums=(2, 3, 4))
+def _genes(
+    tasks: _Tasks, keys: Array, has_modes: bool, vehicles: int, cpus: Backend | None
+) -> Array:
     keys = lax.stop_gradient(keys).astype(jnp.result_type(float))
     order, *choices = jnp.split(keys, keys.shape[-1] // len(tasks.job), axis=-1)
     choices = list(map(jnp.nan_to_num, choices))
@@ -63,10 +78,7 @@ def _genes(tasks: _Tasks, keys: Array, has_modes: bool, vehicles: int) -> Array:
     if vehicles > 1:
         named = FIRST_VEHICLE + chosen(2 * choices[-1] - 1, vehicles)
         genes |= jnp.where(choices[-1] < 0.5, 0, named)
-    if jax.default_backend() == "cpu":
-        ordered = _tasks_by_buckets(tasks, order)
-    else:
-        ordered = _tasks_by_sorting(tasks, order)
+    ordered = _tasks_by_buckets(cpus, tasks, order) if cpus else _tasks_by_sorting(tasks, order)
     if not choices:
         return gene_of(ordered)
     return jnp.take_along_axis(genes, ordered, axis=-1, mode="promise_in_bounds")
@@ -79,22 +91,26 @@ def _tasks_by_sorting(tasks: _Tasks, keys: Array) -> Array:
     return jnp.put_along_axis(numbers, positions, numbers, axis=-1, inplace=False)
 
 
-@custom_vmap
-def _tasks_by_buckets(tasks: _Tasks, keys: Array) -> Array:
+def _tasks_by_buckets(cpus: Backend, tasks: _Tasks, keys: Array) -> Array:
     """The same for a CPU, where XLA's sort calls a function for each comparison."""
-    rows = keys.reshape(-1, keys.shape[-1])
 
-    def of_all(rows: Array) -> tuple[Array, Array]:
-        return lax.map(partial(_bucket_sort, tasks), rows)
+    def of_share(tasks: _Tasks, rows: Array) -> Array:
+        sort_each = partial(each, cpus, partial(_bucket_sort, tasks))
+        ordered, are_sorted = as_native_routine(cpus, sort_each)(rows)
+        return lax.cond(are_sorted.all(), lambda: ordered, lambda: _tasks_by_sorting(tasks, rows))
 
-    ordered, are_sorted = as_native_routine(NO_DEVICE, of_all)(rows)
-    ordered = lax.cond(are_sorted.all(), lambda: ordered, lambda: _tasks_by_sorting(tasks, rows))
-    return ordered.reshape(keys.shape)
+    @custom_vmap
+    def of_all(tasks: _Tasks, keys: Array) -> Array:
+        rows = keys.reshape(-1, keys.shape[-1])
+        shares = jnp.pad(rows, ((0, -len(rows) % len(cpus.devices)), (0, 0)), mode="edge")
+        ordered = on_every_device(cpus, of_share, (COPIED, SHARED), SHARED)(tasks, shares)
+        return ordered[: len(rows)].reshape(keys.shape)
 
+    @of_all.def_vmap
+    def _(_count: int, _batched: object, tasks: _Tasks, keys: Array) -> tuple[Array, bool]:
+        return of_all(tasks, keys), True
 
-@_tasks_by_buckets.def_vmap
-def _(_count: int, _batched: object, tasks: _Tasks, keys: Array) -> tuple[Array, bool]:
-    return _tasks_by_buckets(tasks, keys), True
+    return of_all(tasks, keys)
 
 
 def _bucket_sort(tasks: _Tasks, keys: Array) -> tuple[Array, Array]:
@@ -102,22 +118,23 @@ def _bucket_sort(tasks: _Tasks, keys: Array) -> tuple[Array, Array]:
     count = len(keys)
     keys = jnp.nan_to_num(keys)
     bucket_count = count // _KEYS_PER_BUCKET + 1
-    halves = keys / 2  # their range cannot overflow
-    least = halves.min()
-    span = jnp.maximum(halves.max() - least, np.finfo(keys.dtype).tiny)
-    buckets = ((halves - least) / span * (bucket_count - 1)).astype(np.int32)
+    # Keys are meant to lie from 0 to 1, but a search may stray, as a normal distribution does.
+    rising = keys.clip(0, 1) + _OUTER_SLOPE * (keys.clip(-_REACH, _REACH) + _REACH)
+    buckets = (rising * ((bucket_count - 1) / (1 + 2 * _OUTER_SLOPE * _REACH))).astype(np.int32)
 
     def tally(index: Array, free: Array) -> Array:
         following = take(buckets, index) + 1
         return put(free, following, take(free, following) + 1)
 
-    def add_up(bucket: Array, free: Array) -> Array:
-        return put(free, bucket, take(free, bucket) + take(free, bucket - 1))
+    def add_up(bucket: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        starts, largest = carry
+        size = take(sizes, bucket)
+        return put(starts, bucket, take(starts, bucket - 1) + size), jnp.maximum(largest, size)
 
     sizes = repeat(0, count, tally, jnp.zeros(at_least(bucket_count + 1), np.int32))
-    starts = repeat(1, bucket_count, add_up, sizes)
+    starts, largest = repeat(1, bucket_count + 1, add_up, (jnp.zeros_like(sizes), jnp.int32(0)))
     places = _numbered(buckets, starts)
-    reach = jnp.minimum(sizes.max(), _LARGEST_BUCKET)
+    reach = jnp.minimum(largest, _LARGEST_BUCKET)
     places += take(_corrections(_scattered(keys, places), reach), places)
     return _numbered(_scattered(tasks.job, places), tasks.first_task), reach < _LARGEST_BUCKET
 

@@ -26,6 +26,7 @@ from fmsjax.kernels.types import Array
 Reading = Callable[[DecoderState, Placement | None], Array]
 Decoded = TypeVar("Decoded")
 
+_TILE = 128  # scenarios on a CPU, which share the scalar work of a step
 _WORDS_PER_PLACEMENT = 40
 _MOST_WORDS = 2**28  # of the states that a GPU holds at once
 _MOST_LANES = 2**19
@@ -52,7 +53,7 @@ def in_scenarios(
         return each(decoder.backend, of_schedule, chromosomes).swapaxes(0, 1)
 
     def of_all(factors: Array) -> Array:
-        return in_tiles(decoder.backend, of_tile, factors)
+        return in_tiles(replace(decoder.backend, tile=_TILE), of_tile, factors)
 
     return as_routine(decoder.backend, "scenarios", of_all)(scenarios.factors.T).swapaxes(0, 1)
 

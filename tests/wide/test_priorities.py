@@ -2,11 +2,22 @@
 
 import re
 import runpy
+import sys
 
 import jax
 import numpy as np
 import pytest
-from support import EXAMPLES, FEATURES, FLOOR, RULES, checked_values, random_shop, replanned
+from support import (
+    EXAMPLES,
+    FEATURES,
+    FLOOR,
+    RULES,
+    checked_values,
+    finish,
+    random_shop,
+    replanned,
+    start,
+)
 
 import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Resource, Shop
@@ -25,12 +36,12 @@ def non_delay_order(shop, priorities):
 
     def offer(job):
         [mode] = shop.jobs[job].operations[done[job]].modes
-        start = max(ready[job], ready.get(mode.machine, 0))
-        return start, priorities[job][done[job]], job, mode
+        begin = max(ready[job], ready.get(mode.machine, 0))
+        return begin, priorities[job][done[job]], job, mode
 
     while jobs := [n for n, job in enumerate(shop.jobs) if done[n] < len(job.operations)]:
-        start, _, job, mode = min(map(offer, jobs))
-        ready[job] = ready[mode.machine] = start + mode.time
+        begin, _, job, mode = min(map(offer, jobs))
+        ready[job] = ready[mode.machine] = begin + mode.time
         done[job] += 1
         order.append(job + 1)
     return order
@@ -117,7 +128,7 @@ def test_the_example_evolves_a_policy_that_beats_due_dates_on_other_shops(capsys
     assert evolved < 0.95 * by_due_date
 
 
-@pytest.mark.parametrize("jobs", [8, 150])  # with many, crowded keys go to another sort
+@pytest.mark.parametrize("jobs", [8, 2000])  # with many, crowded keys go to another sort
 def test_keys_of_any_distribution_give_their_stable_order(jobs):
     shop = fmsjax.generate(jobs, 4)
     uniform = np.random.default_rng(0).random((6, 4 * jobs), np.float32)
@@ -148,3 +159,39 @@ def test_shops_that_take_turns_are_each_tabled_once(monkeypatch):
     for shop in shops * 3:
         fmsjax.from_keys(shop, np.zeros((6, 32)))
     assert built == shops
+
+
+ON_TWO_DEVICES = """
+import jax, numpy as np, fmsjax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+shop = fmsjax.generate(8, 4)
+evaluate = fmsjax.evaluator(shop, ["makespan"])
+keys = np.random.default_rng(0).random((6, 32), np.float32)
+order = fmsjax.encode(shop, np.argsort(keys, axis=1) // 4 + 1)
+mesh, rows = Mesh(np.array(jax.devices()), ("mine",)), PartitionSpec("mine")
+
+def genes(keys):
+    return fmsjax.from_keys(shop, keys).genes
+
+def generation(keys, _):
+    values = evaluate(fmsjax.from_keys(shop, keys[:5]))
+    return keys + 0 * values[0], values
+
+sharded = jax.device_put(keys, NamedSharding(mesh, rows))
+for found in (
+    genes(sharded),
+    jax.jit(genes)(sharded),
+    jax.shard_map(genes, mesh=mesh, in_specs=rows, out_specs=rows)(keys),
+    jax.pmap(genes)(keys.reshape(2, 3, 32)).reshape(6, 32),
+):
+    assert np.array_equal(found, order.genes)
+assert np.array_equal(jax.lax.scan(generation, keys, length=2)[1][1], evaluate(order)[:5])
+priorities = keys[:5, :8]
+traced = jax.jit(lambda own: evaluate(fmsjax.from_priorities(shop, own), keys))(priorities)
+assert np.allclose(traced, evaluate(fmsjax.from_priorities(shop, priorities), keys), 1e-4)
+"""
+
+
+def test_several_devices_and_a_users_mesh_give_the_same(here):
+    finish(start("-c", ON_TWO_DEVICES, command=[sys.executable], JAX_NUM_CPU_DEVICES="2"))

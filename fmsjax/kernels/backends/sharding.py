@@ -11,6 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from fmsjax.kernels.backends.backend import Backend, on_one_device
 from fmsjax.kernels.backends.loops import iota
+from fmsjax.kernels.types import Array
 
 Value = TypeVar("Value")
 _AXIS = "devices"
@@ -39,6 +40,12 @@ def under_trace(backend: Backend) -> Backend:
     """The devices for a kernel in a user's trace, which may be sharded already."""
     is_sharded = bool(jax.sharding.get_abstract_mesh().manual_axes)
     return on_one_device(backend) if is_sharded else backend
+
+
+def is_on_another_mesh(array: Array) -> bool:
+    """Whether a user has sharded it, or the code that it is traced in."""
+    meshes = (jax.typeof(array).sharding.mesh, jax.sharding.get_abstract_mesh())
+    return any(mesh.manual_axes or mesh.axis_names not in ((), (_AXIS,)) for mesh in meshes)
 
 
 def spread(backend: Backend, function: Callable[..., Value], *batches: Any) -> Value:

@@ -16,8 +16,13 @@ def varied(decoder: Decoder, gene: Array, ticks: Array) -> Array:
         return ticks
     shop = decoder.shop
     factors = decoder.variation.factors_of(task_of(shop, gene))
-    product = ticks.astype(np.int64) * factors
-    rounded = (product + 2 ** (FACTOR_BITS - 1)) >> FACTOR_BITS
+    rounded = _product(ticks, factors)
     if shop.floor.longest is None:
         return rounded
     return jnp.minimum(rounded, take(shop.floor.longest, row_of(shop, gene)))
+
+
+def _product(ticks: Array, factors: Array) -> Array:
+    """Without signs, as AVX2 can neither multiply nor shift 64 bits with one."""
+    exact = jnp.maximum(ticks, 0).astype(np.uint64) * factors.astype(np.uint32)
+    return ((exact + 2 ** (FACTOR_BITS - 1)) >> FACTOR_BITS).astype(np.int64)
