@@ -26,7 +26,7 @@ from fmsjax.kernels.types import Array
 from fmsjax.populations import genes_of, number_array
 from fmsjax.search.devices import local_backend
 from fmsjax.shop.model import Shop
-from fmsjax.shop.scenarios import MOST_FACTOR
+from fmsjax.shop.scenarios import MOST_FACTOR, check_sampling
 from fmsjax.shop.validate import validate
 
 _CHECKING = ("makespan",)  # the cheapest way to learn whether genes are a chromosome
@@ -55,6 +55,7 @@ def evaluator(
     values. `scenarios` and `spread` are for objectives like `expected_makespan`, as in `solve`.
     """
     shop = validate(shop)
+    check_sampling(scenarios, spread)
     chosen = resolve_objectives(shop, objectives)
     backend = local_backend(device)
 

@@ -203,6 +203,7 @@ def test_an_argument_of_the_wrong_type_is_an_fmsjax_error(name, ft06, here):
     good = {"shop": FT06, "result": ft06, "population": Population(GENES), "order": ROUND}
     good |= {"keys": np.zeros((1, 72)), "size": 2, "jobs": 2, "machines": 2, "instance": "cell"}
     good |= {"folder": ft06.save("run"), "algorithm": "rules", "generations": 0}
+    good |= {"priorities": np.zeros((1, 6))}
     keys = [key for key in inspect.signature(function).parameters if key != "parameters"]
     for key in keys:
         for junk in JUNK[3:]:

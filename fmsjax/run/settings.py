@@ -8,7 +8,8 @@ from fmsjax.cores import DEVICES
 from fmsjax.errors import check_choice
 from fmsjax.run.topology import TOPOLOGIES
 from fmsjax.search.stop import Stop
-from fmsjax.shop.checks import check_number, check_whole
+from fmsjax.shop.checks import check_whole
+from fmsjax.shop.scenarios import check_sampling
 
 if TYPE_CHECKING:  # settings are checked before JAX is imported
     from fmsjax.kernels.custom import ObjectiveGiven
@@ -49,10 +50,7 @@ class SearchSettings:
     spread: float | None = None
 
     def __post_init__(self) -> None:
-        if self.scenarios is not None:
-            check_whole(self.scenarios, "scenarios", 1)
-        if self.spread is not None:
-            check_number(self.spread, "spread")
+        check_sampling(self.scenarios, self.spread)
         check_whole(self.seed, "seed", -(2**63), 2**63 - 1)
         check_choice(self.device, "device", DEVICES)
 

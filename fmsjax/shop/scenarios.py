@@ -43,6 +43,14 @@ def search_sample(shop: Shop, count: int, spread: float) -> np.ndarray:
     return np.minimum(factors / factors.mean(axis=0), MOST_FACTOR)
 
 
+def check_sampling(count: int | None, spread: float | None) -> None:
+    """The settings `scenarios` and `spread`, either of which may be left open."""
+    if count is not None:
+        check_whole(count, "scenarios", 1)
+    if spread is not None:
+        check_number(spread, "spread")
+
+
 def has_spreads(shop: Shop) -> bool:
     return any(op.spread for job in shop.jobs for op in job.operations)
 

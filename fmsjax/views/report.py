@@ -23,8 +23,10 @@ from fmsjax.views.timeline import KINDS, bars_of, closed_spans, lanes_of
 _MOST_ROWS = 100_000  # of schedules in one page, which keeps it quick to open
 
 
-def write_report(result: Result, path: Path, solution: int | None = None) -> Path:
-    write_files({path: report_page(result, solution)})
+def write_report(
+    result: Result, path: Path, solution: int | None = None, risk: Risk | None = None
+) -> Path:
+    write_files({path: report_page(result, solution, risk)})
     return path
 
 

@@ -19,9 +19,10 @@ def report(
     folder: Path, solution: int | None = None, front: str | None = None, gantt: str | None = None
 ) -> None:
     from fmsjax.results.result import load
+    from fmsjax.views.report import write_report
     from fmsjax.views.timeline import check_solution
 
-    from ..runs.reporting import REPORT, page_of
+    from ..runs.reporting import REPORT, risk_to_show
 
     result = load(folder)
     if solution is not None:
@@ -36,7 +37,7 @@ def report(
             plots.plot_front(result, front)
         if gantt is not None:
             plots.plot_gantt(result, solution, gantt)
-    write_files({folder / REPORT: page_of(result, solution)})
+    write_report(result, folder / REPORT, solution, risk_to_show(result, solution))
     for path in (folder / REPORT, *figures):
         print(f"wrote {printable(str(path))}")
 
@@ -103,7 +104,7 @@ def risk(
     from fmsjax.analysis import pick as picking
     from fmsjax.results.result import load
     from fmsjax.views import risk as views
-    from fmsjax.views.report import report_page
+    from fmsjax.views.report import write_report
 
     from ..runs.reporting import REPORT
 
@@ -124,8 +125,7 @@ def risk(
         print(f"and {len(rows) - _MOST_JOBS:,} more, which are no less likely to be on time")
     print("\n" + text_table(views.VALUE_HEADER, views.value_rows(found)))
     try:
-        write_files({folder / REPORT: report_page(result, solution, found)})
-        written.append(folder / REPORT)
+        written.append(write_report(result, folder / REPORT, solution, found))
     except FmsjaxError as error:  # the run may be somebody else's
         warn(str(error))
     for path in written:

@@ -18,7 +18,7 @@ from fmsjax.shop.model import Shop
 from ..settings import Document, Settings, checked
 from ..signals import check_signals, shielded
 from . import checkpoint
-from .reporting import REPORT, page_of
+from .reporting import REPORT, risk_to_show
 
 Steps = Callable[[Sequence[Run]], Iterator[Sequence[Run]]]  # the runs of a batch after each slice
 
@@ -119,4 +119,6 @@ def add_missing_report(folder: Path, changes: Document) -> None:
 
 
 def _report(result: Result, folder: Path) -> None:
-    write_files({folder / REPORT: page_of(result)})
+    from fmsjax.views.report import write_report
+
+    write_report(result, folder / REPORT, risk=risk_to_show(result))

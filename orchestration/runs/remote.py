@@ -16,7 +16,7 @@ from ..cluster.worker import halted
 from ..settings import Settings
 from . import checkpoint
 from .lifecycle import Job, first_files, saved
-from .reporting import REPORT, page_of
+from .reporting import REPORT, risk_to_show
 
 _held = SimpleNamespace()
 
@@ -69,7 +69,9 @@ def _report(folder: Path, spec: RunSpec[Settings], run: Run) -> Report:
     if is_finished or halted.is_set():
         files |= contents_of(result := result_of(spec, run), folder)
         if is_finished and spec.settings.report:
-            page = {folder / REPORT: page_of(result)}
+            from fmsjax.views.report import report_page
+
+            page = {folder / REPORT: report_page(result, risk=risk_to_show(result))}
     elif folder in _held.new:
         files = first_files(folder, spec) | files
     seconds = (time.monotonic() - _held.began) / len(_held.runs)

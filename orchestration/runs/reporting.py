@@ -1,16 +1,16 @@
-"""A run's report, with its risk if the run or its shop says by how much times vary."""
+"""The risk that a run's report shows."""
 
 from fmsjax.results.result import Result
+from fmsjax.results.risk import Risk
 from fmsjax.shop.scenarios import has_spreads
 
 REPORT = "report.html"
 
 
-def page_of(result: Result, solution: int | None = None) -> bytes:
-    from fmsjax.views.report import report_page
-
+def risk_to_show(result: Result, solution: int | None = None) -> Risk | None:
+    """None unless the run or its shop says by how much times vary."""
     if "spread" not in result.info["settings"] and not has_spreads(result.shop):
-        return report_page(result, solution)
+        return None
     from fmsjax.risks import risk  # only this needs JAX
 
-    return report_page(result, solution, risk(result, solution, device="cpu"))
+    return risk(result, solution, device="cpu")
