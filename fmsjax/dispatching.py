@@ -52,12 +52,12 @@ def _traced(shop: ShopArrays, backend: Backend, priorities: Array) -> Array:
 
     @custom_vmap
     def genes_of(priorities: Array) -> Array:
-        own = under_trace(backend)
+        usable = under_trace(backend)
         rows = priorities.reshape(-1, tasks)
-        room = ((0, -len(rows) % len(own.devices)), (0, shop.shape.tasks - tasks))
+        room = ((0, -len(rows) % len(usable.devices)), (0, shop.shape.tasks - tasks))
         with jax.enable_x64(True):
             padded = jnp.pad(jnp.nan_to_num(rows.astype(np.float64)), room)
-            genes = _kernel(own, for_backend(shop, own), padded)
+            genes = _kernel(usable, for_backend(shop, usable), padded)
         return genes[: len(rows), :tasks].reshape(priorities.shape)
 
     @genes_of.def_vmap

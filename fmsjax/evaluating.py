@@ -60,23 +60,23 @@ def evaluator(
     backend = local_backend(device)
 
     @cache
-    def kernel(timed: bool) -> _Kernel:
+    def kernel_for(timed: bool) -> _Kernel:
         return _Kernel(shop, arrays_for(shop, chosen, timed, scenarios, spread), backend, chosen)
 
-    tasks = kernel(False).arrays.size.tasks
+    tasks = kernel_for(False).arrays.size.tasks
 
     def evaluate(population: Population, factors: ArrayLike | None = None) -> Array:
         row = getattr(population, "genes", None)
         if isinstance(row, jax.core.Tracer) and row.ndim == 1:  # `vmap` over a population's rows
             return evaluate(Population(row[None]), factors)[0]
         genes = genes_of(population, tasks)
-        own = kernel(genes.shape[1] > tasks)
+        kernel = kernel_for(genes.shape[1] > tasks)
         if factors is None:
-            return own.shown(own.values(genes))
+            return kernel.shown(kernel.values(genes))
         if has_robust(chosen):
             raise FmsjaxError("with factors, name the plain objectives: no expected_ or cvar_")
         table = _checked_factors(factors, shop.operation_count)
-        values = own.shown(own.scenario_values(genes, table.reshape(-1, table.shape[-1])))
+        values = kernel.shown(kernel.scenario_values(genes, table.reshape(-1, table.shape[-1])))
         return values[:, 0] if table.ndim == 1 else values
 
     return evaluate
@@ -166,11 +166,11 @@ def _traceable(
 
     @custom_vmap
     def values_of(genes: Array) -> Array:
-        own = under_trace(backend)
+        usable = under_trace(backend)
         default_float = jnp.result_type(float)
         with jax.enable_x64(True):
-            padded = _padded(tables, genes, tasks, len(own.devices))
-            values = _kernel(own, objectives, True, tables, padded)[: len(genes)]
+            padded = _padded(tables, genes, tasks, len(usable.devices))
+            values = _kernel(usable, objectives, True, tables, padded)[: len(genes)]
             return jnp.where(values == NOT_A_NUMBER, jnp.nan, values).astype(default_float)
 
     @values_of.def_vmap
@@ -190,17 +190,17 @@ def _traceable_scenarios(
 
     @custom_vmap
     def values_of(genes: Array, factors: Array) -> Array:
-        own = under_trace(backend)
+        usable = under_trace(backend)
         default_float = jnp.result_type(float)
         with jax.enable_x64(True):
-            padded = _padded(shop, genes, shop.size.tasks, len(own.devices))
-            checked = jnp.asarray(_kernel(own, _CHECKING, True, shop, padded))
+            padded = _padded(shop, genes, shop.size.tasks, len(usable.devices))
+            checked = jnp.asarray(_kernel(usable, _CHECKING, True, shop, padded))
             is_valid = ~jnp.isnan(checked[: len(genes), None])
             is_in_range = _are_in_range(factors)
             safe = jnp.where(is_in_range, factors, 1).astype(np.float32)
             table = factor_table(scenarios.operation, safe)
             tables = replace(shop, scenarios=scenarios._replace(factors=table))
-            values = _scenario_kernel(own, objectives, True, False, tables, padded)[: len(genes)]
+            values = _scenario_kernel(usable, objectives, True, False, tables, padded)[: len(genes)]
             is_number = is_valid & jnp.all(is_in_range, axis=1)[:, None] & (values != NOT_A_NUMBER)
             return jnp.where(is_number, values, jnp.nan).astype(default_float)
 

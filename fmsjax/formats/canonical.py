@@ -54,7 +54,7 @@ def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
     document |= newer(
         start=labels and shop.start and shop.start.isoformat(),
         calendars={name: fields_of(own, own.__slots__) for name, own in shop.calendars.items()},
-        resources=[fields_of(own, _RESOURCE) for own in shop.resources],
+        resources=[fields_of(resource, _RESOURCE) for resource in shop.resources],
     )
     document["machines"] = [
         fields_of(own, _MACHINE, ("calendar", "down", "power", "idle_power"))

@@ -44,10 +44,13 @@ def resolve_objectives(
             raise FmsjaxError(
                 f"a custom objective is named {shown(name)}, which is taken; rename it"
             )
-    return tuple(traced(shop, own) if callable(own) else _named(str(own)) for own in chosen)
+    return tuple(_resolved(shop, objective) for objective in chosen)
 
 
-def _named(name: str) -> Objective:
+def _resolved(shop: Shop, objective: ObjectiveGiven) -> Objective:
+    if callable(objective):
+        return traced(shop, objective)
+    name = str(objective)
     nominal = nominal_name(name)
     return name if nominal == name else Robust(name.partition("_")[0], nominal)
 

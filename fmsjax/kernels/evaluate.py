@@ -17,7 +17,7 @@ from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import Decoder, DecoderState
 from fmsjax.kernels.decoder.step import decode, decode_in_full
 from fmsjax.kernels.objectives import builtin_value, completions_of, decoder_for
-from fmsjax.kernels.scenarios import in_scenarios, statistic_of
+from fmsjax.kernels.scenarios import in_scenarios, nominal_names, statistics_of
 from fmsjax.kernels.types import Array
 from fmsjax.violations import ranking_values
 
@@ -96,15 +96,11 @@ def _with_robust(
     assert shop.scenarios is not None
     ranks &= shop.can_break
     robust = [each for each in objectives if isinstance(each, Robust)]
-    varied = list(dict.fromkeys(each.nominal for each in robust))
+    varied = nominal_names(robust)
 
     def statistics(genes: Array) -> Array:
         values = evaluate_scenarios(shop, backend, varied, genes, leads=leads)
-        columns = [
-            statistic_of(each.statistic, values[:, :, varied.index(each.nominal)])
-            for each in robust
-        ]
-        return jnp.stack(columns, axis=1)
+        return jnp.stack(statistics_of(robust, values), axis=1)
 
     tile = max(_MOST_VALUES // (shop.scenarios.factors.shape[1] * len(varied)), 1)
     by_scenarios = in_tiles(replace(backend, tile=tile), statistics, genes)

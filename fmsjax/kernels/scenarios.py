@@ -4,7 +4,7 @@ A lane is one schedule in one scenario, and a schedule's scenarios are neighbour
 shares its genes, so it needs no gathers. On a GPU a warp does, so its accesses coalesce.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -16,6 +16,7 @@ from fmsjax.kernels.arrays import Scenarios
 from fmsjax.kernels.backends.access import load, take
 from fmsjax.kernels.backends.loops import each, in_tiles, iota
 from fmsjax.kernels.backends.routines import as_routine
+from fmsjax.kernels.custom import Robust
 from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import Decoder, DecoderState, Variation
 from fmsjax.kernels.decoder.step import decode, decode_alike, decode_in_full
@@ -58,7 +59,21 @@ def in_scenarios(
     return as_routine(decoder.backend, "scenarios", of_all)(scenarios.factors.T).swapaxes(0, 1)
 
 
-def statistic_of(name: str, values: Array) -> Array:
+def nominal_names(objectives: Sequence[Robust]) -> tuple[str, ...]:
+    """What must be scored in each scenario, without repeats."""
+    return tuple(dict.fromkeys(objective.nominal for objective in objectives))
+
+
+def statistics_of(objectives: Sequence[Robust], values: Array) -> list[Array]:
+    """(size,) values per objective, of the (size, scenarios, n) values of their `nominal_names`."""
+    names = nominal_names(objectives)
+    return [
+        _statistic(objective.statistic, values[:, :, names.index(objective.nominal)])
+        for objective in objectives
+    ]
+
+
+def _statistic(name: str, values: Array) -> Array:
     """(size,) `expected` or `cvar` of (size, scenarios) values, on the host or traced."""
     xp = values.__array_namespace__()
     if name == "cvar":
@@ -84,8 +99,8 @@ def _lane_by_lane(
         variation = Variation(
             lambda task: take(factors, task * count + scenario), scenarios.refinement
         )
-        own = each(backend, partial(take, chromosomes), lax.div(lanes, count))
-        return how(replace(decoder, variation=variation), own)
+        genes = each(backend, partial(take, chromosomes), lax.div(lanes, count))
+        return how(replace(decoder, variation=variation), genes)
 
     def built_in(lanes: Array) -> Array:
         return read(decoded(lanes, decode), None)

@@ -52,7 +52,7 @@ def scores(
             )[: len(rows)]
         # The faster kernel takes a gene with a lead for an invalid one.
         has_invalid = not leads and np.isnan(values[:, 0]).any()
-        if has_invalid and (rows[:, :tasks] >> lead_shift(shop) > 0).any():
+        if has_invalid and _has_leads(shop, rows):
             return score(rows, leads=True)
         return values
 
@@ -89,7 +89,7 @@ def scenario_scores(
     count = _block_length(len(factors), _BATCH_GENES // shop.shape.tasks)
     rows = _block_length(size, _BATCH_GENES // max(shop.shape.width, count * columns))
     rows += -rows % devices
-    leads = bool((genes[:, : shop.size.tasks] >> lead_shift(shop) > 0).any())
+    leads = _has_leads(shop, genes)
     values = np.empty((size, len(factors), columns))
     for first in range(0, len(factors), count):
         first = min(first, len(factors) - count)  # the last block overlaps, so all have one shape
@@ -109,6 +109,10 @@ def scenario_scores(
                 )
             values[row : row + rows, first : first + count] = found[: size - row, :, :columns]
     return values
+
+
+def _has_leads(shop: ShopArrays, chromosomes: np.ndarray) -> bool:
+    return bool((chromosomes[:, : shop.size.tasks] >> lead_shift(shop) > 0).any())
 
 
 def _block_length(length: int, most: int) -> int:

@@ -136,7 +136,7 @@ def _visit(shop: Shop, job: Job, number: int, machine: str, record: Record, cloc
     if record.get("mode") in there:
         there = [int(record["mode"])]
     elif len(there) > 1:
-        host = next(own for own in shop.machines if own.name == machine)
+        host = next(each for each in shop.machines if each.name == machine)
         factor = pieces_of(job, host) / host.speed
         there.sort(key=lambda n: abs(modes[n - 1].time * factor - (end - start)))
     leave = max(clock.time(record, "leave", end), end)

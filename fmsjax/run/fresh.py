@@ -5,7 +5,7 @@ import numpy as np
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import host_backend
 from fmsjax.kernels.custom import Robust
-from fmsjax.kernels.scenarios import statistic_of
+from fmsjax.kernels.scenarios import nominal_names, statistics_of
 from fmsjax.kernels.scoring import scenario_scores
 from fmsjax.kernels.types import Array
 from fmsjax.run.spec import AnySpec
@@ -27,10 +27,7 @@ def fresh_values(spec: AnySpec, chromosomes: np.ndarray) -> dict[str, Array]:
     count = np.clip(_OPERATIONS // (len(chromosomes) * problem.shop.size.tasks), *_COUNTS)
     factors = scenarios(spec.shop, int(count), spec.settings.spread, _SEED)
     backend = host_backend(problem.backend)
-    names = tuple(dict.fromkeys(each.nominal for each in robust))
     shop = for_backend(problem.shop, backend)
-    values = scenario_scores(shop, backend, names, chromosomes, factors)
-    return {
-        FRESH + each.name: statistic_of(each.statistic, values[:, :, names.index(each.nominal)])
-        for each in robust
-    }
+    values = scenario_scores(shop, backend, nominal_names(robust), chromosomes, factors)
+    columns = [FRESH + objective.name for objective in robust]
+    return dict(zip(columns, statistics_of(robust, values), strict=True))

@@ -52,8 +52,7 @@ def by_simple_rules(shop: ShopArrays, population: int, rng: np.random.Generator)
     count = int(_RULE_SHARE * population)
     rounds = np.arange(count) // len(rules)
     noise = _MOST_NOISE * size.jobs * rounds / max(count / len(rules), 1)
-    keys = np.resize(places, (count, size.jobs)) + noise[:, None] * rng.normal(
-        size=(count, size.jobs)
-    )
+    draws = rng.normal(size=(count, size.jobs))
+    keys = np.resize(places, draws.shape) + noise[:, None] * draws
     tasks = np.argsort(keys.repeat(np.diff(first_task), axis=1), axis=1, kind="stable")
     return np.asarray(gene_of(first_row[tasks]))

@@ -49,9 +49,8 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
     rng, objectives = seeded(seed, island), len(problem.objectives)
     genes, extra = ALGORITHMS[search.name].init(problem, parameters, parameters.population, rng)
     if problem.dispatches:
-        genes = np.concatenate([by_simple_rules(problem.shop, len(genes), rng), genes])[
-            : len(genes)
-        ]
+        by_rules = by_simple_rules(problem.shop, len(genes), rng)
+        genes = np.concatenate([by_rules, genes])[: len(genes)]
     if problem.shop.previous:
         genes = np.concatenate([_from_previous(problem), genes])[: len(genes)]
     tasks = genes.shape[1]

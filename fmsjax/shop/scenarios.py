@@ -57,8 +57,8 @@ def has_spreads(shop: Shop) -> bool:
 
 def _lognormal(shop: Shop, spread: float, normal: np.ndarray) -> np.ndarray:
     check_number(spread, "spread")
-    own = [op.spread for job in shop.jobs for op in job.operations]
-    spreads = np.array([spread if each is None else each for each in own], np.float64)
+    operations = [op for job in shop.jobs for op in job.operations]
+    spreads = np.array([spread if op.spread is None else op.spread for op in operations], float)
     variance = np.log1p(spreads**2)
     return np.minimum(np.exp(normal * np.sqrt(variance) - variance / 2), MOST_FACTOR)
 

@@ -57,12 +57,11 @@ def pick(
 
     result, rule = load(folder), "its number"
     picking.check_valid(result, anyway)
+    _check_one_choice(solution, weights, limits)
     if solution is None:
         solution = picking.pick(result, weights, limits, anyway)
         rule = "the average fitness factor" if weights is None else f"the weights {weights}"
         rule += ", within the limits" if limits else ""
-    elif weights is not None or limits is not None:
-        raise FmsjaxError("solution= names the point itself; leave out weights= and limits=")
     chosen = result.values[check_solution(result, solution)].tolist()
     files = [] if to is None else export_plan(result, solution, Path(to).expanduser())
 
@@ -78,6 +77,11 @@ def pick(
         warn("this plan breaks rules, which `fmsjax verify` lists")
     for path in files:
         print(f"wrote {printable(str(path))}")
+
+
+def _check_one_choice(solution: Any, weights: Any, limits: Any) -> None:
+    if solution is not None and (weights is not None or limits is not None):
+        raise FmsjaxError("solution= names the point itself; leave out weights= and limits=")
 
 
 def _print_outlook(result: "Result", solution: int) -> None:
@@ -109,10 +113,9 @@ def risk(
     from ..runs.reporting import REPORT
 
     result = load(folder)
+    _check_one_choice(solution, weights, limits)
     if solution is None:
         solution = picking.pick(result, weights, limits, anyway=True)
-    elif weights is not None or limits is not None:
-        raise FmsjaxError("solution= names the point itself; leave out weights= and limits=")
     found = risks.risk(result, solution, **options)
     written = [] if to is None else [user_path(to, "to")]
     for path in written:

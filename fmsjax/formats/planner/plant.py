@@ -103,8 +103,12 @@ def needs_of(form: Form, plant: Plant) -> tuple[list[Needs], list[Needs]]:
             return {resource(header): count} if count else {}
         if key_of(cell) in ("yes", "no", "true", "false", "x") or cell in DASHES:
             return {resource(header): 1} if to_truth(cell) else {}
-        found = (_AMOUNT.fullmatch(part) for part in listed(cell, r"[,;+&\n]"))
-        return {either(own[2]): int(own[1] or own[3] or 1) for own in found if own}
+        matches = (_AMOUNT.fullmatch(part) for part in listed(cell, r"[,;+&\n]"))
+        needs = {}
+        for match in filter(None, matches):
+            count_before, name, count_after = match.group(1, 2, 3)
+            needs[either(name)] = int(count_before or count_after or 1)
+        return needs
 
     def column(*roles: str) -> list[Needs]:
         needs: list[Needs] = [None] * len(form.rows)

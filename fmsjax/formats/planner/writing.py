@@ -121,8 +121,8 @@ def template(today: datetime) -> bytes:
 
 def _orders(shop: Shop) -> Iterator[Record]:
     for job in shop.jobs:
-        own = {key: getattr(job, key) for key in _OF_JOBS} | {"after": as_one_cell(job.after)}
-        own |= _notes(job.notes) | cells_of(job)
+        of_job = {key: getattr(job, key) for key in _OF_JOBS} | {"after": as_one_cell(job.after)}
+        of_job |= _notes(job.notes) | cells_of(job)
         for number, op in enumerate(job.operations, 1):
             step = {"family": op.family, "label": op.label, "lag": op.lag} | _notes(op.notes)
             step |= {"operation_release": op.release, "breaks": op.breaks != "pause" and op.breaks}
@@ -134,8 +134,8 @@ def _orders(shop: Shop) -> Iterator[Record]:
                     row[key] = as_one_cell(
                         [f"{n}: {k}" for n, k in (getattr(mode, key) or {}).items()]
                     )
-                yield row | step | own
-                own = {}
+                yield row | step | of_job
+                of_job = {}
 
 
 def _notes(notes: Mapping[str, str] | None) -> Record:
