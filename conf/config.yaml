@@ -44,7 +44,8 @@ decimal: null  # point or comma
 dates: null  # dmy or mdy
 codepage: null
 
-objectives: null
+objectives: null  # names, or import paths of your own functions
+constraints: null  # import paths
 scenarios: null  # for expected_ and cvar_ objectives
 spread: null  # of the times in them, and in the report's risk
 encoding: null

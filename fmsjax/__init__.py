@@ -22,8 +22,9 @@ from fmsjax.shop.model import (
 )
 
 if TYPE_CHECKING:
-    from fmsjax.analysis.compare import compare
+    from fmsjax import plugins
     from fmsjax.analysis.pick import pick
+    from fmsjax.comparing import compare
     from fmsjax.dispatching import from_priorities
     from fmsjax.evaluating import evaluator
     from fmsjax.kernels.custom import Schedule
@@ -70,6 +71,7 @@ __all__ = [
     "pick",
     "plot_front",
     "plot_gantt",
+    "plugins",
     "random_population",
     "read",
     "risk",
@@ -78,7 +80,7 @@ __all__ = [
     "verify",
 ]
 _HOMES = {
-    "analysis.compare": ("compare",),
+    "comparing": ("compare",),
     "analysis.pick": ("pick",),
     "dispatching": ("from_priorities",),
     "evaluating": ("evaluator",),
@@ -97,6 +99,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plugins":
+        return import_module("fmsjax.plugins")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"fmsjax.{module}"), name)

@@ -13,10 +13,11 @@ from jax.custom_batching import custom_vmap
 from numpy.typing import ArrayLike
 
 from fmsjax.errors import FmsjaxError
+from fmsjax.imports import notice_edits
 from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.sharding import COPIED, sharding, under_trace
-from fmsjax.kernels.choices import arrays_for, resolve_objectives
+from fmsjax.kernels.choices import arrays_for, resolve_constraints, resolve_objectives
 from fmsjax.kernels.custom import NOT_A_NUMBER, Objective, ObjectiveGiven, check_numbers, has_robust
 from fmsjax.kernels.evaluate import scenario_values_on_devices, values_on_devices
 from fmsjax.kernels.genes import Population
@@ -43,25 +44,30 @@ def evaluator(
     device: str = "auto",
     scenarios: int | None = None,
     spread: float | None = None,
+    constraints: Sequence[ObjectiveGiven] | None = None,
 ) -> Evaluator:
     """Returns a function from a population to its (size, objectives) values.
 
     An objective is a name, or a JAX function from a `Schedule` to one number. Called directly,
     the function returns exact float64 values in a NumPy array, and refuses invalid genes. Under
     `jit`, `vmap` or `scan` it returns JAX's default float type, and NaN for an invalid row.
-    A row that breaks a rule has infinite values, unless `violation` is among the objectives.
+    A row that breaks a rule or one of the `constraints` has infinite values, unless `violation`
+    is among the objectives.
 
     Given (count, operations) `factors` on the times too, it returns (size, count, objectives)
     values. `scenarios` and `spread` are for objectives like `expected_makespan`, as in `solve`.
     """
     shop = validate(shop)
     check_sampling(scenarios, spread)
+    notice_edits()
     chosen = resolve_objectives(shop, objectives)
+    conditions = resolve_constraints(shop, constraints)
     backend = local_backend(device)
 
     @cache
     def kernel_for(timed: bool) -> _Kernel:
-        return _Kernel(shop, arrays_for(shop, chosen, timed, scenarios, spread), backend, chosen)
+        arrays = arrays_for(shop, chosen, timed, scenarios, spread, conditions)
+        return _Kernel(shop, arrays, backend, chosen)
 
     tasks = kernel_for(False).arrays.size.tasks
 
@@ -75,6 +81,8 @@ def evaluator(
             return kernel.shown(kernel.values(genes))
         if has_robust(chosen):
             raise FmsjaxError("with factors, name the plain objectives: no expected_ or cvar_")
+        if conditions:
+            raise FmsjaxError("with factors, give a constraint's function as one more objective")
         table = _checked_factors(factors, shop.operation_count)
         values = kernel.shown(kernel.scenario_values(genes, table.reshape(-1, table.shape[-1])))
         return values[:, 0] if table.ndim == 1 else values

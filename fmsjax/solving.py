@@ -4,17 +4,19 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown, warn
+from fmsjax.imports import notice_edits
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import device_name
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import ObjectiveGiven, check_numbers
 from fmsjax.kernels.genes import Population, widened, without_lead
 from fmsjax.kernels.scoring import ranking_scores
+from fmsjax.kernels.tables.recent import tabled
 from fmsjax.populations import genes_of, population_of
 from fmsjax.results.breaches import none_found
 from fmsjax.results.result import Result
@@ -23,10 +25,11 @@ from fmsjax.run.history import record
 from fmsjax.run.loop import Run, counts, slices
 from fmsjax.run.settings import SearchSettings
 from fmsjax.run.spec import AnySpec, make_spec, on_devices
-from fmsjax.search.algorithm import Scored, State
+from fmsjax.search.algorithm import Algorithm, Scored, State
 from fmsjax.search.pacing import Island
 from fmsjax.search.rankings import as_rankings, schedules_of
 from fmsjax.search.stop import Stop
+from fmsjax.shop.checks import check_number, check_whole
 from fmsjax.shop.model import Shop
 from fmsjax.shop.validate import validate
 
@@ -44,7 +47,7 @@ class Progress(NamedTuple):
 def solve(
     shop: Shop,
     objectives: Sequence[ObjectiveGiven] | None = None,
-    algorithm: str = "memetic",
+    algorithm: str | Algorithm[Any] = "memetic",
     *,
     seconds: float | None = None,
     generations: int | None = None,
@@ -60,6 +63,7 @@ def solve(
     now: float | str | datetime | None = None,
     scenarios: int | None = None,
     spread: float | None = None,
+    constraints: Sequence[ObjectiveGiven] | None = None,
     **parameters: object,
 ) -> Result:
     """Searches for the Pareto front until the first limit is reached: ten seconds if none is set.
@@ -68,12 +72,15 @@ def solve(
     ends the search by returning True. `previous` and `now` replan, as in `read`. Objectives like
     `expected_makespan` take so many `scenarios`, in which times have that `spread`. `parameters`
     are the algorithm's own, such as `population=200`; docs/algorithms.md lists them.
+
+    An algorithm, an operator, an objective or a constraint may be your own, as an object or by its
+    import path; see docs/plugins.md.
     """
     if not (callback is None or callable(callback)):
         raise FmsjaxError(f"callback is {shown(callback)}; expected a function")
     stop = Stop(seconds, generations, evaluations, stagnation, target)
     settings = SearchSettings(objectives, algorithm, parameters, encoding, None, seed, device, stop)
-    settings = replace(settings, scenarios=scenarios, spread=spread)
+    settings = replace(settings, scenarios=scenarios, spread=spread, constraints=constraints)
     shop = validate(shop)
     if previous is not None:
         from fmsjax.replanning.matching import with_previous
@@ -101,28 +108,54 @@ def decode(
     device: str = "auto",
     scenarios: int | None = None,
     spread: float | None = None,
+    constraints: Sequence[ObjectiveGiven] | None = None,
+    algorithm: str | None = None,
+    seed: int = 0,
+    evaluations: int | None = None,
+    seconds: float | None = None,
 ) -> Result:
-    """The population's non-dominated schedules, as a result like that of `solve`."""
-    settings = SearchSettings(objectives, "rules", device=device, stop=Stop(generations=0))
-    settings = replace(settings, scenarios=scenarios, spread=spread)
+    """The population's non-dominated schedules, as a result like that of `solve`.
+
+    For `compare`, give the name of the outside `algorithm` that found them, its `seed`, and the
+    `evaluations` and `seconds` that it took.
+    """
+    if not (algorithm is None or (isinstance(algorithm, str) and algorithm.strip())):
+        raise FmsjaxError(f"algorithm is {shown(algorithm)}; expected a name, like 'sms-emoa'")
+    if evaluations is not None:
+        check_whole(evaluations, "evaluations", 1, 2**53)
+    if seconds is not None:
+        check_number(seconds, "seconds")
+    settings = SearchSettings(
+        objectives, "rules", seed=seed, device=device, stop=Stop(generations=0)
+    )
+    settings = replace(settings, scenarios=scenarios, spread=spread, constraints=constraints)
     spec = _spec_for(validate(shop), settings, population)
     scored = _scored(spec, population)
-    size, zero = len(scored.genes), np.array(0)
-    state = State(zero, zero, np.array(size), zero, scored, scored, {})
+    size = len(scored.genes)
+    zero = np.array(0)
+    count = int(evaluations or size)
+    spent = float(seconds or 0)
+    state = State(zero, zero, np.array(count), zero, scored, scored, {})
     values = spec.shown(scored.values)
-    history = record(None, (0, size, 0.0), values, values, spec.bounds)
-    run = Run((Island(state),), device=device_name(spec.problem.backend), history=history)
+    history = record(None, (0, count, spent), values, values, spec.bounds)
+    run = Run((Island(state),), spent, device=device_name(spec.problem.backend), history=history)
     label = replace(settings, algorithm="decode", population=size)
-    return _finished(result_of(replace(spec, settings=label), run))
+    if algorithm is not None:  # its fronts differ in size, which must not split its group
+        label = replace(settings, algorithm=algorithm, parameters={"outside": True})
+    label = replace(label, constraints=spec.settings.constraints)
+    result = _finished(result_of(replace(spec, settings=label), run))
+    known = {"evaluations": evaluations is not None, "seconds": seconds is not None}
+    return replace(result, info=result.info | {"budget_known": known})
 
 
 def _spec_for(shop: Shop, settings: SearchSettings, given: Population | None) -> AnySpec:
     """A run that keeps earliest starts, if the `given` chromosomes hold any."""
-    spec = make_spec(shop, settings)
-    tasks = spec.problem.shop.size.tasks
-    if given is not None and genes_of(given, tasks, may_be_traced=False).shape[1] > tasks:
-        spec = make_spec(shop, settings, timed=True)
-    return on_devices(spec)
+    notice_edits()
+    timed = False
+    if given is not None:
+        tasks = tabled(shop).arrays.size.tasks
+        timed = genes_of(given, tasks, may_be_traced=False).shape[1] > tasks
+    return on_devices(make_spec(shop, settings, timed=timed))
 
 
 def _initial_of(shop: Shop, result: Result) -> Population:

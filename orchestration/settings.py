@@ -64,16 +64,16 @@ class Settings(SearchSettings):
         own = {name: getattr(self, name) for name in _PLAIN}
         own |= {name: asdict(getattr(self, name)) for name in _GROUPS}
         algorithm = {"name": self.algorithm, **self.parameters}
-        own |= self.of_scenarios()
+        own |= self.optional()
         return dict.fromkeys(OPTIONS) | dict(self.reading) | own | {"algorithm": algorithm}
 
 
 _PLAIN = ("objectives", "encoding", "population", "seed", "device", "output", "report")
-_OF_SCENARIOS = ("scenarios", "spread")
+_OPTIONAL = ("scenarios", "spread", "constraints")
 _GROUPS: dict[str, Any] = {"stop": Stop, "islands": Islands, "ray": Ray}
 _MEMBERS = [f"{name}.{own.name}" for name, group in _GROUPS.items() for own in fields(group)]
 _FRACTIONAL = ("seconds", "target", "gpus", "wait", "spread")
-NAMES = (*OPTIONS, *_PLAIN, *_OF_SCENARIOS, "algorithm", "experiment", *_MEMBERS)
+NAMES = (*OPTIONS, *_PLAIN, *_OPTIONAL, "algorithm", "experiment", *_MEMBERS)
 _KNOWN = frozenset(NAMES)
 
 
@@ -91,14 +91,15 @@ def checked(document: Document, changes: Document | None = None) -> Settings:
     for name in (*(key for key in given if key not in groups), *members):
         if name not in _KNOWN:
             raise FmsjaxError(unknown("setting", name, NAMES))
-    for group, key in ((groups["islands"], "algorithms"), (given, "objectives")):
+    lists = ((groups["islands"], "algorithms"), (given, "objectives"), (given, "constraints"))
+    for group, key in lists:
         if not isinstance(group.get(key), list | None):
             group[key] = [group[key]]
     return Settings(
         algorithm=groups["algorithm"].pop("name", "memetic"),
         parameters=groups["algorithm"],
         reading={key: given[key] for key in OPTIONS if given.get(key) not in (None, {})},
-        **_with_counts({name: given[name] for name in (*_PLAIN, *_OF_SCENARIOS) if name in given}),
+        **_with_counts({name: given[name] for name in (*_PLAIN, *_OPTIONAL) if name in given}),
         **{name: record(**groups[name]) for name, record in _GROUPS.items()},
     )
 

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import TypeVar
@@ -51,8 +51,8 @@ def shielded() -> Iterator[None]:
         _state.shields -= 1
 
 
-def interruptibly(function: Callable[[], Value]) -> Value:
-    """Python handles no signal during a long native call, so the call gets a thread."""
+def in_thread(function: Callable[[], Value]) -> Future[Value]:
+    """Unlike an executor's, this thread does not keep an interrupted process alive."""
     future: Future[Value] = Future()
 
     def work() -> None:
@@ -61,10 +61,15 @@ def interruptibly(function: Callable[[], Value]) -> Value:
         except BaseException as error:
             future.set_exception(error)
 
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
+    threading.Thread(target=work, daemon=True).start()
+    return future
+
+
+def interruptibly(function: Callable[[], Value]) -> Value:
+    """Python handles no signal during a long native call, so the call gets a thread."""
+    future = in_thread(function)
     while not future.done():
-        thread.join(0.1)
+        wait([future], 0.1)
         check_signals()
     return future.result()
 

@@ -197,7 +197,9 @@ def test_a_field_of_the_wrong_type_is_named():
     assert refused > 180
 
 
-@pytest.mark.parametrize("name", [name for name in fmsjax.__all__ if name.islower()])
+@pytest.mark.parametrize(
+    "name", [name for name in fmsjax.__all__ if inspect.isfunction(getattr(fmsjax, name))]
+)
 def test_an_argument_of_the_wrong_type_is_an_fmsjax_error(name, ft06, here):
     function = getattr(fmsjax, name)
     good = {"shop": FT06, "result": ft06, "population": Population(GENES), "order": ROUND}
@@ -210,4 +212,6 @@ def test_an_argument_of_the_wrong_type_is_an_fmsjax_error(name, ft06, here):
             with pytest.raises(FmsjaxError):
                 if key == "folders":
                     function(junk)
+                if name == "compare":
+                    function(good["folder"], **{key: junk})
                 function(**{own: good[own] for own in keys if own in good} | {key: junk})

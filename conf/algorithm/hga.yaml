@@ -8,3 +8,5 @@ mutation: 0.4  # per child
 weights: null  # one per objective; null weighs them equally, as the paper does
 alpha: 0.5  # the worst individual's share of the wheel
 window: 3  # genes that the dispatching rules choose among
+cross: null  # the import path of a crossover of your own
+mutate: null  # and of a mutation

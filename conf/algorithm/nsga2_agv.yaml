@@ -5,3 +5,5 @@ encoding: operations
 archive: 200
 crossover: 0.8
 mutation: 0.4  # per child
+cross: null  # the import path of a crossover of your own
+mutate: null  # and of a mutation

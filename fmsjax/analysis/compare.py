@@ -1,13 +1,24 @@
 """Which settings won: indicators per group of runs, and a rank test against the best group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import moocore
 import numpy as np
 import pyarrow as pa
 
-from fmsjax.analysis.groups import ComparableRuns, find_runs, problems_of
+from fmsjax.analysis.groups import ComparableRuns, StoredRun, find_runs, problems_of
+from fmsjax.analysis.indicators import (
+    CLOCKS,
+    REFERENCE,
+    Scale,
+    budget_of,
+    read_reference,
+    reference_points,
+    scale_of,
+)
+from fmsjax.analysis.labels import labels_of
 from fmsjax.analysis.statistics import (
     LEVEL,
     Friedman,
@@ -17,12 +28,10 @@ from fmsjax.analysis.statistics import (
     rank_sum_p,
     superiority,
 )
-from fmsjax.errors import FmsjaxError, warn
-from fmsjax.fronts import front_rows, hypervolume
-from fmsjax.results.result import Folder
+from fmsjax.errors import FmsjaxError, listing, warn
 
 FORMAT = "fmsjax-comparison/1"
-REFERENCE = 1.1  # in units of each objective's range over all of a problem's fronts
+_SAME_BUDGET = 1.2  # the ratio up to which two budgets count as one
 
 Row = dict[str, Any]
 
@@ -34,55 +43,140 @@ class Standings(NamedTuple):
     test: Friedman | None  # it needs two of each
 
 
-def compare(*folders: Folder) -> pa.Table:
-    """A row per instance, objectives and settings, over the runs below `folders`.
+class Summary(NamedTuple):
+    """Of one problem."""
 
-    docs/results.md describes the columns. Unfinished runs are named in a warning.
-    """
-    problems, left_out = load_problems(folders)
-    if left_out:
-        warn("left out: " + "; ".join(f"{path} ({why})" for path, why in left_out.items()))
-    return as_table(list(map(summarise, problems)))
+    problem: ComparableRuns
+    scale: Scale
+    rows: list[Row]  # per group, from the largest median hypervolume down
 
 
-def load_problems(folders: Sequence[Any]) -> tuple[list[ComparableRuns], dict[Any, str]]:
-    paths = [
-        p for given in folders for p in (given if isinstance(given, list | tuple) else [given])
-    ]
+class Comparison(NamedTuple):
+    summaries: list[Summary]
+    labels: dict[str, str]  # short ones, by the groups' settings
+    left_out: dict[Path, str]  # runs, and why
+
+    @property
+    def tables(self) -> list[list[Row]]:
+        return [summary.rows for summary in self.summaries]
+
+    @property
+    def caveats(self) -> list[str]:
+        """Why the groups may not compare fairly."""
+        return [text for summary in self.summaries for text in caveats_of(summary)]
+
+
+def comparison_of(
+    folders: Sequence[Any], reference: object = None, labels: Mapping[str, str] | None = None
+) -> Comparison:
+    """Of the runs below `folders`, each of which may be a list of them."""
+    lists = [given if isinstance(given, list | tuple) else [given] for given in folders]
+    paths = [path for given in lists for path in given]
     runs, left_out = find_runs(paths)
     if not runs:
         unfinished = "".join(f"\n{path}: {why}" for path, why in list(left_out.items())[:5])
         raise FmsjaxError(f"no finished run below {', '.join(map(str, paths))}{unfinished}")
-    return problems_of(runs), left_out
+    problems = problems_of(runs)
+    short = labels_of(problems, labels)
+    scales = map(scale_of, problems, _references(problems, reference))
+    summaries = [
+        Summary(problem, scale, _rows(problem, scale, short))
+        for problem, scale in zip(problems, scales, strict=True)
+    ]
+    return Comparison(summaries, short, left_out)
 
 
-def summarise(problem: ComparableRuns) -> list[Row]:
-    """The groups, from the largest median hypervolume down."""
-    points = np.concatenate([run.front for runs in problem.groups.values() for run in runs])
-    least, span = points.min(axis=0), np.ptp(points, axis=0)
-    span = np.where(span > 0, span, 1)
-    best_front = (points[front_rows(points)] - least) / span
-    rows, volumes = [], {}
-    for label, runs in problem.groups.items():
-        fronts = [(run.front - least) / span for run in runs]
-        # Runs that repeat a seed are no new evidence.
-        scores = [hypervolume(front, REFERENCE) for front in fronts]
-        volumes[label] = list(
-            {r.settings.get("seed"): v for r, v in zip(runs, scores, strict=True)}.values()
+def _references(problems: Sequence[ComparableRuns], given: object) -> list[np.ndarray | None]:
+    if given is None:
+        return [None] * len(problems)
+    table = read_reference(given)
+    fronts = [reference_points(table, problem) for problem in problems]
+    lacking = [each.name for each, front in zip(problems, fronts, strict=True) if front is None]
+    if len(lacking) == len(problems):
+        raise FmsjaxError(
+            f"the reference front has no point for {listing(lacking)}; expected a header with "
+            f"{', '.join(problems[0].objectives)}, and perhaps instance"
         )
+    if len(problems) - len(lacking) > 1 and "instance" not in table.column_names:
+        raise FmsjaxError("the reference front fits several instances; give it a column instance")
+    if lacking:
+        warn(f"the reference front has no point for {listing(lacking)}; there the runs' best serve")
+    return fronts
+
+
+def _rows(problem: ComparableRuns, scale: Scale, labels: Mapping[str, str]) -> list[Row]:
+    rows = []
+    for group, runs in problem.groups.items():
         row: Row = {"instance": problem.name, "fingerprint": runs[0].info["fingerprint"]}
-        row |= {"objectives": problem.objectives, "settings": label, "runs": len(runs)}
+        row |= {"objectives": problem.objectives, "settings": group, "runs": len(runs)}
         row |= {key: runs[0].settings.get(key) for key in problem.varied if key not in row}
-        row |= _spread("hypervolume", scores)
-        row |= _spread("igd_plus", [_igd_plus(front, best_front) for front in fronts])
+        volumes = [scale.hypervolume(run.front) for run in runs]
+        distances = [scale.igd_plus(run.front) for run in runs]
+        row |= _spread("hypervolume", volumes) | _spread("igd_plus", distances)
         for index, name in enumerate(problem.objectives):
             row |= _spread(f"best_{name}", [run.front[:, index].min() for run in runs])
-        row |= _spread("seconds", [run.info["search_seconds"] for run in runs])
-        scale = {"ideal": least, "worst": least + span, "reference": least + REFERENCE * span}
-        rows.append(row | {name: corner.tolist() for name, corner in scale.items()})
-    rows.sort(key=lambda row: -row["hypervolume"])
-    tests = rank_tests([volumes[row["settings"]] for row in rows])
-    return [row | test for row, test in zip(rows, tests, strict=True)]
+        for clock in CLOCKS:
+            row |= _spread(clock, [budget_of(run, clock) for run in runs])
+        row["ideal"] = scale.least.tolist()
+        row["worst"] = (scale.least + scale.span).tolist()
+        row["reference"] = (scale.least + REFERENCE * scale.span).tolist()
+        row["label"] = labels[group]
+        rows.append(_Sampled(row, _per_seed(runs, volumes), _per_seed(runs, distances)))
+
+    rows.sort(key=lambda each: each.row["igd_plus"])
+    tests = rank_tests([np.negative(each.distances).tolist() for each in rows])
+    for each, test in zip(rows, tests, strict=True):
+        each.row.update(igd_plus_p_value=test["p_value"], igd_plus_verdict=test["verdict"])
+    order = list(problem.groups)
+    rows.sort(key=lambda each: (-each.row["hypervolume"], order.index(each.row["settings"])))
+    tests = rank_tests([each.volumes for each in rows])
+    return [each.row | test for each, test in zip(rows, tests, strict=True)]
+
+
+class _Sampled(NamedTuple):
+    row: Row
+    volumes: list[float]
+    distances: list[float]
+
+
+def _per_seed(runs: Sequence[StoredRun], scores: Sequence[float]) -> list[float]:
+    """Runs that repeat a seed are no new evidence."""
+    seeds = [run.settings.get("seed") for run in runs]
+    return list(dict(zip(seeds, scores, strict=True)).values())
+
+
+def caveats_of(summary: Summary) -> list[str]:
+    name = summary.problem.name
+    texts = []
+    for group, runs in summary.problem.groups.items():
+        is_outside = "budget_known" in runs[0].info or runs[0].settings.get("algorithm") == "decode"
+        seeds = {run.settings.get("seed") for run in runs}
+        if is_outside and len(seeds) < len({run.front.tobytes() for run in runs}):
+            texts.append(
+                f"on {name}, different runs of {group} share a seed, and count as one in the "
+                "tests; give decode their algorithm= and seed="
+            )
+    pairs = [pair for pair in combinations(summary.rows, 2) if _budgets_differ(*pair)]
+    if pairs:
+        one, other = map(_budget_text, pairs[0])
+        more = f", and {len(pairs) - 1:,} more pairs differ so" if len(pairs) > 1 else ""
+        texts.append(f"on {name}, the budgets match in neither measure: {one}, {other}{more}")
+    return texts
+
+
+def _budgets_differ(one: Row, other: Row) -> bool:
+    def is_alike(clock: str) -> bool:
+        spent = (one[clock], other[clock])
+        return None not in spent and max(spent) <= _SAME_BUDGET * min(spent)
+
+    says_nothing = all(row[clock] is None for row in (one, other) for clock in CLOCKS)
+    return not says_nothing and not any(map(is_alike, CLOCKS))
+
+
+def _budget_text(row: Row) -> str:
+    evaluations = "unknown" if row["evaluations"] is None else f"{row['evaluations']:,.0f}"
+    seconds = "an unknown time" if row["seconds"] is None else f"{row['seconds']:.3g} s"
+    return f"{row['label']} had {evaluations} evaluations in {seconds}"
 
 
 def rank_tests(samples: Sequence[Sequence[float]]) -> list[Row]:
@@ -105,14 +199,17 @@ def standings_of(summaries: Sequence[Sequence[Row]]) -> Standings:
     medians = [{row["settings"]: round(row["hypervolume"], 12) for row in own} for own in summaries]
     settings = sorted(set(medians[0]).intersection(*medians))
     volumes = np.array([[own[label] for label in settings] for own in medians])
-    names = [own[0]["instance"] for own in summaries]
-    instances = [
-        f"{name} ({', '.join(own[0]['objectives'])})" if names.count(name) > 1 else name
-        for name, own in zip(names, summaries, strict=True)
+    test = friedman(volumes) if min(volumes.shape) > 1 else None
+    return Standings(instance_names(summaries), settings, volumes, test)
+
+
+def instance_names(summaries: Sequence[Sequence[Row]]) -> list[str]:
+    """With their objectives, where one instance has several sets of them."""
+    names = [rows[0]["instance"] for rows in summaries]
+    return [
+        f"{name} ({', '.join(rows[0]['objectives'])})" if names.count(name) > 1 else name
+        for name, rows in zip(names, summaries, strict=True)
     ]
-    return Standings(
-        instances, settings, volumes, friedman(volumes) if min(volumes.shape) > 1 else None
-    )
 
 
 def as_table(summaries: Sequence[Sequence[Row]]) -> pa.Table:
@@ -124,18 +221,13 @@ def as_table(summaries: Sequence[Sequence[Row]]) -> pa.Table:
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         values = [row.get(name) for row in rows]
-        columns[name] = pa.array(
-            values, pa.float64() if name in ("p_value", "effect_size") else None
-        )
+        may_be_empty = name.endswith(("p_value", "effect_size")) or name.startswith(tuple(CLOCKS))
+        columns[name] = pa.array(values, pa.float64() if may_be_empty else None)
     return pa.table(columns, metadata={"format": FORMAT})
 
 
-def _igd_plus(front: np.ndarray, best_front: np.ndarray) -> float:
-    if front.shape[1] == 1:
-        return float(front.min() - best_front.min())
-    return float(moocore.igd_plus(front, ref=best_front))
-
-
-def _spread(name: str, values: Sequence[float]) -> Row:
-    low, median, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
+def _spread(name: str, values: Sequence[float | None]) -> Row:
+    low = median = high = None
+    if None not in values:
+        low, median, high = np.quantile(np.array(values, float), [0.25, 0.5, 0.75]).tolist()
     return {name: median, f"{name}_q1": low, f"{name}_q3": high}

@@ -1,6 +1,7 @@
 """Many run folders as one Arrow dataset, grouped by problem and by settings."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +17,10 @@ from fmsjax.results.result import Folder, read_info
 from fmsjax.shop.objectives import nominal_name
 
 NOT_VALID = "it found no valid schedule"
-_IGNORED = ("seed", "objectives", "output", "report", "ray")  # OPTIONS show in the fingerprint
+_IGNORED = ("seed", "objectives", "output", "report", "ray", "constraints")
+_OF_THE_ALGORITHM = ("algorithm.", "population", "encoding", "code")
+_OUTSIDE = "algorithm.outside"  # set by `decode`, for a named algorithm
+_SHOWN_DIGITS = 6  # of a digest
 
 
 class StoredRun(NamedTuple):
@@ -27,7 +31,7 @@ class StoredRun(NamedTuple):
 
 
 class ComparableRuns(NamedTuple):
-    """Runs that may be compared: one shop, and one set of objectives."""
+    """Runs that may be compared: one shop, with one set of objectives and constraints."""
 
     name: str
     objectives: list[str]
@@ -55,15 +59,36 @@ def find_runs(folders: Sequence[Folder]) -> tuple[list[StoredRun], dict[Path, st
             left_out[path] = str(error)
     names = list(dict.fromkeys(name for info in infos.values() for name in info["objectives"]))
     fronts, runs = read_columns(list(infos), "front", names), []
+    edited = _edited_paths(infos.values())
     for path, info in infos.items():
         front = fronts.get(path, np.zeros((0, len(names))))[
             :, [*map(names.index, info["objectives"])]
         ]
         if len(front) and np.isfinite(front).all():
-            runs.append(StoredRun(path, info, flatten(info["settings"]), front))
+            runs.append(StoredRun(path, info, _settings_of(info, edited), front))
         else:
             left_out[path] = "its front.arrow is missing or damaged"
     return runs, left_out
+
+
+def _settings_of(info: dict[str, Any], edited: set[str]) -> dict[str, Any]:
+    """With a digest as `code`, if its algorithm or an operator is among the `edited` paths."""
+    settings = flatten(info["settings"])
+    if _OUTSIDE in settings:  # its other settings are only those of `decode`
+        kept = ("algorithm", _OUTSIDE, "seed", "scenarios", "spread")
+        return {key: value for key, value in settings.items() if key in kept}
+    named = [*settings.values(), *settings.get("islands.algorithms", ())]
+    digests = [
+        code for path, code in info.get("code", {}).items() if path in edited and path in named
+    ]
+    versions = (version[:_SHOWN_DIGITS] for digest in digests for version in digest.split("+"))
+    return settings | ({"code": "+".join(dict.fromkeys(versions))} if digests else {})
+
+
+def _edited_paths(infos: Iterable[dict[str, Any]]) -> set[str]:
+    """Those whose code differs between the runs."""
+    versions = {pair for info in infos for pair in info.get("code", {}).items()}
+    return {path for path, count in Counter(path for path, _ in versions).items() if count > 1}
 
 
 def read_columns(folders: Sequence[Path], table: str, names: list[str]) -> dict[Path, np.ndarray]:
@@ -100,26 +125,39 @@ def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def problems_of(runs: Sequence[StoredRun]) -> list[ComparableRuns]:
+    """Functions that share a name but not their code make different problems."""
     sets: dict[Any, list[StoredRun]] = {}
     for run in runs:
-        key = (run.info["fingerprint"], _sample_of(run), *sorted(run.info["objectives"]))
+        objectives = tuple(sorted(run.info["objectives"]))
+        functions = tuple(_functions_of(run).items())
+        key = (run.info["fingerprint"], _sample_of(run), objectives, functions)
         sets.setdefault(key, []).append(run)
-    problems = []
-    for members in sets.values():
-        first = members[0]
-        namesakes = [s[0] for s in sets.values() if s[0].info["instance"] == first.info["instance"]]
-        name = " ".join(
-            [first.info["instance"], _label(first, _differing(namesakes, OPTIONS))]
-        ).strip()
-        name = f"{name} {_sample_of(first)}".strip()
-        twins = {
-            run.info["fingerprint"]
-            for run in namesakes
-            if _label(run, OPTIONS) == _label(first, OPTIONS)
-        }
-        name += f" ({first.info['fingerprint'][:6]})" if len(twins) > 1 else ""
-        problems.append(_problem(name, members))
-    return problems
+    firsts = [members[0] for members in sets.values()]
+    return [_problem(_name_of(members[0], firsts), members) for members in sets.values()]
+
+
+def _name_of(run: StoredRun, others: Sequence[StoredRun]) -> str:
+    """Of the run's problem, with what tells it from those of the `others`."""
+    fingerprint = run.info["fingerprint"]
+    namesakes = [other for other in others if other.info["instance"] == run.info["instance"]]
+    parts = [run.info["instance"], _label(run, _differing(namesakes, OPTIONS)), _sample_of(run)]
+    alike = [other for other in namesakes if _label(other, OPTIONS) == _label(run, OPTIONS)]
+    if any(other.info["fingerprint"] != fingerprint for other in alike):
+        parts.append(f"({fingerprint[:_SHOWN_DIGITS]})")
+    if constraints := run.info.get("constraints"):
+        parts.append(f"under {', '.join(constraints)}")
+    same_shop = [other for other in namesakes if other.info["fingerprint"] == fingerprint]
+    for name, digest in _functions_of(run).items():
+        if any(_functions_of(other).get(name, digest) != digest for other in same_shop):
+            parts.append(f"({name} {digest[:_SHOWN_DIGITS]})")
+    return " ".join(filter(None, parts))
+
+
+def _functions_of(run: StoredRun) -> dict[str, str]:
+    """The digests of its custom objectives and constraints. Earlier releases stored none."""
+    objectives = sorted(run.info.get("functions", {}).items())
+    constraints = sorted(run.info.get("constraints", {}).items())
+    return dict(objectives) | {f"constraint {name}": digest for name, digest in constraints}
 
 
 def _sample_of(run: StoredRun) -> str:
@@ -131,14 +169,20 @@ def _sample_of(run: StoredRun) -> str:
 def _problem(name: str, runs: Sequence[StoredRun]) -> ComparableRuns:
     objectives = runs[0].info["objectives"]
     keys = dict.fromkeys(key for run in runs for key in run.settings)
+    # The settings of reading show in the fingerprint.
     relevant = [key for key in keys if key.split(".")[0] not in (*OPTIONS, *_IGNORED)]
     by_algorithm: dict[Any, list[StoredRun]] = {}
     for run in runs:
-        by_algorithm.setdefault(run.settings.get("algorithm"), []).append(run)
+        algorithm = (run.settings.get("algorithm"), _OUTSIDE in run.settings)
+        by_algorithm.setdefault(algorithm, []).append(run)
     # What differs only from one algorithm to the next is told by the algorithm's name.
+    ours = [run for run in runs if _OUTSIDE not in run.settings]
     within = {key for same in by_algorithm.values() for key in _differing(same, relevant)}
-    own = ("algorithm.", "population", "encoding")
-    varied = [key for key in _differing(runs, relevant) if key in within or not key.startswith(own)]
+    shared = [key for key in _differing(ours, relevant) if not key.startswith(_OF_THE_ALGORITHM)]
+    told = {"algorithm", *within, *shared}
+    if len({name for name, _ in by_algorithm}) < len(by_algorithm):  # one has the name of ours
+        told.add(_OUTSIDE)
+    varied = [key for key in _differing(runs, relevant) if key in told]
     groups: dict[str, list[StoredRun]] = {}
     for run in runs:
         front = run.front[:, [*map(run.info["objectives"].index, objectives)]]

@@ -17,9 +17,12 @@ import jax
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.codes import TIME_WORDS
 from fmsjax.kernels.floor import Floor, Power, Previous
+from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.types import Array, Int
 
 UNLIMITED = -1
+_CONSTRAINT_STEPS = 2.0**16  # per unit of violation
+_MOST_EXCESS = 1e100  # so that those steps stay finite
 Count = TypeVar("Count", bound=Int, covariant=True)
 
 
@@ -145,12 +148,21 @@ class ShopArrays:
     previous: Previous | None
     mode_numbers: Array | None  # (rows,) from 0; None if each task's rows are its modes in order
     scenarios: Scenarios | None = None
+    constraints: tuple[Custom, ...] = field(default=(), metadata={"static": True})
 
     @property
     def can_break(self) -> bool:
-        """Whether an order of operations can break a rule."""
+        """Whether an order of operations can break a rule or a constraint."""
         rules = self.floor.rules
-        return any(each is not None for each in (rules.start_by, rules.max_wait, rules.blocks))
+        limits = (rules.start_by, rules.max_wait, rules.blocks)
+        return bool(self.constraints) or any(each is not None for each in limits)
+
+    def violation_steps(self, violation: Array) -> Array:
+        """A violation in the whole steps by which it ranks: ticks, and finer for constraints."""
+        xp = violation.__array_namespace__()
+        if not self.constraints:
+            return xp.rint(violation * self.scales.time)
+        return xp.ceil(xp.minimum(violation, _MOST_EXCESS) * _CONSTRAINT_STEPS)
 
     @property
     def count(self) -> Counts[Int]:

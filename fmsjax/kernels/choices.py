@@ -1,13 +1,23 @@
 """What a caller may choose for a shop, checked: objectives, the encoding and the seed."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, check_choice, shown
 from fmsjax.kernels.arrays import ShopArrays
-from fmsjax.kernels.custom import Objective, ObjectiveGiven, Robust, has_robust, name_of, traced
+from fmsjax.kernels.custom import (
+    Objective,
+    ObjectiveGiven,
+    Robust,
+    has_robust,
+    is_user_code,
+    name_of,
+    traced,
+)
+from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.kernels.tables.scenarios import with_scenarios
 from fmsjax.shop.checks import check_whole
@@ -33,13 +43,12 @@ def resolve_objectives(
     """The objectives to use, checked against the shop's data. Functions are traced."""
     if objectives is None:
         objectives = default_objectives(shop)
-    is_list = isinstance(objectives, Iterable) and not isinstance(objectives, str)
-    chosen: list[Any] = list(objectives) if is_list else [objectives]
+    chosen = listed(objectives)
     if not chosen:
         raise FmsjaxError(f"objectives is empty; expected one or more of: {', '.join(NAMES)}")
-    check_objectives(shop, [objective for objective in chosen if not callable(objective)])
+    check_objectives(shop, [objective for objective in chosen if not is_user_code(objective)])
     names = [name_of(objective) for objective in chosen]
-    for name in (name_of(objective) for objective in chosen if callable(objective)):
+    for name in (name_of(objective) for objective in chosen if is_user_code(objective)):
         if name in {*NAMES, *_COLUMNS} - {*UNRESERVED} or names.count(name) > 1:
             raise FmsjaxError(
                 f"a custom objective is named {shown(name)}, which is taken; rename it"
@@ -47,8 +56,33 @@ def resolve_objectives(
     return tuple(_resolved(shop, objective) for objective in chosen)
 
 
+def resolve_constraints(
+    shop: Shop, constraints: Sequence[ObjectiveGiven] | None
+) -> tuple[Custom, ...]:
+    """The functions, or those at the paths, traced."""
+    chosen = listed(constraints)
+    for constraint in chosen:
+        if not is_user_code(constraint):
+            raise FmsjaxError(
+                f"a constraint is {shown(constraint)}; expected a function, or its import path "
+                "like mylab.costs.peak"
+            )
+    names = list(map(name_of, chosen))
+    for name in names:
+        if names.count(name) > 1:
+            raise FmsjaxError(f"two constraints are named {shown(name)}; rename one")
+    return tuple(traced(shop, constraint, "constraint") for constraint in chosen)
+
+
+def listed(given: Any) -> list[Any]:
+    """A single value stands for a list of one, and None for an empty one."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def _resolved(shop: Shop, objective: ObjectiveGiven) -> Objective:
-    if callable(objective):
+    if is_user_code(objective):
         return traced(shop, objective)
     name = str(objective)
     nominal = nominal_name(name)
@@ -61,9 +95,10 @@ def arrays_for(
     timed: bool = False,
     scenarios: int | None = None,
     spread: float | None = None,
+    constraints: tuple[Custom, ...] = (),
 ) -> ShopArrays:
     """The shop's tables, with a sample of so many `scenarios` if an objective needs one."""
-    arrays = to_arrays(shop, timed)
+    arrays = replace(to_arrays(shop, timed), constraints=constraints)
     if not has_robust(objectives):
         return arrays
     count = USUAL_SAMPLE if scenarios is None else scenarios

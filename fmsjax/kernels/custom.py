@@ -1,21 +1,25 @@
-"""Objectives that users write: JAX functions from one `Schedule` to a number."""
+"""Objectives and constraints that users write: JAX functions from one `Schedule` to a number."""
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.extend.core import jaxpr_as_fun
 
-from fmsjax.errors import FmsjaxError
+from fmsjax.errors import FmsjaxError, shown
+from fmsjax.imports import blaming, is_path, plugin_of
+from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.decoder.overtaking import is_trip_only
 from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import Decoder, DecoderState, time_of
 from fmsjax.kernels.genes import row_of, task_of
 from fmsjax.kernels.objectives import quotient
+from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.types import Array
 from fmsjax.shop.model import Shop
 
@@ -24,7 +28,7 @@ NOT_A_NUMBER = -2e300  # stands for NaN. As the least value it reaches the archi
 
 
 class Schedule(NamedTuple):
-    """One decoded schedule, as a custom objective sees it.
+    """One decoded schedule, as a custom objective or a constraint sees it.
 
     Operations are listed job by job, in the shop's order. Times are float64 in the shop's units.
     """
@@ -38,17 +42,6 @@ class Schedule(NamedTuple):
     completion: Array  # (jobs,)
     release: Array  # (jobs,)
     due: Array  # (jobs,) inf where there is none
-
-
-@dataclass(frozen=True)
-class Custom:
-    """A user's function as it stood when it was traced. Equal programs share a compilation."""
-
-    name: str
-    digest: str  # of the program, with its constants
-    operations: int
-    jobs: int
-    program: ClosedJaxpr = field(compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -68,42 +61,55 @@ ObjectiveGiven = str | Callable[[Schedule], Array]
 
 
 def name_of(objective: Objective | ObjectiveGiven) -> str:
-    if isinstance(objective, str | Custom | Robust):
-        return objective if isinstance(objective, str) else objective.name
+    if isinstance(objective, Custom | Robust):
+        return objective.name
+    if isinstance(objective, str):
+        return objective.rpartition(".")[2]
     name = getattr(getattr(objective, "func", objective), "__name__", "custom")  # sees into partial
     return "custom" if name == "<lambda>" else str(name)
 
 
-def has_custom(objectives: Sequence[Objective]) -> bool:
-    return any(isinstance(objective, Custom) for objective in objectives)
+def is_user_code(given: object) -> bool:
+    return callable(given) or is_path(given)
+
+
+def has_custom(shop: ShopArrays, objectives: Sequence[Objective]) -> bool:
+    """Whether scoring calls a user's function."""
+    return bool(shop.constraints) or any(isinstance(each, Custom) for each in objectives)
 
 
 def has_robust(objectives: Sequence[Objective]) -> bool:
     return any(isinstance(objective, Robust) for objective in objectives)
 
 
-def needs_decoder(objectives: Sequence[Objective]) -> bool:
+def needs_decoder(shop: ShopArrays, objectives: Sequence[Objective]) -> bool:
     """Whether only JAX can score them, and not the step."""
-    return has_custom(objectives) or has_robust(objectives)
+    return has_custom(shop, objectives) or has_robust(objectives)
 
 
 def nominal_of(objective: Objective) -> Objective:
     return objective.nominal if isinstance(objective, Robust) else objective
 
 
-def traced(shop: Shop, function: Callable[[Schedule], Array]) -> Custom:
-    """Traces `function` now, so that it reads today's globals and closures."""
-    name, operations, jobs = name_of(function), shop.operation_count, len(shop.jobs)
+def traced(shop: Shop, given: ObjectiveGiven, role: str = "objective") -> Custom:
+    """Traces a function, or that at a path, now, so that it reads today's globals and closures."""
+    name = name_of(given)
+    operations = shop.operation_count
+    jobs = len(shop.jobs)
+    function = plugin_of(given).value if isinstance(given, str) else given
+    if not callable(function):
+        raise FmsjaxError(f"{role} {given} is {shown(function)}; expected a function of a Schedule")
 
     def value(schedule: Schedule) -> Array:
-        returned = function(schedule)
+        with blaming(given) if isinstance(given, str) else nullcontext():
+            returned = function(schedule)
         if not isinstance(returned, jax.Array | np.ndarray | np.generic | int | float):
             raise FmsjaxError(
-                f"objective {name} returned a {type(returned).__name__}; expected one number"
+                f"{role} {name} returned a {type(returned).__name__}; expected one number"
             )
         if np.shape(returned):
             raise FmsjaxError(
-                f"objective {name} returned shape {np.shape(returned)}; expected one number"
+                f"{role} {name} returned shape {np.shape(returned)}; expected one number"
             )
         return jnp.asarray(returned, np.float64)
 
@@ -114,7 +120,7 @@ def traced(shop: Shop, function: Callable[[Schedule], Array]) -> Custom:
         trace = jax.jit(value).trace(
             Schedule._make(jax.ShapeDtypeStruct((size,), dtype) for size, dtype in fields)
         )
-        text = trace.lower().as_text()
+        text = trace.lower(lowering_platforms=("cpu",)).as_text()  # the same on every device
     if "callback" in text:  # the text does not show what a callback does
         text += str(id(trace.jaxpr))
     return Custom(name, hashlib.sha256(text.encode()).hexdigest(), operations, jobs, trace.jaxpr)
@@ -160,14 +166,20 @@ def custom_value(
     return jax.vmap(value, in_axes=1)(placed, cells)
 
 
+def excess_of(value: Array) -> Array:
+    """By how much a constraint's value breaks it. NaN breaks it without bound."""
+    xp = value.__array_namespace__()
+    return xp.where(value == NOT_A_NUMBER, INFINITE, xp.maximum(value, 0))
+
+
 def check_numbers(objectives: Sequence[Objective], values: Array, place: str = "") -> None:
     """Refuses (n, ..., objectives) `values` in which a user's function gave NaN.
 
     `place` names where, with {} for the row.
     """
-    for row, *_, column in (
-        np.argwhere(np.equal(values, NOT_A_NUMBER))[:1] if has_custom(objectives) else ()
-    ):
+    if not any(isinstance(objective, Custom) for objective in objectives):
+        return
+    for row, *_, column in np.argwhere(np.equal(values, NOT_A_NUMBER))[:1]:
         raise FmsjaxError(
             f"objective {name_of(objectives[column])} returned NaN{place.format(row)}; "
             "expected a number, or inf for a schedule to avoid"

@@ -11,12 +11,13 @@ from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import in_tiles
 from fmsjax.kernels.backends.routines import as_routine
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, on_every_device
-from fmsjax.kernels.custom import Custom, Objective, Robust, custom_value, has_custom, has_robust
+from fmsjax.kernels.custom import Objective, Robust, custom_value, excess_of, has_custom, has_robust
 from fmsjax.kernels.decoder.checks import is_valid
 from fmsjax.kernels.decoder.placement import Placement
 from fmsjax.kernels.decoder.state import Decoder, DecoderState
 from fmsjax.kernels.decoder.step import decode, decode_in_full
 from fmsjax.kernels.objectives import builtin_value, completions_of, decoder_for
+from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.scenarios import in_scenarios, nominal_names, statistics_of
 from fmsjax.kernels.types import Array
 from fmsjax.violations import ranking_values
@@ -47,16 +48,19 @@ def evaluate(
     decoder = replace(decoder, leads=leads and shop.shape.overtakes, checks=checks)
 
     def tile(genes: Array) -> Array:
-        if has_custom(objectives):
+        if has_custom(shop, objectives):
             state, placed = in_full(decoder, genes)
         else:
             state, placed = decode(decoder, genes), None
         values = jnp.stack(values_of(decoder, state, placed, objectives), axis=1)
-        if ranks:
+        if ranks and shop.constraints:
+            [violation] = values_of(decoder, state, placed, ["violation"])
+            values = ranking_values(values, shop.violation_steps(violation))
+        elif ranks:
             values = ranking_values(values, state.totals["violation"])
         return jnp.where(is_valid(decoder, state)[:, None], values, jnp.nan) if checks else values
 
-    if has_custom(objectives):  # a user's function may sort or scatter, which no routine can
+    if has_custom(shop, objectives):  # a user's function may sort or scatter, which no routine can
         return in_tiles(backend, tile, genes)
     return as_routine(backend, "decode", partial(in_tiles, backend, tile))(genes)
 
@@ -80,7 +84,8 @@ def evaluate_scenarios(
         values = jnp.stack(values_of(decoder, state, placed, objectives), axis=1)
         return jnp.hstack([values, completions_of(decoder, state).T]) if completions else values
 
-    return in_scenarios(decoder, shop.scenarios, genes, read, in_full=has_custom(objectives))
+    needs_placements = has_custom(decoder.shop, objectives)
+    return in_scenarios(decoder, shop.scenarios, genes, read, in_full=needs_placements)
 
 
 def _with_robust(
@@ -112,7 +117,7 @@ def _with_robust(
         columns |= dict(zip(nominal, plain.T, strict=True))
     values = jnp.stack([columns[each] for each in objectives], axis=1)
     if ranks:
-        values = ranking_values(values, jnp.rint(columns["violation"] * shop.scales.time))
+        values = ranking_values(values, shop.violation_steps(columns["violation"]))
     return jnp.where(jnp.isnan(plain[:, -1:]), jnp.nan, values) if checks else values
 
 
@@ -153,9 +158,12 @@ def scenario_values_on_devices(
 def values_of(
     decoder: Decoder, state: DecoderState, placed: Placement | None, objectives: Sequence[Objective]
 ) -> list[Array]:
-    """(lanes,) values per objective. Only custom ones need `placed`."""
+    """(lanes,) values per objective. Only users' functions need `placed`."""
 
     def value(objective: Objective) -> Array:
+        if objective == "violation":
+            excesses = (excess_of(value(each)) for each in decoder.shop.constraints)
+            return sum(excesses, builtin_value(decoder, state, "violation"))
         if isinstance(objective, str):
             return builtin_value(decoder, state, objective)
         assert placed is not None and isinstance(objective, Custom)

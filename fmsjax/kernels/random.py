@@ -23,6 +23,19 @@ def fork(key: Array, index: Int) -> Array:
     return mixed ^ mixed >> _U(31)
 
 
+def jax_key(key: Array) -> Array:
+    """One key as one of `jax.random`, for a user's code."""
+    halves = jnp.stack([key >> _U(32), key]).astype(np.uint32)
+    return jax.random.wrap_key_data(halves, impl="threefry2x32")
+
+
+def plain_key(key: Array) -> Array:
+    """One key of either kind as one of these."""
+    if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        return key
+    return jax.random.bits(key, dtype=np.uint64)
+
+
 def split(key: Array, count: int) -> list[Array]:
     return [fork(key, index) for index in range(count)]
 

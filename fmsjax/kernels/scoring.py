@@ -47,7 +47,7 @@ def scores(
                 (objectives, leads),
                 tables or shop,
                 padded_genes(shop, rows, batch),
-                on_disk=not has_custom(objectives),
+                has_user_code=has_custom(shop, objectives),
                 shared=1,
             )[: len(rows)]
         # The faster kernel takes a gene with a lead for an invalid one.
@@ -104,7 +104,7 @@ def scenario_scores(
                     (objectives, leads, completions),
                     tables,
                     block,
-                    on_disk=not has_custom(objectives),
+                    has_user_code=has_custom(shop, objectives),
                     shared=1,
                 )
             values[row : row + rows, first : first + count] = found[: size - row, :, :columns]
@@ -133,4 +133,4 @@ def ranking_scores(
     if not shop.can_break:
         return scores(shop, backend, objectives, genes, batch, leads)
     values = scores(shop, backend, (*objectives, "violation"), genes, batch, leads)
-    return np.asarray(ranking_values(values[:, :-1], np.rint(values[:, -1] * shop.scales.time)))
+    return np.asarray(ranking_values(values[:, :-1], shop.violation_steps(values[:, -1])))

@@ -28,6 +28,8 @@ def evaluate_sequence(
     chosen = resolve_objectives(shop, objectives)
     if has_robust(chosen):
         raise FmsjaxError("evaluate takes no objectives over scenarios; see fmsjax risk")
+    if not all(isinstance(objective, str) for objective in chosen):
+        raise FmsjaxError("evaluate takes only built-in objectives; see fmsjax.evaluator")
     names = tuple(map(str, chosen))
     arrays = to_arrays(shop)
     scalar = scalar_shop(arrays)

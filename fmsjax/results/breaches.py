@@ -108,12 +108,19 @@ def breach_text(shop: Shop, breach: Breach) -> str:
     return text
 
 
+def constraint_texts(info: Mapping[str, Any]) -> list[str]:
+    """Of the user's constraints that a run's schedule breaks, as its run.json has them."""
+    amounts = info.get("broken_constraints", {})
+    return [f"constraint {name}: by {number_text(amount)}" for name, amount in amounts.items()]
+
+
 def none_found(shop: Shop, info: Mapping[str, Any]) -> list[str]:
     """The lines that tell of a run without a valid schedule, from what its run.json holds."""
     breaches = [Breach(**fields) for fields in info.get("broken", ())]
-    if not breaches:
+    constraints = [f"- {text}" for text in constraint_texts(info)]
+    if not (breaches or constraints):
         return ["no valid schedule: none found with finite values of all objectives."]
     lines = [f"- {breach_text(shop, breach)}" for breach in breaches[:_MOST_LINES]]
     if len(breaches) > _MOST_LINES:
         lines.append(f"- and {len(breaches) - _MOST_LINES:,} more, which `verify` lists")
-    return ["no valid schedule: none found. The best one breaks these rules:", *lines]
+    return ["no valid schedule: none found. The best one breaks these rules:", *constraints, *lines]

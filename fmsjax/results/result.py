@@ -45,6 +45,7 @@ _COLUMNS = {
     ),
     "history": ("generation", "evaluations", "seconds", "hypervolume"),
     "migrations": ("generation", "source", "destination"),
+    "snapshots": ("evaluations", "seconds"),
 }
 _FILES = ("run.json", "instance.json", "sweep.json", "report.html", "checkpoint.npz")
 
@@ -62,6 +63,7 @@ class Result:
     history: pa.Table
     info: dict[str, Any]
     migrations: pa.Table | None = None
+    snapshots: pa.Table | None = None
 
     @property
     def objectives(self) -> list[str]:
@@ -98,6 +100,7 @@ def load(folder: Folder) -> Result:
     optional = {
         "trips": shop.transport is not None,
         "migrations": (path / "migrations.arrow").exists(),
+        "snapshots": (path / "snapshots.arrow").exists(),
     }
     tables: dict[str, Any] = {
         name: _read_table(path, name, info) if optional.get(name, True) else None

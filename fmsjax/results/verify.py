@@ -3,7 +3,7 @@
 import math
 from itertools import permutations
 
-from fmsjax.results.breaches import breach_text
+from fmsjax.results.breaches import breach_text, constraint_texts
 from fmsjax.results.checker import Checked, Invalid, checked_schedule
 from fmsjax.results.result import Result, check_result, rows_of
 from fmsjax.results.rows import crews_of, records
@@ -14,8 +14,8 @@ from fmsjax.shop.objectives import NAMES, UNRESERVED, nominal_name
 def verify(result: Result) -> list[str]:
     """What is wrong with the stored schedules and values; nothing, if all is well.
 
-    The values of custom objectives cannot be checked, as their functions are not stored. Nor can
-    those over scenarios.
+    Custom objectives and constraints cannot be checked, as their functions are not stored. Nor can
+    values over scenarios.
     """
     check_result(result)
     solutions, names = result.front["solution"].to_pylist(), result.objectives
@@ -33,6 +33,7 @@ def verify(result: Result) -> list[str]:
             _check_point(result, solution, dict(zip(names, point, strict=True)), found.values)
         except (Invalid, TypeError) as error:  # a column of the wrong type is a fault too
             faults.append(f"solution {solution}: {error}")
+    faults += constraint_texts(result.info)
     if not result.is_valid and not faults:
         faults.append("the run found no valid schedule")
     beaten = {

@@ -11,10 +11,12 @@ import pyarrow as pa
 from fmsjax import __version__
 from fmsjax.errors import warn
 from fmsjax.fronts import front_rows
+from fmsjax.imports import DIGEST_LENGTH
 from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends.backend import device_name, host_backend, on_one_device
 from fmsjax.kernels.chromosomes import tasks_of, to_lists
-from fmsjax.kernels.custom import INFINITE, Custom, name_of, needs_decoder
+from fmsjax.kernels.custom import INFINITE, Objective, excess_of, name_of, needs_decoder
+from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.scalar.chromosomes import split_chromosomes
 from fmsjax.kernels.scalar.decoding import objective_values
 from fmsjax.kernels.scoring import scores
@@ -23,7 +25,7 @@ from fmsjax.results.gaps import gap_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
 from fmsjax.results.verify import checked
 from fmsjax.run.fresh import fresh_values
-from fmsjax.run.history import history_table
+from fmsjax.run.history import history_table, snapshot_table
 from fmsjax.run.loop import Run, counts, is_done
 from fmsjax.run.migration import LOG_COLUMNS
 from fmsjax.run.schedules import schedule_tables
@@ -54,7 +56,19 @@ def info_of(spec: AnySpec) -> dict[str, Any]:
         "reading": list(spec.shop.reading),
         "device": device_name(problem.backend) if problem.backend.devices else None,
         "versions": versions | {name: version(name) for name in ("jax", "numpy", "pyarrow")},
+    } | user_code_of(spec)
+
+
+def user_code_of(spec: AnySpec) -> dict[str, Any]:
+    """What run.json says of users' code: digests of its sources, and of its traced functions."""
+    problem = spec.problem
+    custom = [objective for objective in problem.objectives if isinstance(objective, Custom)]
+    traced = {"functions": custom, "constraints": problem.shop.constraints}
+    record = {"code": spec.code} | {
+        key: {function.name: function.digest[:DIGEST_LENGTH] for function in functions}
+        for key, functions in traced.items()
     }
+    return {key: digests for key, digests in record.items() if digests}
 
 
 def front_of(spec: AnySpec, run: Run) -> Scored:
@@ -106,11 +120,17 @@ def result_of(spec: AnySpec, run: Run) -> Result:
     }
     tables = schedule_tables(shop, arrays, genes)
     log = pa.table(list(run.migrations.T), LOG_COLUMNS) if spec.islands > 1 else None
-    result = Result(shop, front, *tables, history_table(run.history, names), info, log)
+    snapshots = snapshot_table(run.history, names)
+    result = Result(shop, front, *tables, history_table(run.history, names), info, log, snapshots)
     if is_broken:
         breaches = checked(result, 0).breaches
         info["violation"] = sum(breach.amount for breach in breaches)
         info["broken"] = [breach._asdict() for breach in breaches]
+    if is_broken and arrays.constraints:
+        [excesses] = excess_of(_decoded_values(spec.problem, arrays.constraints, np.asarray(genes)))
+        amounts = dict(zip(info["constraints"], excesses.tolist(), strict=True))
+        info["violation"] += sum(amounts.values())
+        info["broken_constraints"] = {name: amount for name, amount in amounts.items() if amount}
     return result
 
 
@@ -129,12 +149,19 @@ def _lists(arrays: ShopArrays, chromosomes: np.ndarray) -> dict[str, pa.ListArra
 
 def _plain_values(problem: Problem, chromosomes: np.ndarray) -> np.ndarray:
     """The objectives as they are, whatever the violation."""
-    if needs_decoder(problem.objectives):
-        backend = on_one_device(host_backend(problem.backend))
-        return scores(for_backend(problem.shop, backend), backend, problem.objectives, chromosomes)
+    if needs_decoder(problem.shop, problem.objectives):
+        return _decoded_values(problem, problem.objectives, chromosomes)
     scalar = scalar_shop(problem.shop)
     names = list(map(str, problem.objectives))
     return np.array([objective_values(scalar, names, each) for each in chromosomes])
+
+
+def _decoded_values(
+    problem: Problem, objectives: tuple[Objective, ...], chromosomes: np.ndarray
+) -> np.ndarray:
+    backend = on_one_device(host_backend(problem.backend))
+    shop = for_backend(problem.shop, backend)
+    return scores(shop, backend, objectives, chromosomes)
 
 
 def _checked_bound(name: str, best: float, bound: float | None) -> float | None:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fmsjax.cores import DEVICES
 from fmsjax.errors import check_choice
+from fmsjax.imports import is_path, path_of
 from fmsjax.run.topology import TOPOLOGIES
 from fmsjax.search.stop import Stop
 from fmsjax.shop.checks import check_whole
@@ -38,7 +39,7 @@ class SearchSettings:
     """None leaves the choice to the shop or the algorithm, which check their own settings."""
 
     objectives: "Sequence[ObjectiveGiven] | None" = None
-    algorithm: str = "memetic"
+    algorithm: Any = "memetic"  # a name, an import path or an `Algorithm`
     parameters: Mapping[str, object] = field(default_factory=dict)  # the algorithm's own
     encoding: str | None = None
     population: int | None = None
@@ -48,11 +49,19 @@ class SearchSettings:
     islands: Islands = field(default_factory=Islands)
     scenarios: int | None = None  # for objectives like `expected_makespan`
     spread: float | None = None
+    constraints: "Sequence[ObjectiveGiven] | None" = None
 
     def __post_init__(self) -> None:
         check_sampling(self.scenarios, self.spread)
         check_whole(self.seed, "seed", -(2**63), 2**63 - 1)
         check_choice(self.device, "device", DEVICES)
+
+    @property
+    def names_user_code(self) -> bool:
+        """Whether it holds an import path."""
+        lists = (self.objectives, self.constraints, self.islands.algorithms)
+        listed = [each for values in lists for each in values or ()]
+        return any(map(is_path, [self.algorithm, *self.parameters.values(), *listed]))
 
     def document(self) -> dict[str, object]:
         """As run.json stores them."""
@@ -64,9 +73,10 @@ class SearchSettings:
             "stop": asdict(self.stop),
             "device": self.device,
             "islands": {"count": 1, "algorithms": []},
-        } | self.of_scenarios()
+        } | self.optional()
 
-    def of_scenarios(self) -> dict[str, object]:
-        """Those of the two settings that are set. Other runs store neither."""
-        settings = {"scenarios": self.scenarios, "spread": self.spread}
+    def optional(self) -> dict[str, object]:
+        """The settings that a run stores only if they are set."""
+        constraints = list(map(path_of, self.constraints or ())) or None
+        settings = {"scenarios": self.scenarios, "spread": self.spread, "constraints": constraints}
         return {name: value for name, value in settings.items() if value is not None}

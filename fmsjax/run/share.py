@@ -94,7 +94,7 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
     spec = works[0][0].spec
     for batch in batches:
         runners = [share.runner(number, work.until) for share, work, number in batch]
-        if (key := (runners[0].search.name, len(batch))) not in spec.warm:
+        if (key := (runners[0].search.plugin.path, len(batch))) not in spec.warm:
             members = [Member(own.search, own.island.state, own.limits) for own in runners]
             compile_seconds += wait(partial(compile_batch, members))
             spec.warm.add(key)
@@ -116,6 +116,12 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
     return [
         Done(own.standing(), work.seconds + spent, compile_seconds, device) for own, work in works
     ]
+
+
+def compile_run(spec: AnySpec) -> float:
+    """Compiles for the first island on a CPU, and returns the seconds that it took."""
+    runner = share_of(spec, [0], ()).runner(0, 0)
+    return compile_batch([Member(runner.search, runner.island.state, runner.limits)])
 
 
 def _batches(works: Sequence[tuple[Share, Slice]]) -> list[list[tuple[Share, Slice, int]]]:

@@ -2,22 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
+from fmsjax.imports import Plugin, plugin_of
 from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
-from fmsjax.kernels.choices import arrays_for, resolve_encoding, resolve_objectives
-from fmsjax.kernels.custom import has_robust, nominal_of
+from fmsjax.kernels.choices import (
+    arrays_for,
+    listed,
+    resolve_constraints,
+    resolve_encoding,
+    resolve_objectives,
+)
+from fmsjax.kernels.custom import has_robust, is_user_code, nominal_of
 from fmsjax.kernels.types import Array
 from fmsjax.run.settings import SearchSettings
 from fmsjax.run.topology import senders
-from fmsjax.search.algorithm import Problem, Scored
-from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
+from fmsjax.search.algorithm import Algorithm, Problem, Scored
+from fmsjax.search.algorithms.catalogue import algorithm_for
 from fmsjax.search.bounds import lower_bounds
 from fmsjax.search.devices import local_backend
 from fmsjax.search.generations import NO_LIMIT
+from fmsjax.search.parameters import parameters_for, stored_parameters
 from fmsjax.search.setup import Search, prepare
 from fmsjax.search.stop import Stop, with_default
 from fmsjax.shop import limits
@@ -41,6 +49,7 @@ class RunSpec(Generic[Stored]):
     settings: Stored  # as they are used and stored
     searches: tuple[Search, ...]  # islands take them in turn
     bounds: list[float | None]  # per objective
+    code: dict[str, str]  # the digests of users' sources, by path
     initial: Scored | None = None
     has_own_interval: bool = True  # else it follows the devices
     warm: set[tuple[str, int]] = field(default_factory=set)  # the batches that are compiled
@@ -95,45 +104,49 @@ def make_spec(
     """`shop` must be valid. With `timed`, chromosomes hold earliest starts even if neither the
     shop nor an objective asks for them."""
     check_conflicts(shop)
-    main, islands, stop = settings.algorithm, settings.islands, with_default(settings.stop)
-    names = islands.algorithms or [main]
-    parameters_for(main, settings.parameters)
-    given = [settings.parameters if name == main else {} for name in names]
+    islands = settings.islands
+    main = algorithm_for(settings.algorithm)
+    algorithms = list(map(algorithm_for, islands.algorithms or ())) or [main]
+    main_parameters = vars(parameters_for(main, settings.parameters))
+    given = [main_parameters if algorithm is main else {} for algorithm in algorithms]
     # Migrants must fit wherever they land, so all islands share one encoding.
-    wishes = {parameters_for(name, own).encoding for name, own in zip(names, given, strict=True)}
-    agreed = wishes.pop() if len(wishes) == 1 else "operations"
-    encoding = _suited(resolve_encoding(shop, settings.encoding, agreed), names)
+    encodings = {parameters.encoding for parameters in map(parameters_for, algorithms, given)}
+    agreed = encodings.pop() if len(encodings) == 1 else "operations"
+    encoding = _suited(resolve_encoding(shop, settings.encoding, agreed), algorithms)
     objectives = resolve_objectives(shop, settings.objectives)
+    constraints = resolve_constraints(shop, settings.constraints)
     if has_robust(objectives):
         count = settings.scenarios or USUAL_SAMPLE
         spread = USUAL_SPREAD if settings.spread is None else settings.spread
         settings = replace(settings, scenarios=count, spread=spread)
     timed |= any(nominal_of(objective) in EARLINESS for objective in objectives)
     timed |= any(op.blocks or op.max_wait is not None for j in shop.jobs for op in j.operations)
-    arrays = arrays_for(shop, objectives, timed, settings.scenarios, settings.spread)
+    arrays = arrays_for(shop, objectives, timed, settings.scenarios, settings.spread, constraints)
     dispatches = encoding == "dispatch"
     problem = Problem(arrays, backend, objectives, "jobs" if dispatches else encoding, dispatches)
     shared = {} if settings.population is None else {"population": settings.population}
     searches = tuple(
-        prepare(problem, name, {**own, **shared}) for name, own in zip(names, given, strict=True)
+        prepare(problem, algorithm, parameters | shared)
+        for algorithm, parameters in zip(algorithms, given, strict=True)
     )
 
-    settings = replace(settings, encoding=encoding, stop=stop)
+    settings = replace(settings, algorithm=main.path, encoding=encoding)
+    settings = replace(settings, stop=with_default(settings.stop))
+    settings = replace(settings, constraints=listed(settings.constraints) or None)
     if not islands.algorithms:
         used = searches[0].parameters
-        own = {key: list(v) if isinstance(v, tuple) else v for key, v in vars(used).items()}
-        del own["encoding"], own["population"]
-        settings = replace(settings, parameters=own, population=used.population)
-    bounds, has_interval = (
-        lower_bounds(problem.shop, problem.objectives),
-        islands.interval is not None,
-    )
-    return _with_interval(RunSpec(shop, settings, searches, bounds, None, has_interval))
+        settings = replace(settings, parameters=stored_parameters(used), population=used.population)
+    bounds = lower_bounds(problem.shop, problem.objectives)
+    functions = filter(is_user_code, [*listed(settings.objectives), *listed(settings.constraints)])
+    plugins = [plugin for search in searches for plugin in search.user_code]
+    code = {plugin.path: str(plugin.digest) for plugin in (*plugins, *map(plugin_of, functions))}
+    has_interval = islands.interval is not None
+    return _with_interval(RunSpec(shop, settings, searches, bounds, code, None, has_interval))
 
 
-def _suited(encoding: str, algorithms: Sequence[str]) -> str:
+def _suited(encoding: str, algorithms: Sequence[Plugin[Algorithm[Any]]]) -> str:
     """`memetic` and `rules` dispatch by themselves, and work on the operations."""
-    on_host = [name for name in algorithms if ALGORITHMS[name].on_host]
+    on_host = [algorithm.path for algorithm in algorithms if algorithm.value.on_host]
     if encoding != "dispatch" or not on_host:
         return encoding
     if len(on_host) < len(algorithms):
@@ -149,14 +162,17 @@ def on_devices(spec: RunSpec[Given], runs: int = 1) -> RunSpec[Given]:
     search = spec.searches[0]
     device = spec.settings.device
     width = search.parameters.population * spec.islands * runs
-    is_on_host = all(ALGORITHMS[each.name].on_host for each in spec.searches)
+    is_on_host = all(each.algorithm.on_host for each in spec.searches)
     if scenarios := spec.problem.shop.scenarios:
         width = scenarios.factors.shape[1] * (1 if is_on_host else width)
     elif device == "auto" and is_on_host:
         device = "cpu"
     backend = local_backend(device, width)
-    problem = replace(spec.problem, backend=backend)
-    searches = (prepare(problem, own.name, vars(own.parameters)) for own in spec.searches)
+    problem = replace(spec.problem, backend=backend, exact_size=None)
+    searches = (
+        replace(prepare(problem, each.plugin, vars(each.parameters)), is_brief=each.is_brief)
+        for each in spec.searches
+    )
     return _with_interval(replace(spec, searches=tuple(searches), warm=set()))
 
 
@@ -168,14 +184,21 @@ def _with_interval(spec: RunSpec[Given]) -> RunSpec[Given]:
     return replace(spec, settings=replace(spec.settings, islands=islands))
 
 
+def operations_per_evaluation(problem: Problem) -> int:
+    """How many operations are decoded to score one chromosome."""
+    shop = problem.shop
+    passes = shop.scenarios.factors.shape[1] if shop.scenarios else 1
+    passes += shop.size.jobs * problem.dispatches
+    return int(shop.size.tasks * passes)
+
+
 def _interval(search: Search, spec: AnySpec) -> int:
     """Long enough that migration costs little, and short enough that a counted run has some."""
-    algorithm, stop, islands = ALGORITHMS[search.name], spec.settings.stop, spec.islands
+    algorithm = search.algorithm
+    stop = spec.settings.stop
+    islands = spec.islands
     each = algorithm.evaluations(search.problem, search.parameters)
-    shop = search.problem.shop
-    passes = shop.scenarios.factors.shape[1] if shop.scenarios else 1
-    passes += shop.size.jobs * search.problem.dispatches
-    cheap = _EPOCH_OPERATIONS // (each * shop.size.tasks * passes)
+    cheap = _EPOCH_OPERATIONS // (each * operations_per_evaluation(search.problem))
     if algorithm.on_host:
         cheap = _HOST_INTERVAL
     budget = min(stop.generations or NO_LIMIT, (stop.evaluations or NO_LIMIT) // (each * islands))

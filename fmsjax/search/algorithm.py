@@ -7,7 +7,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.imports import Plugin
+from fmsjax.kernels.arrays import Counts, ShopArrays
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.custom import Objective
 from fmsjax.kernels.genes import random_genes
@@ -19,20 +20,28 @@ Extra = dict[str, Array]  # what an algorithm keeps besides its population
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
+    """A shop and its objectives. An algorithm hands it on to the operators."""
+
     shop: ShopArrays
     backend: Backend = field(metadata={"static": True})
     objectives: tuple[Objective, ...] = field(metadata={"static": True})
     encoding: str = field(metadata={"static": True})
     # If so, chromosomes only rank whole jobs, and the dispatcher makes the schedules of them.
     dispatches: bool = field(default=False, metadata={"static": True})
+    # Only for a user's algorithm or operator: it sees no padding, and its children are checked.
+    exact_size: Counts[int] | None = field(default=None, metadata={"static": True})
 
 
 class Scored(NamedTuple):
+    """Chromosomes with their objective values."""
+
     genes: Array  # (n, tasks) int32
     values: Array  # (n, objectives) float64
 
 
 class State(NamedTuple):
+    """A search between two generations."""
+
     key: Array  # () uint64
     generation: Array  # () the last one done: -1 at first, 0 once the first population is scored
     evaluations: Array  # ()
@@ -80,12 +89,29 @@ class Parameters:
     archive: int | None = within(None, 1, 2**16)  # capacity; None follows the shop's size
 
 
+Operator = Plugin[Callable[..., Array]]  # a user's crossover or mutation; see `operators.orders`
+
+
+OPERATOR = {"operator": True}  # marks such a field
+
+
+@dataclass(frozen=True)
+class Breeding(Parameters):
+    """The parameters of an algorithm that makes its children with `offspring`."""
+
+    crossover: float = probability(0.8)
+    mutation: float = probability(0.8)  # per child
+    cross: Operator | None = field(default=None, metadata=OPERATOR)  # a user's crossover
+    mutate: Operator | None = field(default=None, metadata=OPERATOR)  # and change of order
+
+
 Own = TypeVar("Own", bound=Parameters)
 
 
 def random_start(
     problem: Problem, _: Parameters, size: int, rng: np.random.Generator
 ) -> tuple[Array, Extra]:
+    """The usual `init`: `size` random chromosomes, and nothing extra."""
     return random_genes(problem.shop, size, problem.encoding, rng), {}
 
 

@@ -22,6 +22,7 @@ from fmsjax.kernels.backends.backend import (
 from fmsjax.kernels.choices import arrays_for, resolve_objectives
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.algorithm import Problem, State
+from fmsjax.search.algorithms.catalogue import algorithm_for
 from fmsjax.search.engine import advance
 from fmsjax.search.generations import Limits
 from fmsjax.search.setup import first_state, prepare
@@ -90,7 +91,9 @@ def kernel_fault(gpu: Backend) -> str | None:
 
     def searched(backend: Backend) -> State:
         problem = Problem(arrays, backend, objectives, "jobs", dispatches=True)
-        search = prepare(problem, "nsga2", {"population": _CHECKED_POPULATION, "archive": 4})
+        search = prepare(
+            problem, algorithm_for("nsga2"), {"population": _CHECKED_POPULATION, "archive": 4}
+        )
         return advance(search, first_state(search, 0), Limits(until=2))
 
     try:
@@ -117,7 +120,7 @@ def rate_of(backend: Backend, jobs: int, size: int) -> float:
     """Evaluations per second of `nsga2`, with a population of `size` on `jobs` x 10 and two
     vehicles. Breeding and ranking take most of that time, and suit a GPU less than decoding."""
     problem = Problem(to_arrays(generate(jobs, 10, vehicles=2)), backend, _OBJECTIVES, "operations")
-    search = prepare(problem, "nsga2", {"population": size})
+    search = prepare(problem, algorithm_for("nsga2"), {"population": size})
     state = advance(search, first_state(search, 0), Limits(until=0))  # this compiles
     generations = 1
     while True:

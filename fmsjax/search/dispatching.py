@@ -70,9 +70,9 @@ def judging_backend(problem: Problem) -> Backend:
 
 
 def scored(problem: Problem, genes: np.ndarray) -> Scored:
-    """By the step, which needs no compiling for a new shop; only JAX has custom objectives and
+    """By the step, which needs no compiling for a new shop; only JAX has users' functions and
     scenarios."""
-    if needs_decoder(problem.objectives):
+    if needs_decoder(problem.shop, problem.objectives):
         backend = judging_backend(problem)
         batch = 1 if problem.shop.scenarios and not backend.wide else _BATCH
         tables = for_backend(problem.shop, backend)
@@ -83,7 +83,7 @@ def scored(problem: Problem, genes: np.ndarray) -> Scored:
     rows = [objective_values(shop_of(problem), names, chromosome) for chromosome in genes]
     values, violation = np.split(np.reshape(rows, (len(genes), len(names))), [-1], axis=1)
     if problem.shop.can_break:
-        values = ranking_values(values, np.rint(violation[:, 0] * problem.shop.scales.time))
+        values = ranking_values(values, problem.shop.violation_steps(violation[:, 0]))
     return Scored(genes, values)
 
 

@@ -4,19 +4,19 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
+from fmsjax.imports import Plugin
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.custom import check_numbers, has_custom
 from fmsjax.kernels.genes import padded_genes, unpadded_genes
 from fmsjax.kernels.types import Array
-from fmsjax.search.algorithm import Parameters, Problem, State
-from fmsjax.search.algorithms.catalogue import ALGORITHMS, rate_names
+from fmsjax.search.algorithm import Algorithm, Parameters, Problem, State
 from fmsjax.search.arrivals import admitted
 from fmsjax.search.generations import (
     Limits,
@@ -28,6 +28,8 @@ from fmsjax.search.generations import (
     run_generations,
     with_rates,
 )
+from fmsjax.search.operators.breeding import NO_CHROMOSOME
+from fmsjax.search.parameters import rate_names
 from fmsjax.search.setup import Search
 
 _QUEUED = 256  # generations that a GPU gets before the host looks at the result
@@ -41,14 +43,14 @@ class Member(NamedTuple):
     limits: Limits
 
 
-def kernel_key(search: Search) -> tuple[str, Parameters]:
+def kernel_key(search: Search) -> tuple[Plugin[Algorithm[Any]], Parameters]:
     """Searches with equal keys differ only in their rates."""
-    return search.name, with_rates(search.parameters, dict.fromkeys(_rates(search), 0.0))
+    return search.plugin, with_rates(search.parameters, dict.fromkeys(_rates(search), 0.0))
 
 
 def batch_key(search: Search) -> Hashable | None:
     """None for a search that runs alone."""
-    runs_alone = not search.problem.backend.wide or ALGORITHMS[search.name].on_host
+    runs_alone = not search.problem.backend.wide or search.algorithm.on_host
     return None if runs_alone else kernel_key(search)
 
 
@@ -72,7 +74,7 @@ def advance_all(members: Sequence[Member]) -> list[State]:
 def compile_batch(members: Sequence[Member]) -> float:
     """Compiles, or loads from the cache, and returns the seconds that it took."""
     started, search = time.perf_counter(), members[0].search
-    if host := ALGORITHMS[search.name].on_host:
+    if host := search.algorithm.on_host:
         host.compile(search.problem)
     else:
         _on_device([member._replace(limits=Limits(until=-1)) for member in members])
@@ -99,15 +101,16 @@ def kernel_arguments(members: Sequence[Member]) -> tuple[Problem, Traced, State]
 def _on_device(members: Sequence[Member]) -> list[State]:
     search, problem = members[0].search, members[0].search.problem
     call = (problem.backend, kernel_key(search), *kernel_arguments(members))
-    on_disk = not has_custom(problem.objectives)
+    has_user_code = bool(search.user_code) or has_custom(problem.shop, problem.objectives)
+    run = partial(cache.call, has_user_code=has_user_code, is_brief=search.is_brief)
     try:
         if problem.backend.wide:
             turns = min(max(1, *map(_turns_left, members)), _QUEUED)
             shared = 2 if len(members) > 1 else 0
-            after = cache.call(batch_generation, *call, on_disk=on_disk, shared=shared, turns=turns)
+            after = run(batch_generation, *call, shared=shared, turns=turns)
             states = [jax.tree.map(lambda p, n=n: p[n, ...], after) for n in range(len(members))]
         else:
-            states = [cache.call(run_generations, *call, on_disk=on_disk)]
+            states = [run(run_generations, *call)]
     except cache.DeviceMemoryError as error:
         together = f" for {len(members)} searches at once" * (len(members) > 1)
         raise FmsjaxError(
@@ -115,22 +118,32 @@ def _on_device(members: Sequence[Member]) -> list[State]:
             f"{max(int(error.share * search.parameters.population), 2)} fits{together}"
         ) from None
     for state in states:
+        _check_children(search, state)
         check_numbers(problem.objectives, state.archive.values)
     return [_with_genes(state, partial(unpadded_genes, problem.shop)) for state in states]
+
+
+def _check_children(search: Search, state: State) -> None:
+    if search.user_code and (state.archive.values == NO_CHROMOSOME).any():
+        paths = " or ".join(plugin.path for plugin in search.user_code)
+        raise FmsjaxError(
+            f"{paths} made a child that is no schedule of this shop; an order must name each job "
+            "as often as its parent does"
+        )
 
 
 def _turns_left(member: Member) -> int:
     search, state, limits = member
     if not goes_on(state, limits):
         return 0
-    each = ALGORITHMS[search.name].evaluations(search.problem, search.parameters)
+    each = search.algorithm.evaluations(search.problem, search.parameters)
     by_count = -((int(state.evaluations) - int(limits.evaluations)) // each)
     return min(int(min(limits.until, limits.generations)) - int(state.generation), by_count)
 
 
 def _on_host(search: Search, state: State, limits: Limits) -> State:
     """Leaves the state of an algorithm for the device as it is."""
-    host = ALGORITHMS[search.name].on_host
+    host = search.algorithm.on_host
     while host and goes_on(state, limits):
         made = host.step(search.problem, search.parameters, state, budget_of(state, limits))
         state = next_state(state, made, *admitted(state.archive, made.offered))
@@ -139,7 +152,8 @@ def _on_host(search: Search, state: State, limits: Limits) -> State:
 
 
 def _rates(search: Search) -> dict[str, Array]:
-    return {name: np.array(getattr(search.parameters, name)) for name in rate_names(search.name)}
+    names = rate_names(search.algorithm.parameters)
+    return {name: np.array(getattr(search.parameters, name), np.float64) for name in names}
 
 
 def _with_genes(state: State, change: Callable[[Array], Array]) -> State:

@@ -1,6 +1,7 @@
 """One generation, and the limits that end a series of them. On the host and on the device."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,12 +11,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from fmsjax.imports import Plugin
 from fmsjax.kernels.backends.backend import Backend, on_one_device
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, on_every_device
 from fmsjax.kernels.random import fork
 from fmsjax.kernels.types import Array, Float, Int
-from fmsjax.search.algorithm import Budget, Generation, Parameters, Problem, Scored, State
-from fmsjax.search.algorithms.catalogue import ALGORITHMS
+from fmsjax.search.algorithm import (
+    Algorithm,
+    Budget,
+    Generation,
+    Parameters,
+    Problem,
+    Scored,
+    State,
+)
+from fmsjax.search.guarding import call_step
 from fmsjax.search.operators.archive import merge
 
 NO_LIMIT = 2**62
@@ -55,19 +65,29 @@ def goes_on(state: State, limits: Limits) -> Array:
 
 
 def run_generations(
-    backend: Backend, name: str, static: Parameters, problem: Problem, given: Traced, state: State
+    backend: Backend,
+    algorithm: Plugin[Algorithm[Any]],
+    static: Parameters,
+    problem: Problem,
+    given: Traced,
+    state: State,
 ) -> State:
     """For a CPU: one search, up to its limits."""
 
     def run(problem: Problem, given: Traced, start: State) -> State:
-        step = _step(replace(problem, backend=backend), name, static, given)
+        step = _step(replace(problem, backend=backend), algorithm, static, given)
         return lax.while_loop(lambda state: goes_on(state, given.limits), step, start)
 
     return on_every_device(backend, run)(problem, given, state)
 
 
 def batch_generation(
-    backend: Backend, name: str, static: Parameters, problem: Problem, given: Traced, states: State
+    backend: Backend,
+    algorithm: Plugin[Algorithm[Any]],
+    static: Parameters,
+    problem: Problem,
+    given: Traced,
+    states: State,
 ) -> State:
     """For a GPU: one generation of each search that has one left.
 
@@ -78,7 +98,7 @@ def batch_generation(
     own = backend if is_single else on_one_device(backend)
 
     def one(problem: Problem, given: Traced, state: State) -> State:
-        after = _step(replace(problem, backend=own), name, static, given)(state)
+        after = _step(replace(problem, backend=own), algorithm, static, given)(state)
         return jax.tree.map(partial(jnp.where, goes_on(state, given.limits)), after, state)
 
     spec, every = COPIED if is_single else SHARED, jax.vmap(one, (None, 0, 0))
@@ -118,19 +138,19 @@ def budget_of(state: State, limits: Limits) -> Budget:
 
 
 def with_rates(parameters: Parameters, rates: dict[str, Any]) -> Parameters:
-    return replace(parameters, **rates)
+    changed = copy(parameters)  # `replace` would hand traced values to a user's `__post_init__`
+    vars(changed).update(rates)
+    return changed
 
 
 def _step(
-    problem: Problem, name: str, static: Parameters, given: Traced
+    problem: Problem, algorithm: Plugin[Algorithm[Any]], static: Parameters, given: Traced
 ) -> Callable[[State], State]:
     parameters = with_rates(static, given.rates)
-    on_device = ALGORITHMS[name].step
-    assert callable(on_device)
 
     def step(state: State) -> State:
         key, budget = fork(state.key, state.generation + 1), budget_of(state, given.limits)
-        made = on_device(problem, parameters, state, key, budget)
+        made = call_step(algorithm, problem, parameters, state, key, budget)
         return next_state(state, made, *merge(problem.backend, state.archive, made.offered))
 
     return step

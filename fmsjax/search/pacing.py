@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fmsjax.search.algorithm import State
-from fmsjax.search.algorithms.catalogue import ALGORITHMS
 from fmsjax.search.engine import Member, advance_all
 from fmsjax.search.generations import NO_LIMIT, Limits, is_over
 from fmsjax.search.setup import Search
@@ -44,7 +43,7 @@ class Runner(NamedTuple):
 
 
 def limits_of(search: Search, stop: Stop) -> Limits:
-    ends = (stop.generations, ALGORITHMS[search.name].generations, NO_LIMIT)
+    ends = (stop.generations, search.algorithm.generations, NO_LIMIT)
     return Limits(
         until=NO_LIMIT,
         generations=int(min(end for end in ends if end is not None)),
@@ -85,6 +84,6 @@ def _next_call(runner: Runner, waited: float) -> Member:
         seconds = min(seconds, stop.seconds / 20, stop.seconds - spent)
         limits = limits._replace(time_spent=spent / stop.seconds, time_pace=each / stop.seconds)
     # Early calls are short, which gives the history its detail where the front moves most.
-    count = max(1, min(round(seconds / each), done // 2)) if each else 1
+    count = max(1, min(round(seconds / each), done // 4)) if each else 1
     until = done if runner.is_there else min(done + count, runner.until)
     return Member(runner.search, state, limits._replace(until=until))

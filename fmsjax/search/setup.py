@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from fmsjax.imports import Plugin
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import seeded
 from fmsjax.kernels.genes import widened, without_lead
-from fmsjax.search.algorithm import Parameters, Problem, Scored, State
-from fmsjax.search.algorithms.catalogue import ALGORITHMS, parameters_for
+from fmsjax.search.algorithm import Algorithm, Parameters, Problem, Scored, State
 from fmsjax.search.arrivals import admitted, best_rows
+from fmsjax.search.guarding import call_init
 from fmsjax.search.operators.archive import unscored
+from fmsjax.search.parameters import operators_in, parameters_for
 from fmsjax.search.rankings import as_rankings, by_simple_rules
 
 
@@ -20,13 +23,25 @@ from fmsjax.search.rankings import as_rankings, by_simple_rules
 class Search:
     """An algorithm set up for a shop."""
 
-    name: str
+    plugin: Plugin[Algorithm[Any]]
     parameters: Parameters  # with the population, encoding and archive in use
     problem: Problem
     most_at_once: int  # searches like it that fit on the devices
+    is_brief: bool = False  # so brief that optimising its kernel would take longer than it saves
+
+    @property
+    def algorithm(self) -> Algorithm[Any]:
+        return self.plugin.value
+
+    @property
+    def user_code(self) -> list[Plugin[Any]]:
+        """The algorithm and the operators, if they are a user's."""
+        return _user_code(self.plugin, self.parameters)
 
 
-def prepare(problem: Problem, algorithm: str, given: Mapping[str, object]) -> Search:
+def prepare(
+    problem: Problem, algorithm: Plugin[Algorithm[Any]], given: Mapping[str, object]
+) -> Search:
     """Checks everything that can be checked before compiling."""
     parameters, backend = parameters_for(algorithm, given), problem.backend
     tasks, objectives = problem.shop.shape.width, len(problem.objectives)
@@ -38,7 +53,9 @@ def prepare(problem: Problem, algorithm: str, given: Mapping[str, object]) -> Se
     )
     capacity = 1 if objectives == 1 else parameters.archive or _default_capacity(problem.shop)
     parameters = replace(parameters, encoding=problem.encoding, archive=capacity)
-    ALGORITHMS[algorithm].init(problem, parameters, 2, seeded(0))  # it shows the remaining faults
+    if _user_code(algorithm, parameters):
+        problem = replace(problem, exact_size=problem.shop.size)
+    call_init(algorithm, problem, parameters, 2, seeded(0))  # it shows the remaining faults
     return Search(algorithm, parameters, problem, max(fitting // parameters.population // 2, 1))
 
 
@@ -47,7 +64,7 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
     plan comes next."""
     problem, parameters = search.problem, search.parameters
     rng, objectives = seeded(seed, island), len(problem.objectives)
-    genes, extra = ALGORITHMS[search.name].init(problem, parameters, parameters.population, rng)
+    genes, extra = call_init(search.plugin, problem, parameters, parameters.population, rng)
     if problem.dispatches:
         by_rules = by_simple_rules(problem.shop, len(genes), rng)
         genes = np.concatenate([by_rules, genes])[: len(genes)]
@@ -70,6 +87,10 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
         archive=archive,
         extra=extra,
     )
+
+
+def _user_code(algorithm: Plugin[Algorithm[Any]], parameters: Parameters) -> list[Plugin[Any]]:
+    return [plugin for plugin in (algorithm, *operators_in(parameters)) if plugin.digest]
 
 
 def _from_previous(problem: Problem) -> np.ndarray:

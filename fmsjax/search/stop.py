@@ -27,6 +27,11 @@ class Stop:
         if self.target is not None:
             check_number(self.target, "stop.target", least=-limits.NUMBER)
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether the result is the same however fast the machine is."""
+        return self.seconds is None and self != Stop()
+
 
 def with_default(stop: Stop) -> Stop:
     return Stop(DEFAULT_SECONDS) if stop == Stop() else stop

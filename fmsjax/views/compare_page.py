@@ -2,23 +2,22 @@
 
 import io
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import moocore
 import numpy as np
 import pyarrow.parquet as pq
 
-from fmsjax.analysis.compare import FORMAT, Row, as_table, standings_of
+from fmsjax.analysis.compare import FORMAT, Comparison, Row, as_table, standings_of
 from fmsjax.analysis.groups import ComparableRuns, StoredRun, read_columns
+from fmsjax.analysis.indicators import CLOCKS, attainment
 from fmsjax.errors import FmsjaxError
-from fmsjax.fronts import front_rows
 from fmsjax.text import csv_bytes, number_text
+from fmsjax.views.figures import GROUP_COLOURS
 from fmsjax.views.pages import render
 from fmsjax.views.ranks import critical_difference_plot, latex, markdown, summary
 
-_MOST_DRAWN = 10  # groups in a plot
 _MOST_CURVES = 30  # runs behind a group's median curve
 
 
@@ -26,10 +25,12 @@ def readable(problem: ComparableRuns, rows: Sequence[Row]) -> tuple[list[str], l
     """A header, and cells that read `median ±half the interquartile range`."""
 
     def spread(row: Row, name: str) -> str:
+        if row[name] is None:
+            return "unknown"
         half = (row[f"{name}_q3"] - row[f"{name}_q1"]) / 2
         return number_text(row[name]) + (f" ±{number_text(float(f'{half:.2g}'))}" if half else "")
 
-    names = ["hypervolume", "igd_plus", *(f"best_{name}" for name in problem.objectives), "seconds"]
+    names = ["hypervolume", "igd_plus", *(f"best_{name}" for name in problem.objectives), *CLOCKS]
     cells = [
         [
             row["settings"],
@@ -57,23 +58,35 @@ def table_bytes(summaries: Sequence[Sequence[Row]], path: Path) -> bytes:
     return csv_bytes([*table.column_names, "format"], rows)
 
 
-def page(
-    summaries: Sequence[tuple[ComparableRuns, Sequence[Row]]], left_out: Mapping[Path, str]
-) -> bytes:
-    sections = [(p.name, p.objectives, *readable(p, rows)) for p, rows in summaries]
+def page(comparison: Comparison) -> bytes:
+    summaries = comparison.summaries
+    sections = [(p.name, p.objectives, *readable(p, rows)) for p, _, rows in summaries]
     data = [
         {
             "objectives": problem.objectives,
-            "groups": [_group(problem, row["settings"]) for row in rows[:_MOST_DRAWN]],
+            "groups": [
+                _group(problem, row["settings"]) | {"colour": colour}
+                for row, colour in zip(rows, _colours(comparison, rows), strict=False)
+            ],
             "heat": _heat_map(problem, rows),
         }
-        for problem, rows in summaries
+        for problem, _, rows in summaries
     ]
-    context = {"sections": sections, "left_out": left_out, "most_drawn": _MOST_DRAWN}
-    standings, ranks = standings_of([rows for _, rows in summaries]), None
+    context: dict[str, Any] = {"sections": sections, "most_drawn": len(GROUP_COLOURS)}
+    context |= {"left_out": comparison.left_out, "caveats": comparison.caveats}
+    standings = standings_of(comparison.tables)
+    ranks = None
     if standings.test:
         ranks = summary(standings), b64encode(critical_difference_plot(standings, ".svg")).decode()
     return render("compare.html", ranks=ranks, title="Comparison of runs", data=data, **context)
+
+
+def _colours(comparison: Comparison, rows: Sequence[Row]) -> Sequence[str]:
+    """For the best rows. A group keeps its colour throughout, if there are enough for all."""
+    groups = list(comparison.labels)
+    if len(groups) > len(GROUP_COLOURS):
+        return GROUP_COLOURS
+    return [GROUP_COLOURS[groups.index(row["settings"])] for row in rows]
 
 
 def _group(problem: ComparableRuns, label: str) -> dict[str, Any]:
@@ -82,18 +95,10 @@ def _group(problem: ComparableRuns, label: str) -> dict[str, Any]:
     pairs = [[x, y] for x in range(count) for y in range(x + 1, count)][:6]
     return {
         "label": label,
-        "surfaces": [_median_attainment(runs, pair) for pair in pairs],
+        "surfaces": [attainment(runs, pair, 50).tolist() for pair in pairs],
         "bests": [run.front[:, 0].min().item() for run in runs],
         "curves": _median_curves(runs[:_MOST_CURVES], problem.objectives),
     }
-
-
-def _median_attainment(runs: Sequence[StoredRun], pair: list[int]) -> Any:
-    """The border of what half of the runs reach, in two objectives."""
-    fronts = [run.front[:, pair][front_rows(run.front[:, pair])] for run in runs]
-    sets = np.repeat(np.arange(1, len(runs) + 1), [len(front) for front in fronts])
-    points = moocore.eaf(np.concatenate(fronts), sets=sets, percentiles=[50])[:, :2]
-    return points[np.argsort(points[:, 0])].tolist()
 
 
 def _median_curves(runs: Sequence[StoredRun], objectives: list[str]) -> Any:

@@ -1,10 +1,8 @@
 """The front and a Gantt chart as figures for a paper."""
 
-import io
 import os
 import textwrap
 from itertools import combinations
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,16 +16,14 @@ from matplotlib.patches import Patch
 
 from fmsjax.analysis.pick import pick
 from fmsjax.analysis.published import published_for
-from fmsjax.errors import FmsjaxError
 from fmsjax.files import user_path, write_files
 from fmsjax.results.result import Result, check_result
 from fmsjax.shop.model import Shop
 from fmsjax.text import number_text, printable
+from fmsjax.views.figures import FIGURE_STYLE, check_suffix, figure_bytes
 from fmsjax.views.pages import CLOSED_COLOUR, JOB_COLOURS, KIND_COLOURS
 from fmsjax.views.timeline import KINDS, bars_of, check_solution, closed_spans, lanes_of
 
-_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
-_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_NAMED = 3  # members of a load; with more, their names would overlap
 _HATCHES = {"setup": "////", "blocking": "xxxx"}  # so that the kinds differ in black and white
 
@@ -41,7 +37,7 @@ def plot_front(result: Result, to: Target = None) -> Figure:
     pairs = list(combinations(range(len(names)), 2))
     columns = min(max(len(pairs), 1), 3)
     rows = -(-max(len(pairs), 1) // columns)
-    with rc_context(_STYLE):
+    with rc_context(FIGURE_STYLE):
         figure = Figure((max(3.6 * columns, 5.5), 3.4 * rows + 0.6), layout="constrained")
         figure.suptitle(printable(result.shop.name))
         if not pairs:
@@ -68,7 +64,7 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
     title = ", ".join(f"{name} {number_text(value)}" for name, value in point)
     bars, lanes = bars_of(result, solution), [name for name, _ in lanes_of(result.shop)]
     horizon = bars.end.max() or 1
-    with rc_context(_STYLE):
+    with rc_context(FIGURE_STYLE):
         figure = Figure((11, min(1.3 + 0.3 * len(lanes), 30)), layout="constrained")
         axes = figure.add_subplot(xlabel="time", xlim=(0, horizon), ylim=(len(lanes) - 0.5, -0.5))
         axes.set_title(printable(f"{result.shop.name}, solution {solution}: {title}"))
@@ -127,14 +123,8 @@ def _backdrop(axes: Axes, shop: Shop, horizon: float) -> list[Artist]:
     return list(legend.values())
 
 
-def check_suffix(path: Path) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise FmsjaxError(f"cannot save a figure as {path}; expected .png, .svg or .pdf")
-
-
 def _saved(figure: Figure, to: Target) -> Figure:
     if to is not None:
         check_suffix(path := user_path(to, "to"))
-        figure.savefig(stream := io.BytesIO(), format=path.suffix[1:].lower(), dpi=160)
-        write_files({path: stream.getvalue()})
+        write_files({path: figure_bytes(figure, path.suffix)})
     return figure

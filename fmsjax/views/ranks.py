@@ -1,6 +1,5 @@
 """A comparison over instances as papers print it: a table, and a critical-difference plot."""
 
-import io
 import re
 from collections.abc import Callable
 
@@ -8,9 +7,11 @@ import numpy as np
 
 from fmsjax.analysis.compare import Standings
 from fmsjax.text import printable
+from fmsjax.views.figures import FIGURE_STYLE, figure_bytes
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}"}
+_LATEX |= {"*": "{*}"}  # a row's end would take it, like a bracket, for its own
 
 
 def summary(standings: Standings) -> str:
@@ -32,13 +33,14 @@ def markdown(standings: Standings) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{summary(standings)}\n"
 
 
-def latex(standings: Standings) -> str:
-    def escaped(text: str) -> str:
-        special = r"[\\~^<>|\[&%$#_{}]"
-        return re.sub(special, lambda found: _LATEX.get(found[0], f"\\{found[0]}"), printable(text))
+def latex_text(text: str) -> str:
+    special = r"[\\~^<>|\[&%$#_{}*]"
+    return re.sub(special, lambda found: _LATEX.get(found[0], f"\\{found[0]}"), printable(text))
 
+
+def latex(standings: Standings) -> str:
     header, *rows = (
-        " & ".join(row) + r" \\" for row in _cells(standings, escaped, r"\textbf{{{}}}")
+        " & ".join(row) + r" \\" for row in _cells(standings, latex_text, r"\textbf{{{}}}")
     )
     opening = rf"\begin{{tabular}}{{l{'r' * len(standings.settings)}}}"
     lines = [f"% {summary(standings)}", opening, r"\hline", header, r"\hline", *rows, r"\hline"]
@@ -55,7 +57,7 @@ def critical_difference_plot(standings: Standings, suffix: str) -> bytes:
     ranks, count = standings.test.mean_ranks[order], len(order)
     reach = ranks.searchsorted(ranks + difference, side="right") - 1
     bars = [(a, b) for a, b in enumerate(reach) if b > a and (a == 0 or b > reach[a - 1])]
-    with rc_context({"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}):
+    with rc_context(FIGURE_STYLE):
         figure = Figure((6.5, 1 + 0.25 * count + 0.1 * len(bars)), layout="constrained")
         axes = figure.add_subplot(xlim=(0.8, count + 0.2), ylim=(count, -0.4 * len(bars) - 0.6))
         axes.set_xlabel(f"mean rank; the critical difference is {difference:.2f}")
@@ -64,8 +66,7 @@ def critical_difference_plot(standings: Standings, suffix: str) -> bytes:
         axes.set_yticks(range(count), [printable(standings.settings[index]) for index in order])
         for number, (first, last) in enumerate(bars, 1):
             axes.plot(ranks[[first, last]], [-0.4 * number] * 2, color="black", linewidth=3)
-        figure.savefig(stream := io.BytesIO(), format=suffix.lstrip("."))
-    return stream.getvalue()
+        return figure_bytes(figure, suffix)
 
 
 def _cells(standings: Standings, escaped: Callable[[str], str], bold: str) -> list[list[str]]:

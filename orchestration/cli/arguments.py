@@ -15,8 +15,9 @@ from fmsjax.reading import FILES
 
 TEXT_KEYS = (
     *(*FILES, *GROUPS, "select", "start", "now", "decimal", "ray.address"),
-    *("output", "to", "front", "gantt", "ranks"),
+    *("output", "to", "front", "gantt", "ranks", "paper", "reference", "labels"),
 )
+_OF_TEXTS = (*GROUPS, "labels")  # mappings, whose members are text
 
 
 def for_hydra(word: str, sweeps: bool) -> str:
@@ -83,7 +84,7 @@ def parse_command(
             continue
         if group not in keys:
             raise FmsjaxError(unknown("setting", key, keys) if keys else f"{key}= has no use here")
-        if group in texts and (member or group not in GROUPS) and not _is_quoted(text):
+        if group in texts and (member or group not in _OF_TEXTS) and not _is_quoted(text):
             value: Any = None if text == "null" else text
         elif (override := parse_word(f"{group}={text}")).is_sweep_override():
             raise FmsjaxError(f"{key} is {shown(text)}; expected one value, or a list like [1,2]")

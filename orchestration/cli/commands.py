@@ -114,6 +114,12 @@ def _devices(device: str | None = None) -> None:
     print_devices(device)
 
 
+def _compare(*folders: Path, **options: Any) -> None:
+    from .comparing import compare
+
+    compare(*folders, **options)
+
+
 def _verify(folder: Path) -> int:
     from fmsjax.results.result import load
     from fmsjax.results.verify import custom_objectives, robust_objectives, verify
@@ -130,6 +136,8 @@ def _verify(folder: Path) -> int:
         count = result.front.num_rows
         custom = custom_objectives(result)
         note = f"; custom objectives cannot be checked: {', '.join(custom)}" if custom else ""
+        if constraints := result.info.get("constraints"):
+            note += f"; constraints cannot be checked: {', '.join(constraints)}"
         if robust := robust_objectives(result):
             note += f"; values over scenarios are not checked: {', '.join(robust)}"
         print(printable(f"{path}: {count} valid schedule{'s' * (count > 1)}, values correct{note}"))
@@ -162,6 +170,7 @@ _GENERATING = (
     "to",
 )
 _OF_RISK = ("spread", "scenarios", "seed", "solution", "weights", "limits", "to", "device")
+_OF_COMPARE = ("to", "ranks", "paper", "figures", "reference", "labels")
 _COMMANDS = {
     "instances": _Command(_instances),
     "template": _Command(_template, ["to"]),
@@ -176,5 +185,5 @@ _COMMANDS = {
     "report": _Command(results.report, ("solution", "front", "gantt"), folders=_ONE),
     "pick": _Command(results.pick, ("weights", "limits", "solution", "to", "anyway"), folders=_ONE),
     "risk": _Command(results.risk, _OF_RISK, folders=_ONE),
-    "compare": _Command(results.compare, ("to", "ranks"), folders=(1, float("inf"))),
+    "compare": _Command(_compare, _OF_COMPARE, folders=(1, float("inf"))),
 }

@@ -10,7 +10,8 @@ from hydra.core.config_loader import ConfigLoader
 from omegaconf import DictConfig, OmegaConf
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.search.algorithms.catalogue import ALGORITHMS
+from fmsjax.imports import is_path
+from fmsjax.search.algorithms.catalogue import ALGORITHMS, algorithm_for
 
 from ..runs.listing import Entry, mapped
 from ..settings import Document
@@ -44,7 +45,8 @@ class Composer:
 
     def check_parameters(self, is_whole: bool) -> None:
         """Of a sweep that is not whole yet, a later job may have any algorithm."""
-        known = self.used if is_whole else {own for name in ALGORITHMS for own in _parameters(name)}
+        possible = [] if is_whole else ALGORITHMS
+        known = self.used.union(*map(_parameters, possible))
         for name in sorted(self.dropped - known):
             raise FmsjaxError(
                 f"no algorithm of this sweep has the setting algorithm.{name}; "
@@ -63,13 +65,15 @@ class Composer:
         config = self.loader.load_sweep_config(self.master, [forced(word) for word in words])
         document = cast(Document, OmegaConf.to_container(config))
         hydra, lacking = document.pop("hydra"), set[str]()
-        if (
-            isinstance(own := document.get("algorithm"), dict)
-            and str(own.get("name")) in ALGORITHMS
-        ):
-            self.used |= (known := {"name", *_parameters(own["name"])})
-            self.dropped |= (lacking := own.keys() - known)
-            document["algorithm"] = {key: value for key, value in own.items() if key in known}
+        algorithm = document.get("algorithm")
+        name = str(algorithm.get("name")) if isinstance(algorithm, dict) else ""
+        if name in ALGORITHMS or is_path(name):
+            known = {"name", *_parameters(name)}
+            given = document["algorithm"]
+            lacking = given.keys() - known
+            self.used |= known
+            self.dropped |= lacking
+            document["algorithm"] = {key: value for key, value in given.items() if key in known}
         kept = [
             n
             for n, word in enumerate(words)
@@ -97,4 +101,4 @@ def _key(word: str) -> str:
 
 
 def _parameters(name: str) -> list[str]:
-    return [own.name for own in fields(ALGORITHMS[name].parameters)]
+    return [own.name for own in fields(algorithm_for(name).value.parameters)]

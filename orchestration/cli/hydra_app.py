@@ -21,6 +21,7 @@ from ..machine import environment
 from ..settings import CONF, NAMES, checked
 from .arguments import for_hydra, forced, parse_word, with_sweeper_params
 from .taking_over import ENDING, TakeOver, chosen_output
+from .user_algorithms import ImportedAlgorithms, LastOnSearchPath
 
 _FLAGS_WITH_VALUES = (
     *("--cfg", "--package", "--info", "--config-dir", "--config-name", "--config-path"),
@@ -43,7 +44,7 @@ def run_app(words: Sequence[str]) -> int:
         elif not (sweeps or has_own_config):
             raise FmsjaxError(f"{word} has several values; add -m to sweep, or write a list [a,b]")
     overrides.append(f"++hydra.callbacks.fmsjax._target_={TakeOver.__module__}.TakeOver")
-    for plugin in (SweepLauncher, GridSweeper):
+    for plugin in (SweepLauncher, GridSweeper, ImportedAlgorithms, LastOnSearchPath):
         Plugins.instance().register(plugin)
     with (
         environment({"HYDRA_FULL_ERROR": "1"}),

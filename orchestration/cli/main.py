@@ -13,6 +13,7 @@ from string import Template
 from typing import Any
 
 from fmsjax import FmsjaxError, FmsjaxWarning, __version__
+from fmsjax.imports import notice_edits
 
 from ..machine import set_up_process
 from ..outcomes import NONE_FOUND, NoneFoundError
@@ -35,6 +36,7 @@ def execute(words: Sequence[str]) -> int:
     with warnings.catch_warnings(), catching_signals(), _showing_notes():
         warnings.simplefilter("default", FmsjaxWarning)
         warnings.showwarning = _show_warning
+        notice_edits()  # since an earlier command in this process
         try:
             status = _dispatch(list(words))
             sys.stdout.flush()

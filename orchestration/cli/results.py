@@ -1,13 +1,11 @@
-"""The commands that lead from fronts to decisions: report, pick, risk and compare."""
+"""The commands that lead from fronts to decisions: report, pick and risk."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fmsjax.errors import FmsjaxError, listing, shown, warn
-from fmsjax.files import user_path, write_files
+from fmsjax.files import user_path
 from fmsjax.text import printable, text_table
-
-from ..terminal import say
 
 if TYPE_CHECKING:
     from fmsjax.results.result import Result
@@ -19,6 +17,7 @@ def report(
     folder: Path, solution: int | None = None, front: str | None = None, gantt: str | None = None
 ) -> None:
     from fmsjax.results.result import load
+    from fmsjax.views.figures import check_suffix
     from fmsjax.views.report import write_report
     from fmsjax.views.timeline import check_solution
 
@@ -32,7 +31,7 @@ def report(
         from fmsjax.views import plots
 
         for path in figures:
-            plots.check_suffix(path)
+            check_suffix(path)
         if front is not None:
             plots.plot_front(result, front)
         if gantt is not None:
@@ -133,52 +132,3 @@ def risk(
         warn(str(error))
     for path in written:
         print(f"wrote {printable(str(path))}")
-
-
-def compare(*folders: Path, to: str | None = None, ranks: str | None = None) -> None:
-    from fmsjax.analysis.compare import load_problems, standings_of, summarise
-    from fmsjax.analysis.groups import NOT_VALID
-    from fmsjax.views.compare_page import page, readable, table_bytes
-    from fmsjax.views.ranks import critical_difference_plot, summary
-
-    problems, left_out = load_problems(folders)
-    tables = list(map(summarise, problems))
-    summaries, standings, asked = list(zip(problems, tables, strict=True)), standings_of(tables), {}
-    if to is not None:
-        path = user_path(to, "to")
-        asked[path] = table_bytes(tables, path)
-    if ranks is not None:
-        from fmsjax.views.plots import check_suffix
-
-        check_suffix(path := user_path(ranks, "ranks"))
-        if standings.test is None:
-            raise FmsjaxError(
-                "ranks= needs two instances or more, with two settings that ran on all"
-            )
-        asked[path] = critical_difference_plot(standings, path.suffix)
-
-    for problem, rows in summaries:
-        print(printable(f"{problem.name}: {', '.join(problem.objectives)}"))
-        print(text_table(*readable(problem, rows)), end="\n\n")
-    print("Medians over seeds, ± half the interquartile range.")
-    print("p: exact Mann-Whitney test of the hypervolumes against the best group, Holm-corrected.")
-    print("effect: the chance that a run of the best group beats one of this group.")
-    if test := standings.test:
-        by_rank = sorted(zip(test.mean_ranks.tolist(), standings.settings, strict=True))
-        print("\n" + text_table(["mean rank", "settings"], by_rank) + "\n" + summary(standings))
-    for folder, why in left_out.items():
-        kind = "not valid" if why == NOT_VALID else "unfinished"
-        print(printable(f"left out as {kind}: {folder} ({why})"))
-
-    write_files(asked)
-    beside = {folders[0] / "compare.html": page(summaries, left_out)}
-    if to is None:
-        path = folders[0] / "compare.parquet"
-        beside[path] = table_bytes(tables, path)
-    try:
-        write_files(beside)
-    except FmsjaxError as error:  # the runs may be somebody else's
-        warn(f"{error}; to= writes the table elsewhere, and so does naming a folder of yours first")
-        beside = {}
-    if written := [*beside, *asked]:
-        say("wrote " + " and ".join(map(str, written)))

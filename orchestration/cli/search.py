@@ -22,17 +22,18 @@ from .console import print_result, show_progress
 
 def run_single(settings: Settings) -> None:
     settings = replace(settings, report=settings.report is not False)
-    spec = make_spec(said_aloud(read(**settings.reading)), settings)
+    shop = said_aloud(read(**settings.reading))
     output = settings.output
     if output is not None and not (Path(str(output)).expanduser() / ".lock").exists():
         check_unused(Path(str(output)).expanduser())  # before Ray takes seconds to start
-    with (
-        Workers() as workers,
-        workers.equipped([spec]) as ([spec], steps),
-        claimed(output) as folder,
-    ):
-        write_files(first_files(folder, spec))
-        _finish(folder, spec, Run(), steps)
+    with Workers() as workers:
+        workers.start_before_user_code(settings)
+        with (
+            workers.equipped([make_spec(shop, settings)]) as ([spec], steps),
+            claimed(output) as folder,
+        ):
+            write_files(first_files(folder, spec))
+            _finish(folder, spec, Run(), steps)
 
 
 def resume_single(folder: Path, changes: Document) -> None:
@@ -43,7 +44,9 @@ def resume_single(folder: Path, changes: Document) -> None:
             add_missing_report(folder, changes)
             _conclude(load(folder), folder)
             return
-        spec, run = job_in(folder, changes).set_up()
+        job = job_in(folder, changes)
+        workers.start_before_user_code(job.settings)
+        spec, run = job.set_up()
         with workers.equipped([spec]) as ([spec], steps):
             _finish(folder, spec, run, steps)
 

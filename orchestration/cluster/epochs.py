@@ -5,6 +5,7 @@ Only the driver sees whether the run has ended. So the actor remembers its islan
 and the next call says which of these count.
 """
 
+import platform
 import time
 from collections.abc import Callable, Hashable, Sequence
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmsjax.errors import FmsjaxError
 from fmsjax.run.migration import NO_LOG, Migrants, pooled
 from fmsjax.run.share import Done, Share, Slice, run_slices, share_of
 from fmsjax.run.spec import make_spec, on_devices
@@ -34,6 +36,7 @@ class Deal(NamedTuple):
     shop: Shop
     settings: Settings
     shares: dict[str, list[int]]  # the islands of each actor, by its name
+    code: dict[str, str]  # as the driver has it; see `RunSpec.code`
 
 
 class Stretch(NamedTuple):
@@ -48,7 +51,13 @@ def take_deal(deal: Deal, name: str, islands: Sequence[Island]) -> float:
     """Returns the seconds that it took."""
     started = time.perf_counter()
     if _held.key != deal.key:
-        _held.key, _held.spec = deal.key, on_devices(make_spec(deal.shop, deal.settings))
+        _held.spec = on_devices(make_spec(deal.shop, deal.settings))
+        for path, digest in _held.spec.code.items():
+            if not deal.code[path].endswith(digest):
+                raise FmsjaxError(
+                    f"{platform.node()} has other code for {path} than the driver; copy it there"
+                )
+        _held.key = deal.key
     _held.share = share = share_of(_held.spec, deal.shares[name], islands)
     _held.name, _held.shares, _held.marks = name, deal.shares, [_mark(share)]
     _held.hosts = np.repeat(list(deal.shares), list(map(len, deal.shares.values())))

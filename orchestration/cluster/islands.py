@@ -124,7 +124,8 @@ class Crew:
 
     def _deal(self, run: Run) -> Tally:
         shares = {actor.name: own for actor, own in self.shares.items()}
-        deal = self.pool.shared(epochs.Deal(self.key, self.spec.shop, self.spec.settings, shares))
+        spec = self.spec
+        deal = self.pool.shared(epochs.Deal(self.key, spec.shop, spec.settings, shares, spec.code))
         calls = {
             actor: (deal, actor.name, run.islands[own[0] : own[-1] + 1])
             for actor, own in self.shares.items()

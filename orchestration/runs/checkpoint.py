@@ -1,14 +1,17 @@
 """A run's state as plain arrays in one .npz file. Nothing in it is pickled."""
 
 import io
+import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fmsjax.errors import FmsjaxError
+from fmsjax.errors import FmsjaxError, warn
 from fmsjax.results.result import check_format, fingerprint
-from fmsjax.run.history import History
+from fmsjax.run.collect import user_code_of
+from fmsjax.run.history import History, no_snapshots
 from fmsjax.run.loop import Run
 from fmsjax.run.spec import RunSpec
 from fmsjax.search.algorithm import Scored, State
@@ -16,9 +19,10 @@ from fmsjax.search.pacing import Island
 
 from ..settings import Settings
 
-FORMAT = "fmsjax-checkpoint/2"
+FORMAT = "fmsjax-checkpoint/3"
 # Version 1 has no leads and no episodes, so its local searches start from its archive.
-_READ_AS_IT_IS = "fmsjax-checkpoint/1"
+# Neither it nor version 2 has snapshots or users' code.
+_EARLIER = ("fmsjax-checkpoint/1", "fmsjax-checkpoint/2")
 NAME = "checkpoint.npz"
 _SCALARS = ("seconds", "compile_seconds", "migrated", "device")
 _COUNTERS = ("key", "generation", "evaluations", "improved")
@@ -28,6 +32,7 @@ _ADVICE = "nothing was changed. Restore it, or remove it to run again from the s
 def packed(spec: RunSpec[Settings], run: Run) -> bytes:
     assert run.history is not None
     arrays: dict[str, Any] = {"format": FORMAT, "owner": _owner(spec), "migrations": run.migrations}
+    arrays["user_code"] = json.dumps(user_code_of(spec))
     arrays |= {name: getattr(run, name) for name in _SCALARS}
     arrays |= {f"history/{name}": value for name, value in run.history._asdict().items()}
     for index, (state, _, pace) in enumerate(run.islands):
@@ -40,18 +45,21 @@ def packed(spec: RunSpec[Settings], run: Run) -> bytes:
     return stream.getvalue()
 
 
-def unpacked(spec: RunSpec[Settings], data: bytes | None, folder: Path) -> Run:
-    """The run as it was saved, or a new one if it never was."""
+def unpacked(
+    spec: RunSpec[Settings], data: bytes | None, folder: Path
+) -> tuple[RunSpec[Settings], Run]:
+    """The run as it was saved, or a new one if it never was. The spec gains the code it had."""
     if data is None:
-        return Run()
+        return spec, Run()
     path = folder / NAME
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             arrays = dict(archive)
-        check_format(path, str(arrays["format"]), _READ_AS_IT_IS, FORMAT)
+        check_format(path, str(arrays["format"]), *_EARLIER, FORMAT)
         if str(arrays["owner"]) != _owner(spec):
             raise FmsjaxError(f"{path} belongs to another run; {_ADVICE}")
-        return _run_from(arrays, spec.islands)
+        earlier_code = json.loads(str(arrays.get("user_code", "{}")))
+        return _after_edits(spec, earlier_code, path), _run_from(arrays, spec.islands)
     except FmsjaxError:
         raise
     except Exception as error:  # a cut or garbled archive fails in many ways
@@ -68,6 +76,27 @@ def _owner(spec: RunSpec[Settings]) -> str:
     return f"{fingerprint(spec.shop)} seed {spec.settings.seed} x {spec.islands}"
 
 
+def _after_edits(spec: RunSpec[Settings], earlier: dict[str, Any], file: Path) -> RunSpec[Settings]:
+    """A search may go on with edited code, but not with values that mean something else."""
+    current = user_code_of(spec)
+    traced_before = [earlier.get(key, {}) for key in ("functions", "constraints")]
+    traced_now = [current.get(key, {}) for key in ("functions", "constraints")]
+    searching = {plugin.path for search in spec.searches for plugin in search.user_code}
+    code = dict(spec.code)
+    for path, digests in earlier.get("code", {}).items():
+        is_edited = not digests.endswith(spec.code.get(path, digests))
+        # Another version of jax may trace the same source differently, so both must differ.
+        if is_edited and path not in searching and traced_before != traced_now:
+            raise FmsjaxError(
+                f"{path} was edited after {file} was saved, so the values in it no longer hold. "
+                "Undo the edit, or remove that file to run again from the start"
+            )
+        if is_edited:
+            warn(f"{path} was edited since this run began; it goes on with the new code")
+        code[path] = f"{digests}+{spec.code[path]}" if is_edited else digests
+    return replace(spec, code=code)
+
+
 def _run_from(arrays: dict[str, Any], islands: int) -> Run:
     groups: dict[str, dict[str, Any]] = {}
     for path, value in arrays.items():
@@ -82,9 +111,10 @@ def _run_from(arrays: dict[str, Any], islands: int) -> Run:
         state = State(**counters, population=population, archive=archive, extra=extra)
         return Island(state, generation_seconds=float(own["generation_seconds"]))
 
+    history = {"snapshots": no_snapshots(len(groups["history"]["ideal"]))} | groups["history"]
     return Run(
         islands=tuple(map(island, range(islands))),
-        history=History(**groups["history"]),
+        history=History(**history),
         migrations=arrays["migrations"],
         **{name: arrays[name].item() for name in _SCALARS},
     )

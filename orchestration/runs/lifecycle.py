@@ -31,9 +31,11 @@ class Job(NamedTuple):
     settings: Settings
     checkpoint: bytes | None = None
 
+    def spec(self) -> RunSpec[Settings]:
+        return make_spec(self.shop, self.settings)
+
     def set_up(self) -> tuple[RunSpec[Settings], Run]:
-        spec = make_spec(self.shop, self.settings)
-        return spec, checkpoint.unpacked(spec, self.checkpoint, self.folder)
+        return checkpoint.unpacked(self.spec(), self.checkpoint, self.folder)
 
 
 def job_in(folder: Path, changes: Document) -> Job:

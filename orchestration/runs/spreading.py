@@ -20,9 +20,10 @@ from ..cluster.pool import ATTEMPTS, Actor, Lost, Pool
 from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
 from . import checkpoint, remote
+from .ahead import kind_of
 from .folders import locked
 from .lifecycle import Job, job_in, store, store_result
-from .sweep import Batch, Sweep, batches, kind_of
+from .sweep import Batch, Sweep, batches
 
 _BACKLOG = 256  # writes, past which the dispatch waits for the disk
 _CALL_SECONDS = 0.5  # shorter jobs share a call, which costs the driver more than a job does

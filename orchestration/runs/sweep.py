@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,14 @@ from fmsjax.files import write_files
 from fmsjax.reading import FILES, read
 from fmsjax.results.result import read_info
 from fmsjax.run.loop import Run, share_done
-from fmsjax.search.algorithms.catalogue import rate_names
 from fmsjax.search.devices import local_gpus
-from fmsjax.search.stop import Stop
 from fmsjax.shop import bundled
 from fmsjax.shop.model import Shop
 
 from ..settings import Document, Settings, checked
 from ..signals import check_signals
 from ..terminal import said_aloud, say
+from .ahead import MOST_JOBS, Ahead, kind_of
 from .folders import locked
 from .lifecycle import Job, add_missing_report, complete, first_files, job_in
 from .listing import Listing
@@ -124,20 +124,12 @@ class Sweep:
 Batch = dict[int, Settings]
 
 
-def kind_of(settings: Settings) -> str:
-    """Equal for jobs that differ only in seeds and rates."""
-    rates = rate_names(settings.algorithm)
-    others = {key: value for key, value in settings.parameters.items() if key not in rates}
-    return repr(vars(settings) | {"seed": 0, "parameters": others})
-
-
 def batches(jobs: Iterator[tuple[int, Settings]], hands: int = 1) -> list[Batch]:
     """For GPUs: jobs of one kind, in shares for so many `hands`. A job with a time limit comes
     alone, as it would get less done in a batch."""
     kinds: dict[object, Batch] = {}
     for number, own in jobs:
-        is_counted = own.stop.seconds is None and own.stop != Stop()
-        kind = kind_of(own) if is_counted and own.device != "cpu" else number
+        kind = kind_of(own) if own.stop.is_counted and own.device != "cpu" else number
         kinds.setdefault(kind, {})[number] = own
     found: list[Batch] = []
     for alike in (list(own.items()) for own in kinds.values()):
@@ -147,38 +139,48 @@ def batches(jobs: Iterator[tuple[int, Settings]], hands: int = 1) -> list[Batch]
 
 
 def run_here(sweep: Sweep, numbers: Sequence[int]) -> None:
-    for number, settings in (jobs := sweep.due(numbers)):
+    jobs = sweep.due(numbers)
+    known = list(jobs) if len(numbers) <= MOST_JOBS else []
+    jobs = chain(known, jobs)
+    local = [job for job in known if not (job[1].uses_ray or _has_gpu(job[1]))]
+    ahead = Ahead(local, lambda number, settings: sweep.job(number, settings).spec())
+    for number, settings in jobs:
         queue = [{number: settings}]
         if not settings.uses_ray and _has_gpu(settings):
             rest = [(number, settings), *jobs]
             queue = batches(job for job in rest if not job[1].uses_ray)
             queue += [dict([job]) for job in rest if job[1].uses_ray]
         for batch in queue:
-            _run_batch(sweep, batch)
+            _run_batch(sweep, batch, ahead)
+    ahead.finish()
 
 
 def _has_gpu(settings: Settings) -> bool:
     return settings.device == "gpu-emulated" or (settings.device != "cpu" and bool(local_gpus()))
 
 
-def _run_batch(sweep: Sweep, batch: Batch) -> None:
+def _run_batch(sweep: Sweep, batch: Batch, ahead: Ahead) -> None:
     check_signals()
     with sweep.trying(*batch):
         try:
-            _complete(sweep, batch)
+            _complete(sweep, batch, ahead)
         except FmsjaxError:
             if len(batch) == 1:
                 raise
             for number, settings in sweep.due(list(batch)):  # to find out whose fault it is
-                _run_batch(sweep, {number: settings})
+                _run_batch(sweep, {number: settings}, ahead)
     sweep.ended.update(batch)
     sweep.show()
 
 
-def _complete(sweep: Sweep, batch: Batch) -> None:
+def _complete(sweep: Sweep, batch: Batch, ahead: Ahead) -> None:
+    settings = next(iter(batch.values()))
+    waited = ahead.prepare_for(settings)
     with ExitStack() as stack:
         folders = [stack.enter_context(locked(sweep.path(number))) for number in batch]
         specs, runs = zip(*(sweep.job(*own).set_up() for own in batch.items()), strict=True)
+        specs = tuple(ahead.suited(spec, settings) for spec in specs)
+        runs = tuple(run._replace(compile_seconds=run.compile_seconds + waited) for run in runs)
         equipped, steps = stack.enter_context(sweep.workers.equipped(specs))
         for folder, spec in zip(folders, equipped, strict=True):
             if not (folder / "run.json").exists():

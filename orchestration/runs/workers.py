@@ -35,6 +35,11 @@ class Workers(ExitStack):
             raise FmsjaxError("ray.address differs between the jobs; expected one for the sweep")
         return self.pool
 
+    def start_before_user_code(self, settings: Settings) -> None:
+        """Tracing that code starts JAX, and Ray forks, so Ray must come first."""
+        if settings.uses_ray and settings.names_user_code:
+            self.pool_for(settings)
+
     @contextmanager
     def equipped(
         self, specs: Sequence[RunSpec[Settings]]

@@ -14,27 +14,30 @@ import zlib
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
 
 from fmsjax.cache_folder import announce_compilation, cache_folder, is_private
 from fmsjax.errors import FmsjaxError, first_line, warn
 from fmsjax.files import write_files
 from fmsjax.kernels.backends.backend import Backend, backend_for
 from fmsjax.kernels.backends.memory import room_of
-from fmsjax.kernels.backends.native import COMPILER_OPTIONS
+from fmsjax.kernels.backends.native import COMPILER_OPTIONS, UNOPTIMISED
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
 
 Value = TypeVar("Value")
+Lowering = Callable[[Backend], Lowered]
 _DISK_BYTES = 2**30
 _KEPT = 32  # each holds many memory maps, of which a process has a limited number
 _kept: dict[Hashable, Compiled] = {}
+_making: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()  # a lock per kernel
 _lock = threading.Lock()
 
 
@@ -48,7 +51,8 @@ def call(
     backend: Backend,
     static: tuple[Hashable, ...],
     *arguments: Any,
-    on_disk: bool = True,
+    has_user_code: bool = False,
+    is_brief: bool = False,
     shared: int = 0,
     turns: int = 1,
 ) -> Value:
@@ -57,6 +61,9 @@ def call(
     Each device gets a copy of the arguments, but of the last `shared` ones a share of the
     rows. Further `turns` take the result as their last argument, and are all queued at once.
     The last result comes back to the host.
+
+    A kernel that `has_user_code` is kept under its traced program, which shows every edit.
+    If its work `is_brief`, a CPU compiles it without optimising.
     """
     leaves, tree = jax.tree.flatten(arguments)
     signature = (function, backend, static, tree, *((x.shape, x.dtype) for x in leaves))
@@ -64,24 +71,22 @@ def call(
     copied = len(jax.tree.leaves(arguments[: len(arguments) - shared]))
     specs = [COPIED] * copied + [SHARED] * (len(leaves) - copied)
 
-    def compile_for(form: Backend) -> Compiled:
+    def lower_for(form: Backend) -> Lowered:
         inputs = [
             jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding(form, spec))
             for leaf, spec in zip(leaves, specs, strict=True)
         ]
         flat = jax.jit(lambda *leaves: function(form, *static, *jax.tree.unflatten(tree, leaves)))
-        return flat.lower(*inputs).compile(None if form.wide else COMPILER_OPTIONS)
+        return flat.lower(*inputs)
+
+    def make() -> Compiled:
+        if has_user_code:
+            return _by_program(cache(lower_for), backend, is_brief)
+        name = f"{function.__module__}.{function.__name__}"
+        return _loaded_or_compiled(lower_for, backend, repr((name, *signature[1:])), is_brief)
 
     with jax.enable_x64(True):
-        compiled = _kept.get(signature)
-        if compiled is None:
-            name = f"{function.__module__}.{function.__name__}"
-            entry = _entry(repr((name, *signature[1:])), backend) if on_disk else None
-            compiled = _load(entry, backend) or _compile(compile_for, backend, entry)
-        with _lock:
-            _kept[signature] = _kept.pop(signature, compiled)  # the last used comes last
-            if len(_kept) > _KEPT:
-                del _kept[next(iter(_kept))]
+        compiled = _kept_or_made((signature, is_brief), make)
         try:
             if turns > 1:
                 leaves = jax.device_put(leaves, [sharding(backend, spec) for spec in specs])
@@ -102,9 +107,50 @@ def _share_that_fits(compiled: Compiled, backend: Backend) -> float:
     return float(min(0.8 * room_of(backend) / max(needed, 1), 0.5))
 
 
-def _compile(
-    compile_for: Callable[[Backend], Compiled], backend: Backend, entry: Path | None
+def _kept_or_made(key: Hashable, make: Callable[[], Compiled]) -> Compiled:
+    """A thread that asks for a kernel waits for the one that is making it."""
+    with _lock:
+        making = _making.setdefault(key, threading.Lock())
+    with making:
+        compiled = _kept.get(key) or make()
+        with _lock:
+            _kept[key] = _kept.pop(key, compiled)  # the last used comes last
+            if len(_kept) > _KEPT:
+                del _kept[next(iter(_kept))]
+    return compiled
+
+
+def _by_program(lower_for: Lowering, backend: Backend, is_brief: bool) -> Compiled:
+    try:
+        lowered = lower_for(backend)
+    except FmsjaxError:
+        raise
+    except Exception:  # `_compile` tells whether plain XLA may stand in
+        return _compile(lower_for, backend, None, is_brief)
+    if "callback" in (text := lowered.as_text()):  # the text does not show what a callback does
+        return _compile(lower_for, backend, None, is_brief)
+    program = repr((hashlib.sha256(text.encode()).hexdigest(), backend, lowered.out_tree))
+    make = partial(_loaded_or_compiled, lower_for, backend, program, is_brief)
+    return _kept_or_made((program, is_brief), make)
+
+
+def _loaded_or_compiled(
+    lower_for: Lowering, backend: Backend, name: str, is_brief: bool
 ) -> Compiled:
+    """Brief work takes the optimised kernel too, if that is there."""
+    entry = _entry(name, backend)
+    compiled = _load(entry, backend)
+    if is_brief and not compiled:
+        entry = _entry(f"{name} unoptimised", backend)
+        compiled = _load(entry, backend)
+    return compiled or _compile(lower_for, backend, entry, is_brief)
+
+
+def _compile(lower_for: Lowering, backend: Backend, entry: Path | None, is_brief: bool) -> Compiled:
+    def compile_for(form: Backend) -> Compiled:
+        options = COMPILER_OPTIONS | (UNOPTIMISED if is_brief else {})
+        return lower_for(form).compile(None if form.wide else options)
+
     announce_compilation()
     try:
         compiled = compile_for(backend)

@@ -20,10 +20,14 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 # A routine can neither start threads nor call XLA's libraries, which large arrays would invite.
-COMPILER_OPTIONS: dict[str, str | bool] = {
+COMPILER_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+# These compile several times as fast, and run several times as slowly. Results are the same.
+UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
+if jax.__version_info__ < (0, 11):  # later releases have only the newer emitters
+    UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
 
 
 def as_native_routine(

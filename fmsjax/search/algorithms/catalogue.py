@@ -1,12 +1,9 @@
-"""The algorithms by name, and their parameters checked."""
+"""The algorithms: ours by name, and users' by import path."""
 
-from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
-from fmsjax.errors import FmsjaxError, check_choice, shown, unknown
+from fmsjax.errors import FmsjaxError, check_choice, shown
+from fmsjax.imports import Plugin, is_path, plugin_of
 from fmsjax.search.algorithm import Algorithm, Parameters
 from fmsjax.search.algorithms import (
     hga,
@@ -19,7 +16,6 @@ from fmsjax.search.algorithms import (
     rules,
 )
 from fmsjax.search.algorithms.memetic import algorithm as memetic
-from fmsjax.shop.checks import check_whole, number_fault
 
 ALGORITHMS: dict[str, Algorithm[Any]] = {
     "memetic": memetic.ALGORITHM,
@@ -32,36 +28,25 @@ ALGORITHMS: dict[str, Algorithm[Any]] = {
     "hga": hga.ALGORITHM,
     "rules": rules.ALGORITHM,
 }
+_BUILT_IN = {name: Plugin(name, algorithm) for name, algorithm in ALGORITHMS.items()}
 
 
-def rate_names(name: str) -> list[str]:
-    """The parameters that are traced, so that searches may differ in them and share their code."""
-    known = fields(ALGORITHMS[name].parameters) if name in ALGORITHMS else ()
-    return [field.name for field in known if field.type is float]
-
-
-def parameters_for(name: str, given: Mapping[str, Any]) -> Parameters:
-    """The algorithm's parameters, with `given` over its defaults."""
-    check_choice(name, "algorithm", ALGORITHMS)
-    record = ALGORITHMS[name].parameters
-    known = {field.name: field for field in fields(record)}
-    values: dict[str, Any] = {}
-    for key, value in given.items():
-        if key not in known:
-            raise FmsjaxError(unknown(f"parameter of {name}", key, known))
-        field, what = known[key], key if key == "population" else f"algorithm.{key}"
-        if value is None:
-            continue
-        if "range" in field.metadata:
-            least, most = field.metadata["range"]
-            if field.type is not float:
-                check_whole(value, what, least, most)
-            elif number_fault(value, least) or value > most:
-                raise FmsjaxError(
-                    f"{what} is {shown(value)}; expected a number from {least:g} to {most:g}"
-                )
-            value = float(value) if field.type is float else int(value)
-        elif field.type is not str:
-            value = tuple(value) if isinstance(value, list | tuple | np.ndarray) else (value,)
-        values[key] = value
-    return record(**values)
+def algorithm_for(given: object) -> Plugin[Algorithm[Any]]:
+    """One of ours by its name, or a user's as an object or by its path."""
+    if not (isinstance(given, Algorithm | Plugin) or is_path(given)):
+        check_choice(given, "algorithm", ALGORITHMS)
+        return _BUILT_IN[str(given)]
+    plugin = plugin_of(given)
+    if not isinstance(plugin.value, Algorithm):
+        raise FmsjaxError(
+            f"algorithm {plugin.path} is a {type(plugin.value).__name__}; "
+            "expected an fmsjax.plugins.Algorithm"
+        )
+    record = plugin.value.parameters
+    is_record = isinstance(record, type) and issubclass(record, Parameters)
+    if not (is_record and "__dataclass_fields__" in vars(record)):
+        raise FmsjaxError(
+            f"the parameters of {plugin.path} are {shown(record)}; expected a frozen dataclass "
+            "that extends fmsjax.plugins.Parameters or Breeding"
+        )
+    return plugin

@@ -14,25 +14,24 @@ from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array, Float
 from fmsjax.search.algorithm import (
     Algorithm,
+    Breeding,
     Budget,
     Extra,
     Generation,
-    Parameters,
     Problem,
     State,
     probability,
     within,
 )
 from fmsjax.search.operators.archive import join, pick
-from fmsjax.search.operators.breeding import breed, fittest_first, mutator, scored_population
+from fmsjax.search.operators.breeding import Operators, fittest_first, offspring, scored_population
 from fmsjax.search.operators.crossover import one_job, two_point
 from fmsjax.search.operators.mutation import random_swap
 from fmsjax.shop.checks import check_number
 
 
 @dataclass(frozen=True)
-class Hga(Parameters):
-    crossover: float = probability(0.8)
+class Hga(Breeding):
     mutation: float = probability(0.4)  # per child
     weights: tuple[float, ...] | None = None  # one per objective; None weighs them equally
     alpha: float = within(0.5, 1e-12, 1e12)  # the worst individual's share of the wheel
@@ -77,16 +76,10 @@ def step(problem: Problem, parameters: Hga, state: State, key: Array, _: Budget)
     parents = roulette(
         selecting, scaled_fitness(cost(state.population.values), parameters.alpha), 2 * size
     )
-    cross = (
-        partial(two_point, shop, backend, encoding)
-        if encoding == "jobs"
-        else partial(one_job, shop, backend)
-    )
-    mutate = mutator(problem, random_swap, parameters.mutation, vehicles=False)
+    cross = two_point if encoding == "jobs" else one_job
     generate = partial(reorder, shop, backend, encoding, parameters.window)
-    children = breed(
-        problem, state, breeding, parents, cross, parameters.crossover, mutate, generate
-    )
+    operators = Operators(cross, random_swap, vehicles=False, finish=generate)
+    children = offspring(problem, parameters, state, breeding, parents, operators)
 
     # The children replace their parents, but for the best of them.
     pool = join(children, pick(scored_population(state, children), np.zeros(1, np.int32)))

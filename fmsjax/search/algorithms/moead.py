@@ -2,7 +2,6 @@
 with its neighbours. All subproblems take their turn at once, as a device needs."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from fmsjax.kernels.random import below, happens, many, split
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import (
     Algorithm,
+    Breeding,
     Budget,
     Extra,
     Generation,
@@ -21,16 +21,13 @@ from fmsjax.search.algorithm import (
     probability,
     within,
 )
-from fmsjax.search.algorithms.nsga2 import Nsga2
 from fmsjax.search.directions import directions
-from fmsjax.search.operators.archive import in_use, join, pick
-from fmsjax.search.operators.breeding import breed, mutator, scored_population
-from fmsjax.search.operators.crossover import two_point
-from fmsjax.search.operators.mutation import random_shift
+from fmsjax.search.operators.archive import in_use, pick
+from fmsjax.search.operators.breeding import offspring, pool_of
 
 
 @dataclass(frozen=True)
-class Moead(Nsga2):
+class Moead(Breeding):
     neighbours: int = within(10, 2, 256)  # subproblems, its own included
     locality: float = probability(0.9)  # that a mate is a neighbour, not any individual
 
@@ -55,13 +52,11 @@ def step(problem: Problem, parameters: Moead, state: State, key: Array, _: Budge
     coin, near, far = split(many(selecting, size), 3)
     is_near = happens(coin, parameters.locality)
     mates = jnp.where(is_near, neighbours[own, below(near, count)], below(far, size))
-    cross = partial(two_point, problem.shop, problem.backend, problem.encoding)
-    mutate = mutator(problem, random_shift, parameters.mutation, vehicles=True)
     parents = jnp.concatenate([own, mates])
-    children = breed(problem, state, breeding, parents, cross, parameters.crossover, mutate)
+    children = offspring(problem, parameters, state, breeding, parents)
 
-    population = scored_population(state, children)
-    pool, archived = join(children, population), state.archive.values
+    pool = pool_of(state, children)
+    archived = state.archive.values
     ideal = jnp.minimum(pool.values.min(axis=0), archived.min(axis=0))
     nadir = jnp.where(in_use(archived)[:, None], archived, ideal).max(axis=0)
     span = jnp.where(nadir > ideal, nadir, pool.values.max(axis=0)) - ideal

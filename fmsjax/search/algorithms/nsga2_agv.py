@@ -10,26 +10,21 @@ from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import (
     Algorithm,
-    Budget,
+    Breeding,
     Extra,
-    Generation,
-    Parameters,
     Problem,
-    State,
     probability,
     within,
 )
-from fmsjax.search.algorithms.nsga2 import generation
-from fmsjax.search.operators.breeding import mutator
-from fmsjax.search.operators.crossover import two_point
+from fmsjax.search.algorithms import nsga2
+from fmsjax.search.operators.breeding import Operators
 from fmsjax.search.operators.mutation import random_swap
 
 
 @dataclass(frozen=True)
-class Nsga2Agv(Parameters):
+class Nsga2Agv(Breeding):
     population: int = within(200, 2, 2**19)
     archive: int | None = within(200, 1, 2**16)
-    crossover: float = probability(0.8)
     mutation: float = probability(0.4)  # per child
 
 
@@ -37,10 +32,5 @@ def init(problem: Problem, _: Nsga2Agv, size: int, rng: np.random.Generator) -> 
     return random_genes(problem.shop, size, problem.encoding, rng) | FIRST_TO_ARRIVE, {}
 
 
-def step(problem: Problem, parameters: Nsga2Agv, state: State, key: Array, _: Budget) -> Generation:
-    cross = partial(two_point, problem.shop, problem.backend, problem.encoding)
-    mutate = mutator(problem, random_swap, parameters.mutation, vehicles=False)
-    return generation(problem, state, key, cross, parameters.crossover, mutate)
-
-
-ALGORITHM = Algorithm(Nsga2Agv, step, init)
+_OPERATORS = Operators(move=random_swap, vehicles=False)
+ALGORITHM = Algorithm(Nsga2Agv, partial(nsga2.step, operators=_OPERATORS), init)

@@ -1,7 +1,6 @@
 """Nidhiry and Saravanan (2014): a combined fitness, with non-dominated sorting now and then."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,23 +11,29 @@ from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import (
     Algorithm,
+    Breeding,
     Budget,
     Generation,
-    Parameters,
     Problem,
     Scored,
     State,
     probability,
     within,
 )
-from fmsjax.search.operators.archive import in_use, pick
-from fmsjax.search.operators.breeding import breed, fittest_first, mutator, survive, tournament
+from fmsjax.search.operators.archive import in_use, join, pick
+from fmsjax.search.operators.breeding import (
+    Operators,
+    fittest_first,
+    offspring,
+    survivors,
+    tournament,
+)
 from fmsjax.search.operators.crossover import one_point
 from fmsjax.search.operators.mutation import random_swap
 
 
 @dataclass(frozen=True)
-class Nsga2Cof(Parameters):
+class Nsga2Cof(Breeding):
     encoding: str = "jobs"
     tournament: float = probability(0.75)  # that the better of two wins
     crossover: float = probability(0.6)
@@ -46,14 +51,13 @@ def step(problem: Problem, parameters: Nsga2Cof, state: State, key: Array, _: Bu
     size = len(state.population.genes)
     selecting, breeding = split(key, 2)
     parents = tournament(selecting, size, 2 * size, parameters.tournament)
-    cross = partial(one_point, problem.shop, problem.backend, problem.encoding)
-    mutate = mutator(problem, random_swap, parameters.mutation, vehicles=False)
-    children = breed(problem, state, breeding, parents, cross, parameters.crossover, mutate)
+    operators = Operators(one_point, random_swap, vehicles=False)
+    children = offspring(problem, parameters, state, breeding, parents, operators)
 
     def sort_gathered() -> Scored:
         # Unused rows of the archive stand in as twins of its first point, which sort last.
         rows = jnp.arange(len(state.archive.genes), dtype=np.int32) * in_use(state.archive.values)
-        return survive(problem, state, pick(state.archive, rows), children)
+        return survivors(problem, state, join(pick(state.archive, rows), children))
 
     is_due = (state.generation >= 0) & ((state.generation + 1) % parameters.sort_every == 0)
     population = lax.cond(is_due, sort_gathered, lambda: children)

@@ -1,6 +1,6 @@
 """Bandyopadhyay (2012): order crossover, division mutation, and a sort after each of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import jax.numpy as jnp
@@ -13,9 +13,12 @@ from fmsjax.kernels.genes import job_of, without_lead
 from fmsjax.kernels.random import below, many, split
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import (
+    OPERATOR,
     Algorithm,
+    Breeding,
     Budget,
     Generation,
+    Operator,
     Parameters,
     Problem,
     Scored,
@@ -24,13 +27,13 @@ from fmsjax.search.algorithm import (
 )
 from fmsjax.search.operators.archive import join
 from fmsjax.search.operators.breeding import (
-    breed,
+    Operators,
+    offspring,
+    pool_of,
     scored_children,
-    scored_population,
-    survive,
+    survivors,
     tournament,
 )
-from fmsjax.search.operators.crossover import two_point
 from fmsjax.search.operators.mutation import reassign, swap
 
 
@@ -38,6 +41,7 @@ from fmsjax.search.operators.mutation import reassign, swap
 class Nsga2Division(Parameters):
     encoding: str = "jobs"
     crossover: float = probability(0.7)
+    cross: Operator | None = field(default=None, metadata=OPERATOR)
 
 
 def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
@@ -72,9 +76,9 @@ def step(
     size = len(state.population.genes)
     selecting, breeding, dividing, mutating = split(key, 4)
     parents = tournament(selecting, size, 2 * size)
-    cross = partial(two_point, shop, backend, encoding)
-    children = breed(problem, state, breeding, parents, cross, parameters.crossover)
-    population = survive(problem, state, children, scored_population(state, children))
+    crossing = Breeding(crossover=parameters.crossover, cross=parameters.cross)
+    children = offspring(problem, crossing, state, breeding, parents, Operators(move=None))
+    population = survivors(problem, state, pool_of(state, children))
 
     def mutate(key: Array, genes: Array, position: Array, job: Array) -> Array:
         distance = jnp.where(
@@ -93,9 +97,8 @@ def step(
     genes = population.genes[:, : shop.shape.tasks]
     moves = divide(problem, dividing, genes)
     mutants = spread(backend, share, many(mutating, size), genes, *moves)
-    return Generation(
-        survive(problem, state, mutants, population), join(children, mutants), 2 * size, state.extra
-    )
+    population = survivors(problem, state, join(mutants, population))
+    return Generation(population, join(children, mutants), 2 * size, state.extra)
 
 
 def evaluation_count(_: Problem, parameters: Nsga2Division) -> int:

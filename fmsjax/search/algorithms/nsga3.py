@@ -1,8 +1,5 @@
 """NSGA-III (Deb and Jain, 2014): NSGA-II with niches around reference directions for crowding."""
 
-from dataclasses import dataclass
-from functools import partial
-
 import jax.numpy as jnp
 import numpy as np
 
@@ -12,24 +9,16 @@ from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.random import below, many, split
 from fmsjax.kernels.sorting import added, changes, float_keys, order_by, restore
 from fmsjax.kernels.types import Array
-from fmsjax.search.algorithm import Algorithm, Budget, Extra, Generation, Problem, State
-from fmsjax.search.algorithms.nsga2 import Nsga2
+from fmsjax.search.algorithm import Algorithm, Breeding, Budget, Extra, Generation, Problem, State
 from fmsjax.search.directions import directions
-from fmsjax.search.operators.archive import join, pick
-from fmsjax.search.operators.breeding import breed, mutator, scored_population
-from fmsjax.search.operators.crossover import two_point
-from fmsjax.search.operators.mutation import random_shift
+from fmsjax.search.operators.archive import pick
+from fmsjax.search.operators.breeding import offspring, pool_of
 from fmsjax.search.operators.ranking import rank
 
 _MOST_DIRECTIONS = 1024
 
 
-@dataclass(frozen=True)
-class Nsga3(Nsga2):
-    pass
-
-
-def init(problem: Problem, _: Nsga3, size: int, rng: np.random.Generator) -> tuple[Array, Extra]:
+def init(problem: Problem, _: Breeding, size: int, rng: np.random.Generator) -> tuple[Array, Extra]:
     lines = directions(min(size, _MOST_DIRECTIONS), len(problem.objectives))
     unit_lines = lines / np.linalg.norm(lines, axis=1, keepdims=True)
     return random_genes(problem.shop, size, problem.encoding, rng), {"directions": unit_lines}
@@ -74,16 +63,14 @@ def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> A
     return order_by(backend, [group, (places((~is_nearest, 1), lot), bits), lot])
 
 
-def step(problem: Problem, parameters: Nsga3, state: State, key: Array, _: Budget) -> Generation:
+def step(problem: Problem, parameters: Breeding, state: State, key: Array, _: Budget) -> Generation:
     size = len(state.population.genes)
     selecting, breeding, niching = split(key, 3)
-    cross = partial(two_point, problem.shop, problem.backend, problem.encoding)
-    mutate = mutator(problem, random_shift, parameters.mutation, vehicles=True)
     parents = below(many(selecting, 2 * size), size)
-    children = breed(problem, state, breeding, parents, cross, parameters.crossover, mutate)
-    pool = join(children, scored_population(state, children))
+    children = offspring(problem, parameters, state, breeding, parents)
+    pool = pool_of(state, children)
     order = niched_first(problem.backend, niching, pool.values, state.extra["directions"])
     return Generation(pick(pool, order[:size]), children, size, state.extra)
 
 
-ALGORITHM = Algorithm(Nsga3, step, init)
+ALGORITHM = Algorithm(Breeding, step, init)

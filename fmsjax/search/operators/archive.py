@@ -26,10 +26,12 @@ def unscored(genes: Array, objectives: int) -> Scored:
 
 
 def join(*groups: Scored) -> Scored:
+    """The groups, one after another."""
     return Scored(*(jnp.concatenate(parts) for parts in zip(*groups, strict=True)))
 
 
 def pick(group: Scored, rows: Array) -> Scored:
+    """The individuals at these rows."""
     return jax.tree.map(lambda part: part.at[rows].get(mode="promise_in_bounds"), group)
 
 

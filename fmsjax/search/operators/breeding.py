@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -13,22 +15,37 @@ from fmsjax.kernels.backends.sharding import spread
 from fmsjax.kernels.evaluate import evaluate
 from fmsjax.kernels.genes import widened, without_lead
 from fmsjax.kernels.priorities import by_ranking
-from fmsjax.kernels.random import below, fork, happens, many, split
+from fmsjax.kernels.random import below, fork, happens, many, plain_key, split
 from fmsjax.kernels.sorting import float_keys, order_by
 from fmsjax.kernels.types import Array, Float
-from fmsjax.search.algorithm import Problem, Scored, State
+from fmsjax.search.algorithm import Breeding, Problem, Scored, State
 from fmsjax.search.focus import in_focus
 from fmsjax.search.operators.archive import join, pick
-from fmsjax.search.operators.mutation import reassign
+from fmsjax.search.operators.crossover import two_point
+from fmsjax.search.operators.mutation import random_shift, reassign
+from fmsjax.search.operators.orders import by_operator
 from fmsjax.search.operators.ranking import best_first
 
-Cross = Callable[[Array, Array, Array], Array]  # key, first parent, second parent
-Mutate = Callable[[Array, Array], Array]  # key, genes
+# The values of wrong genes. As the least of all, they reach the archive, and so the host.
+NO_CHROMOSOME = -3e300
+
+
+class Operators(NamedTuple):
+    """An algorithm's choice. The first two take the shop, the backend, the encoding and a key."""
+
+    cross: Callable[..., Array] = two_point  # and two parents
+    move: Callable[..., Array] | None = random_shift  # and a child; None mutates nothing
+    vehicles: bool = True  # whether a mutation may name a vehicle
+    finish: Callable[[Array], Array] = lambda genes: genes  # of all children, before scoring
+
+
+USUAL = Operators()
 
 
 def tournament(key: Array, size: int, count: int, pressure: Float = 1.0) -> Array:
-    """`count` winners of binary tournaments in a population that is sorted best first."""
-    one, other, coin = split(many(key, count), 3)
+    """The rows of `count` winners of binary tournaments among `size` individuals, best first.
+    The better of two wins with the probability `pressure`."""
+    one, other, coin = split(many(plain_key(key), count), 3)
     one, other = below(one, size), below(other, size)
     return jnp.where(happens(coin, pressure), jnp.minimum(one, other), jnp.maximum(one, other))
 
@@ -38,57 +55,82 @@ def sometimes(key: Array, rate: Float, change: Callable[[Array], Array], genes: 
     return lax.cond(happens(coin, rate), change, lambda _: genes, draws)
 
 
-def mutator(problem: Problem, move: Callable[..., Array], rate: Float, *, vehicles: bool) -> Mutate:
-    """With probability `rate` each, changes the order by `move` and reassigns a gene."""
-
-    def mutate(key: Array, genes: Array) -> Array:
-        def change(key: Array) -> Array:
-            return move(problem.shop, problem.backend, problem.encoding, key, genes)
-
-        order, choices = split(key, 2)
-        return reassign(
-            problem.shop, choices, sometimes(order, rate, change, genes), rate, vehicles
-        )
-
-    return mutate
-
-
-def breed(
+def offspring(
     problem: Problem,
+    parameters: Breeding,
     state: State,
     key: Array,
     parents: Array,
-    cross: Cross,
-    rate: Float,
-    mutate: Mutate = lambda _, genes: genes,
-    finish: Callable[[Array], Array] = lambda genes: genes,
+    operators: Operators = USUAL,
 ) -> Scored:
-    """A scored child per individual, spread over the devices. In generation 0 each individual
-    is its own child. `parents` holds twice as many rows of the population; `finish` sees all of
-    a device's children before they are scored."""
-    genes = state.population.genes[:, : problem.shop.shape.tasks]
+    """A scored child per individual. `parents` holds rows of the population: a mother for each
+    child, and then a father for each. In generation 0 each individual is its own child."""
+    shop = problem.shop
     backend = problem.backend
+    genes = state.population.genes[:, : shop.shape.tasks]
+    key = plain_key(key)
 
-    def child(own: Array) -> Array:
-        crossing, mutating = split(fork(key, own), 2)
-        mother, father = (take(genes, take(parents, own + first)) for first in (0, len(genes)))
-        crossed = sometimes(crossing, rate, lambda key: cross(key, mother, father), mother)
-        bred = jnp.where(state.generation < 0, take(genes, own), mutate(mutating, crossed))
-        return without_lead(problem.shop, bred)  # a lead suits only the order it was found in
+    def crossed(row: Array) -> Array:
+        mother = take(genes, take(parents, row))
+        father = take(genes, take(parents, row + len(genes)))
+
+        def cross(key: Array) -> Array:
+            if parameters.cross:
+                return by_operator(problem, parameters.cross, key, mother, father)
+            return operators.cross(shop, backend, problem.encoding, key, mother, father)
+
+        return sometimes(fork(fork(key, row), 0), parameters.crossover, cross, mother)
+
+    def mutated(row: Array, child: Array) -> Array:
+        def move(key: Array) -> Array:
+            if parameters.mutate:
+                return by_operator(problem, parameters.mutate, key, child)
+            assert operators.move is not None
+            return operators.move(shop, backend, problem.encoding, key, child)
+
+        if operators.move is not None:
+            ordering, choosing = split(fork(fork(key, row), 1), 2)
+            moved = sometimes(ordering, parameters.mutation, move, child)
+            child = reassign(shop, choosing, moved, parameters.mutation, operators.vehicles)
+        child = jnp.where(state.generation < 0, take(genes, row), child)
+        return without_lead(shop, child)  # a lead suits only the order it was found in
+
+    def for_all(function: Callable[..., Array], is_users: bool = False) -> Callable[..., Array]:
+        if is_users:  # it may sort or scatter, which no routine can
+            return jax.vmap(function)
+        return as_routine(backend, "breed", partial(each, backend, function))
 
     def share(rows: Array) -> Scored:
-        children = finish(as_routine(backend, "breed", partial(each, backend, child))(rows))
-        return scored_children(problem, children)
+        if parameters.cross or parameters.mutate:
+            children = for_all(crossed, bool(parameters.cross))(rows)
+            children = for_all(mutated, bool(parameters.mutate))(rows, children)
+        else:
+            children = for_all(lambda row: mutated(row, crossed(row)))(rows)
+        return scored_children(problem, operators.finish(children))
 
     return spread(backend, share, iota(len(genes)))
+
+
+def score(problem: Problem, genes: Array) -> Scored:
+    """(n, width) chromosomes with their values, for which the devices share the work."""
+    bare = without_lead(problem.shop, genes[:, : problem.shop.shape.tasks])
+    return spread(problem.backend, partial(scored_children, problem), bare)
 
 
 def scored_children(problem: Problem, genes: Array) -> Scored:
     """An earliest start suits only the order that it was found in, so children have none."""
     shop = problem.shop
-    placed = by_ranking(shop, problem.backend, genes) if problem.dispatches else genes
-    values = evaluate(shop, problem.backend, problem.objectives, widened(shop, placed))
-    return Scored(widened(shop, genes), values)
+    backend = problem.backend
+    checks = problem.exact_size is not None
+    children = widened(shop, genes)
+    placed = widened(shop, by_ranking(shop, backend, genes)) if problem.dispatches else children
+    values = evaluate(shop, backend, problem.objectives, placed, checks=checks)
+    if not checks:
+        return Scored(children, values)
+    checked = values
+    if problem.dispatches:  # the dispatcher makes a chromosome of anything
+        checked = evaluate(shop, backend, ["makespan"], children, checks=True)
+    return Scored(children, jnp.where(jnp.isnan(checked), NO_CHROMOSOME, values))
 
 
 def scored_population(state: State, children: Scored) -> Scored:
@@ -101,13 +143,17 @@ def scored_population(state: State, children: Scored) -> Scored:
     )
 
 
-def survive(problem: Problem, state: State, children: Scored, population: Scored) -> Scored:
-    """NSGA-II's elitist survival. A child replaces a parent with the same values."""
-    pool = join(children, population)
-    return pick(
-        pool,
-        best_first(problem.backend, in_focus(pool.values, state.extra))[: len(population.genes)],
-    )
+def pool_of(state: State, children: Scored) -> Scored:
+    """The children, one per individual, and then the population. In generation 0, the children
+    twice."""
+    return join(children, scored_population(state, children))
+
+
+def survivors(problem: Problem, state: State, pool: Scored) -> Scored:
+    """NSGA-II's elitist survival: the best of `pool`, by front and then by crowding distance.
+    Of two with equal values the earlier stays."""
+    order = best_first(problem.backend, in_focus(pool.values, state.extra))
+    return pick(pool, order[: len(state.population.genes)])
 
 
 def fittest_first(problem: Problem, group: Scored, fitness: Array) -> Scored:

@@ -59,7 +59,9 @@ def job_based(shop: ShopArrays, backend: Backend, key: Array, first: Array, seco
     return keep_jobs(shop, backend, first, second, in_half(first), in_half(second))
 
 
-def one_job(shop: ShopArrays, backend: Backend, key: Array, first: Array, second: Array) -> Array:
+def one_job(
+    shop: ShopArrays, backend: Backend, _: str, key: Array, first: Array, second: Array
+) -> Array:
     """Keeps one random job."""
     job = below(key, shop.count.jobs)
     return keep_jobs(

@@ -1,16 +1,14 @@
-const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"];
-
 function drawProblem({ objectives, groups, heat }, index) {
   const views = [];
   const view = (title, traces, layout) => views.push([traces, { title: { text: title, font: { size: 13 } }, ...layout }]);
-  const perGroup = (trace) => groups.map((group, k) => ({
-    name: safe(group.label), marker: { color: COLOURS[k], size: 4 }, line: { color: COLOURS[k], shape: "hv" },
+  const perGroup = (trace) => groups.map((group) => ({
+    name: safe(group.label), marker: { color: group.colour, size: 4 }, line: { color: group.colour, shape: "hv" },
     hoverlabel: { namelength: -1 }, ...trace(group),
   }));
-  groups.forEach((group, k) => {
+  groups.forEach((group) => {
     const entry = byId(`legend-${index}`).appendChild(document.createElement("span"));
     entry.textContent = `\u25a0 ${group.label}`;
-    entry.style.cssText = `color: ${COLOURS[k]}; margin-right: 1.2em; display: inline-block`;
+    entry.style.cssText = `color: ${group.colour}; margin-right: 1.2em; display: inline-block`;
   });
   pairsOf(objectives.length).slice(0, groups[0].surfaces.length).forEach(([x, y], pair) => {
     const traces = perGroup(({ surfaces }) => ({ x: column(surfaces[pair], 0), y: column(surfaces[pair], 1), mode: "lines+markers" }));

@@ -33,6 +33,7 @@ _COUNTED_SPEED = 0.25e9  # work per second
 _COUNTED_CORES = 64
 _SPEEDS = (1e7, 5e9)
 _SPEED_MEMORY = 0.3
+_FEWEST_GENERATIONS = 16  # however small the budget, so that the history gives a curve
 _METHODS = "method_count"  # in a state's `extra`
 
 
@@ -60,7 +61,10 @@ def next_generation(
         else:
             context = _after(context, episode)
     going += [next_episode(context, rng) for _ in range(workers - len(going))]
-    allowances = map(partial(_allowance, context, parameters, workers), going, rng.spawn(workers))
+    total = int(state.evaluations) + int(budget.evaluations)
+    allowances = map(
+        partial(_allowance, context, parameters, workers, total), going, rng.spawn(workers)
+    )
     with ThreadPoolExecutor(core_count()) as threads:
         turns, found = zip(*threads.map(partial(_work, context), going, allowances), strict=True)
     learn(local, experience, list(turns), [_gain(context.front, each.values) for each in found])
@@ -86,8 +90,14 @@ def _after(context: Context, ended: Episode) -> Context:
 
 
 def _allowance(
-    context: Context, parameters: Memetic, workers: int, episode: Episode, rng: np.random.Generator
+    context: Context,
+    parameters: Memetic,
+    workers: int,
+    total: int,
+    episode: Episode,
+    rng: np.random.Generator,
 ) -> Allowance:
+    """What a worker may do in this generation, of a run with a `total` of evaluations."""
     budget = context.budget
     experience = context.experience
     usual, least = np.multiply(_SECONDS_PER_TASK, context.local.relaxation.tasks)
@@ -97,8 +107,10 @@ def _allowance(
     work *= np.clip((core_count() if budget.is_timed else _COUNTED_CORES) / workers, 0.125, 1)
     moves = -(-int(budget.evaluations) // workers)
     end = episode.phase(float(budget.spent + budget.pace), ahead=1)
-    if moves <= experience.moves[episode.kind]:
+    most = -(-total // (_FEWEST_GENERATIONS * workers))
+    if moves <= min(experience.moves[episode.kind], most):
         end = 1.0
+    moves = min(moves, most)
     if parameters.steps:
         work = 2**60
         moves = min(moves, parameters.steps * parameters.neighbours)

@@ -115,6 +115,8 @@ def _local_problem(problem: Problem) -> LocalProblem:
     pieces = EVENTS if may_overtake or not relaxation.vehicles else TASKS
     pieces = JOBS if problem.encoding == "jobs" else pieces
     methods = applicable(relaxation, measures, pieces == JOBS)
+    if problem.shop.constraints:  # no other method sees them
+        methods = dict(sorted((methods | {Method.SAMPLING: np.arange(len(measures))}).items()))
     for method in _misled(shop, relaxation):
         methods.pop(method, None)
     return LocalProblem(

@@ -67,7 +67,8 @@ def sample(
     shares = np.array([cooling.first, cooling.last], np.float64)
     key = np.array(rng.integers(2**64, dtype=np.uint64))
     arguments = (replace(problem, shop=shop), target, nearest, shares, np.array(steps), key, start)
-    end = cache.call(_anneal, backend, (), *arguments, on_disk=not has_custom(problem.objectives))
+    has_user_code = has_custom(shop, problem.objectives)
+    end = cache.call(_anneal, backend, (), *arguments, has_user_code=has_user_code)
     found = np.asarray(end.found)[np.asarray(end.costs) < np.inf, : len(genes)]
     return np.asarray(end.genes)[: len(genes)], float(end.uphill), found
 

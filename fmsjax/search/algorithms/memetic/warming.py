@@ -48,7 +48,7 @@ _SLOWEST_FIRST = (
 def compile_searches(problem: Problem) -> None:
     _compile_once(has_rules=bool(local_problem(problem).shop.model.variant))
     compile_dispatching(problem)
-    if needs_decoder(problem.objectives):
+    if needs_decoder(problem.shop, problem.objectives):
         _try_out(only_sampling(local_problem(problem)), Method.SAMPLING)
 
 

@@ -1,0 +1,1 @@
+"""A researcher's own package: an algorithm, a mutation, an objective and a constraint."""
