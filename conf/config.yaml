@@ -14,6 +14,7 @@ vehicles: null
 due_step: null
 previous: null  # a plan or a run folder to go on from
 now: null  # what began before it is kept
+begun_setups: null  # keep or redo; by default a shop with dates keeps them
 
 # Tables in files of their own.
 layout: null

@@ -27,8 +27,11 @@ if TYPE_CHECKING:
     from fmsjax.comparing import compare
     from fmsjax.dispatching import from_priorities
     from fmsjax.evaluating import evaluator
+    from fmsjax.exporting import changes, export
     from fmsjax.kernels.custom import Schedule
     from fmsjax.kernels.genes import Population
+    from fmsjax.planning.board.serving import board
+    from fmsjax.planning.promises import promise
     from fmsjax.populations import encode, from_keys, key_count, random_population
     from fmsjax.reading import read
     from fmsjax.results.result import Result, load
@@ -59,10 +62,13 @@ __all__ = [
     "Schedule",
     "Shop",
     "Transport",
+    "board",
+    "changes",
     "compare",
     "decode",
     "encode",
     "evaluator",
+    "export",
     "from_keys",
     "from_priorities",
     "generate",
@@ -72,6 +78,7 @@ __all__ = [
     "plot_front",
     "plot_gantt",
     "plugins",
+    "promise",
     "random_population",
     "read",
     "risk",
@@ -84,6 +91,9 @@ _HOMES = {
     "analysis.pick": ("pick",),
     "dispatching": ("from_priorities",),
     "evaluating": ("evaluator",),
+    "exporting": ("changes", "export"),
+    "planning.board.serving": ("board",),
+    "planning.promises": ("promise",),
     "reading": ("read",),
     "kernels.custom": ("Schedule",),
     "kernels.genes": ("Population",),

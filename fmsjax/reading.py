@@ -6,11 +6,18 @@ from fmsjax.errors import FmsjaxError
 from fmsjax.formats import read as formats
 from fmsjax.shop.model import Shop
 
-OPTIONS = ("instance", *formats.OPTIONS, "previous", "now")
+OPTIONS = ("instance", *formats.OPTIONS, "previous", "now", "begun_setups")
 FILES = ("instance", *formats.TABLES, "previous")
 
 
-def read(instance: Any, *, previous: Any = None, now: Any = None, **options: Any) -> Shop:
+def read(
+    instance: Any,
+    *,
+    previous: Any = None,
+    now: Any = None,
+    begun_setups: str | None = None,
+    **options: Any,
+) -> Shop:
     """Reads a bundled shop, a file, an open file, a data frame or an Arrow table.
 
     `options` are the command line's settings, such as `layout=`, `start=` or
@@ -30,4 +37,4 @@ def read(instance: Any, *, previous: Any = None, now: Any = None, **options: Any
 
     plan = open_plan(previous, options)
     shop = formats.read_shop(instance, options, {"start": plan.start} if plan.start else {})
-    return with_previous(shop, plan, now, options.get("dates"))
+    return with_previous(shop, plan, now, options.get("dates"), begun_setups)

@@ -11,7 +11,6 @@ import numpy as np
 from fmsjax.errors import FmsjaxError, shown, warn
 from fmsjax.imports import notice_edits
 from fmsjax.kernels.arrays import for_backend
-from fmsjax.kernels.backends.backend import device_name
 from fmsjax.kernels.chromosomes import to_lists
 from fmsjax.kernels.custom import ObjectiveGiven, check_numbers
 from fmsjax.kernels.genes import Population, widened, without_lead
@@ -20,13 +19,11 @@ from fmsjax.kernels.tables.recent import tabled
 from fmsjax.populations import genes_of, population_of
 from fmsjax.results.breaches import none_found
 from fmsjax.results.result import Result
-from fmsjax.run.collect import front_of, result_of
-from fmsjax.run.history import record
+from fmsjax.run.collect import front_of, result_of, run_of
 from fmsjax.run.loop import Run, counts, slices
 from fmsjax.run.settings import SearchSettings
 from fmsjax.run.spec import AnySpec, make_spec, on_devices
-from fmsjax.search.algorithm import Algorithm, Scored, State
-from fmsjax.search.pacing import Island
+from fmsjax.search.algorithm import Algorithm, Scored
 from fmsjax.search.rankings import as_rankings, schedules_of
 from fmsjax.search.stop import Stop
 from fmsjax.shop.checks import check_number, check_whole
@@ -81,14 +78,7 @@ def solve(
     stop = Stop(seconds, generations, evaluations, stagnation, target)
     settings = SearchSettings(objectives, algorithm, parameters, encoding, None, seed, device, stop)
     settings = replace(settings, scenarios=scenarios, spread=spread, constraints=constraints)
-    shop = validate(shop)
-    if previous is not None:
-        from fmsjax.replanning.matching import with_previous
-        from fmsjax.replanning.plans import open_plan
-
-        shop = with_previous(shop, open_plan(previous, {}), now)
-    elif now is not None:
-        raise FmsjaxError("now is set, but no previous plan; set previous= too")
+    shop = going_on_from(shop, previous, now)
     if isinstance(initial, Result):
         initial = _initial_of(shop, initial)
     spec = _spec_for(shop, settings, initial)
@@ -98,6 +88,19 @@ def solve(
         if callback and _asks_to_stop(callback, spec, run):
             break
     return _finished(result_of(spec, run))
+
+
+def going_on_from(shop: Shop, previous: Any, now: Any) -> Shop:
+    """The shop, checked, and with the `previous` plan if there is one."""
+    shop = validate(shop)
+    if previous is None and now is not None:
+        raise FmsjaxError("now is set, but no previous plan; set previous= too")
+    if previous is None:
+        return shop
+    from fmsjax.replanning.matching import with_previous
+    from fmsjax.replanning.plans import open_plan
+
+    return with_previous(shop, open_plan(previous, {}), now)
 
 
 def decode(
@@ -132,13 +135,7 @@ def decode(
     spec = _spec_for(validate(shop), settings, population)
     scored = _scored(spec, population)
     size = len(scored.genes)
-    zero = np.array(0)
-    count = int(evaluations or size)
-    spent = float(seconds or 0)
-    state = State(zero, zero, np.array(count), zero, scored, scored, {})
-    values = spec.shown(scored.values)
-    history = record(None, (0, count, spent), values, values, spec.bounds)
-    run = Run((Island(state),), spent, device=device_name(spec.problem.backend), history=history)
+    run = run_of(spec, scored, int(evaluations or size), float(seconds or 0))
     label = replace(settings, algorithm="decode", population=size)
     if algorithm is not None:  # its fronts differ in size, which must not split its group
         label = replace(settings, algorithm=algorithm, parameters={"outside": True})

@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_HOURS = re.compile(r"[+-]?[\d,.]+ h")
 
 
 def printable(text: str) -> str:
@@ -33,7 +34,7 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     lines = [[_text(cell) for cell in row] for row in (header, *rows)]
     for column in range(len(header)):
         width = max(_width(line[column]) for line in lines)
-        is_number = any(isinstance(row[column], int | float) for row in rows)
+        is_number = any(_is_number(row[column]) for row in rows)
         for line in lines:
             gap = " " * (width - _width(line[column]))
             line[column] = gap + line[column] if is_number else line[column] + gap
@@ -52,6 +53,10 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     csv.writer(stream := io.StringIO()).writerows(map(inert, row) for row in (header, *rows))
     text = stream.getvalue()
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) or bool(_HOURS.fullmatch(str(cell)))
 
 
 def _text(cell: Any) -> str:

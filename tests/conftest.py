@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -57,3 +58,35 @@ def ft06():
     import fmsjax
 
     return fmsjax.solve(fmsjax.read("ft06-agv"), algorithm="nsga2", generations=60)
+
+
+@pytest.fixture
+def browse(here):
+    """Opens a file or a board, and fails the test on any error, dialog or request beyond that."""
+    from playwright.sync_api import Error, sync_playwright
+
+    # No name resolves, so neither the page nor the browser can reach anything else.
+    rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    with sync_playwright() as playwright:
+        try:
+            path = shutil.which("chromium") or shutil.which("google-chrome")
+            browser = playwright.chromium.launch(executable_path=path, args=[rules])
+        except Error:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip("needs Chromium: install it, or run `playwright install chromium`")
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        allowed = ["file:", "data:"]
+        trouble = []
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: (trouble.append(dialog), dialog.dismiss()))
+        page.on("request", lambda r: r.url.startswith(tuple(allowed)) or trouble.append(r.url))
+
+        def opened(name):
+            address = name if name.startswith("http:") else (here / name).as_uri()
+            allowed.append(address.partition("?")[0])
+            page.goto(address)
+            return page
+
+        yield opened
+        assert not trouble

@@ -317,6 +317,8 @@ def renamed(result, old, new):
     """The result with one job under another name."""
 
     def rename(table):
+        if table is None:
+            return None
         names = [new if name == old else name for name in table["job"].to_pylist()]
         return table.set_column(table.column_names.index("job"), "job", pa.array(names))
 
@@ -325,3 +327,10 @@ def renamed(result, old, new):
     return replace(
         result, shop=shop, operations=rename(result.operations), trips=rename(result.trips)
     )
+
+
+def places_in(result, solution=None):
+    """By job and operation, the machine and the start in one schedule: by default `pick`'s."""
+    solution = fmsjax.pick(result) if solution is None else solution
+    rows = (row for row in result.operations.to_pylist() if row["solution"] == solution)
+    return {(row["job"], row["operation"]): (row["machine"], row["start"]) for row in rows}

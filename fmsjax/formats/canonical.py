@@ -69,9 +69,9 @@ def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
         document["transport"] = fields_of(shop.transport, _TRANSPORT, ("power",))
     if plan := shop.previous:
         rows = {"operations": _plain(plan.operations), "trips": _plain(plan.trips)}
-        rows |= given(crews=_plain(plan.crews))
+        rows |= given(crews=_plain(plan.crews), begun_setups=_plain(plan.begun_setups))
         document |= newer(previous=given(now=plan.now) | rows)
-    if (plan and plan.crews) or set(shop.objectives) & set(UNRESERVED):
+    if (plan and (plan.crews or plan.begun_setups)) or set(shop.objectives) & set(UNRESERVED):
         versions.add(3)
     return {"format": FORMATS[max(versions) - 1], **document}
 

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from fmsjax.errors import FmsjaxError, check_choice, shown
-from fmsjax.formats.text.cells import CellError, Habits, to_date
+from fmsjax.formats.text.cells import CellError, Habits, is_number, to_date
 from fmsjax.formats.text.units import SECONDS
 from fmsjax.shop.checks import check_number, check_whole
+from fmsjax.shop.dates import time_at
+from fmsjax.shop.model import Shop
 
 CHOICES = {
     "time_per": ("unit", "lot"),
@@ -90,3 +92,18 @@ def _group(given: Mapping[str, Any], name: str) -> dict[str, str]:
     if not isinstance(group := given.get(name, {}), Mapping):
         raise FmsjaxError(f"{name} is {shown(group)}; expected keys like {name}.time=")
     return {key: str(value) for key, value in group.items() if value is not None}
+
+
+def time_of(shop: Shop, given: Any, what: str, dates: str | None = None) -> float:
+    """A setting that is a time on the shop's clock, or a date."""
+    if isinstance(given, str) and is_number(given):
+        given = float(given.replace(",", "."))
+    if not isinstance(given, Real):
+        moment = moment_of(given, what, dates)
+        if shop.start is None or moment < shop.start:
+            raise FmsjaxError(
+                f"{what} is {shown(str(given))}; expected a number, or a date from start= on"
+            )
+        given = time_at(moment, shop.start, shop.day)
+    check_number(given, what)
+    return float(given)

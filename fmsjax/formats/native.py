@@ -14,6 +14,7 @@ from fmsjax.shop.dates import time_at
 from fmsjax.shop.keys import Kind, keys_of
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
+    BegunSetup,
     Calendar,
     Crew,
     Job,
@@ -278,11 +279,13 @@ _CREW = {
     "operation": _number,
     **dict.fromkeys(("resources", "setup_resources"), _list_of(_text)),
 }
+_BEGUN_SETUP = {"job": _text, "operation": _number, "machine": _text, "left": _number}
 _PLAN = {
     "now": _number,
     "operations": _rows_of(Visit),
     "trips": _rows_of(Trip),
     "crews": _list_of(_records(Crew, _CREW, "job", "operation")),
+    "begun_setups": _list_of(_records(BegunSetup, _BEGUN_SETUP, *_BEGUN_SETUP)),
 }
 _TRANSPORT = {
     "vehicles": _number,

@@ -118,3 +118,4 @@ class Previous(NamedTuple):
     moves: Array  # 1 if the row's machine is another than the plan's, else 0
     shared: Array  # () float64: the tasks of both plans, and at least 1
     genes: Array  # (few, tasks) chromosomes that come close to it
+    events: Array  # (2 * tasks,) in its order: a task, or for its trip the count of tasks plus that

@@ -1,35 +1,41 @@
 """Matches an earlier plan to today's shop, in which jobs may be new, gone or changed."""
 
-import math
 from dataclasses import replace
 from datetime import datetime
-from numbers import Real
 from typing import Any
 
-from fmsjax.errors import FmsjaxError, listing, shown
-from fmsjax.formats.hints import moment_of
+from fmsjax.errors import FmsjaxError, listing
+from fmsjax.formats.hints import time_of
 from fmsjax.formats.planner.form import listed
 from fmsjax.formats.planner.reading import Names
-from fmsjax.formats.text.cells import CellError, is_number
+from fmsjax.formats.text.cells import CellError
+from fmsjax.replanning.begun_setups import with_begun_setups
+from fmsjax.replanning.edited_rows import Edit, with_edits
 from fmsjax.replanning.plans import OldPlan, Record
-from fmsjax.shop.calendars import needed
-from fmsjax.shop.checks import check_number
-from fmsjax.shop.dates import time_at, time_text
+from fmsjax.shop.actual_times import conflicts_text, contradictions, under_downtime
+from fmsjax.shop.dates import time_at
 from fmsjax.shop.model import Crew, Job, Plan, Shop, Trip, Visit, label_of, pieces_of
-from fmsjax.shop.past import kept_work, load_openers, open_times, past_of, stranded_trips
+from fmsjax.shop.past import past_of, stranded_trips
 from fmsjax.shop.skills import has_skills
 from fmsjax.shop.validate import validate
-from fmsjax.views.plan import CREW
+from fmsjax.views.plan import CREW, SETUP_BEGUN
+
+_ROUNDING = 1e-3  # of a number, by a spreadsheet that saves a CSV file
 
 
-def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) -> Shop:
+def with_previous(
+    shop: Shop, old: OldPlan, now: Any, dates: str | None = None, begun_setups: str | None = None
+) -> Shop:
     """`shop` must be valid, and so is the result."""
     shop = replace(shop, start=shop.start or old.start)
-    clock, jobs = _Clock(shop, old.start), _jobs_of(shop, old.operations)
+    clock, jobs = PlanClock(shop, old.start), _jobs_of(shop, old.operations)
     stations = shop.transport.stations if shop.transport else ()
     places = Names([*(machine.name for machine in shop.machines), *stations])
     visits, trips, lost = [], [], dict[str, None]()
     crews = []
+    edits = []
+    set_up = set()
+    names_people = has_skills(shop)
     people = Names(resource.name for resource in shop.resources)
     for record in sorted(old.operations, key=lambda record: record.get("turn") or 0):
         job, numbers = jobs.get(record["job"], (None, {}))
@@ -38,7 +44,11 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
         ):
             machine = _find(places, record["machine"])
             visits.append(_visit(shop, job, number, machine, record, clock))
-            if has_skills(shop):
+            if edit := _edit(visits[-1], record, clock):
+                edits.append(edit)
+            if record.get(SETUP_BEGUN):
+                set_up.add((job.name, number))
+            if names_people:
                 crews.append(Crew(job.name, number, *(_crew(people, record, key) for key in CREW)))
         else:
             lost[record["job"] + (f" {record['operation']}" if job else "")] = None
@@ -53,14 +63,26 @@ def with_previous(shop: Shop, old: OldPlan, now: Any, dates: str | None = None) 
     if not any(record.get("turn") for record in old.operations):
         visits.sort(key=lambda visit: visit.start)
 
-    shop = with_plan(shop, Plan(tuple(visits), tuple(trips), _now(shop, now, dates), tuple(crews)))
-    _check_running(shop)
-    past, new = past_of(shop), shop.operation_count - len(visits)
+    moment = None if now is None else time_of(shop, now, "now", dates)
+    plan = Plan(tuple(visits), tuple(trips), moment, tuple(crews))
+    past = past_of(replace(shop, previous=plan))
+    if conflicts := [
+        *contradictions(shop, past),
+        *under_downtime(replace(shop, previous=plan), past),
+    ]:
+        raise FmsjaxError(conflicts_text(conflicts))
+    plan = with_begun_setups(shop, plan, set_up, begun_setups)
+    shop = with_edits(with_plan(shop, plan), edits)
+    new = shop.operation_count - len(visits)
     kept, gone = len(past.visits), f"; no longer in the shop: {listing(lost)}" * bool(lost)
     line = (
         f"previous plan: {kept:,} operations kept, {len(visits) - kept:,} open, {new:,} new{gone}"
     )
-    return replace(shop, reading=(*shop.reading, line))
+    lines = [line]
+    if plan.begun_setups:
+        count = len(plan.begun_setups)
+        lines.insert(0, f"previous plan: {count} begun setups count (begun_setups=redo stops that)")
+    return replace(shop, reading=(*shop.reading, *lines))
 
 
 def with_plan(shop: Shop, plan: Plan) -> Shop:
@@ -70,7 +92,7 @@ def with_plan(shop: Shop, plan: Plan) -> Shop:
     return validate(replace(shop, previous=replace(plan, trips=trips)))
 
 
-class _Clock:
+class PlanClock:
     """The old plan's times on today's scale, whose zero may lie elsewhere."""
 
     def __init__(self, shop: Shop, old_start: datetime | None) -> None:
@@ -126,7 +148,9 @@ def _jobs_of(shop: Shop, operations: list[Record]) -> dict[str, tuple[Job, dict[
     return found
 
 
-def _visit(shop: Shop, job: Job, number: int, machine: str, record: Record, clock: _Clock) -> Visit:
+def _visit(
+    shop: Shop, job: Job, number: int, machine: str, record: Record, clock: PlanClock
+) -> Visit:
     """Edited times may contradict those that were left as they were, which then give way."""
     start, end = clock.time(record, "start"), clock.time(record, "end")
     setup_end = min(clock.time(record, "setup_end", start), start)
@@ -145,48 +169,17 @@ def _visit(shop: Shop, job: Job, number: int, machine: str, record: Record, cloc
     )
 
 
-def _now(shop: Shop, now: Any, dates: str | None) -> float | None:
-    if now is None:
+def _edit(visit: Visit, record: Record, clock: PlanClock) -> Edit | None:
+    """None for a row that is as it was written, and for one without a `check`."""
+    if (written := record["written"]) is None:
         return None
-    if isinstance(now, str) and is_number(now):
-        now = float(now.replace(",", "."))
-    if not isinstance(now, Real):
-        moment = moment_of(now, "now", dates)
-        if shop.start is None or moment < shop.start:
-            raise FmsjaxError(
-                f"now is {shown(str(now))}; expected a number, or a date from start= on"
-            )
-        now = time_at(moment, shop.start, shop.day)
-    check_number(now, "now")
-    return float(now)
-
-
-def _check_running(shop: Shop) -> None:
-    """A plan that knew of some downtime has left room for it, and so has one that was mended."""
-    past, machines = past_of(shop), {machine.name: machine for machine in shop.machines}
-    modes = [mode for _, mode in kept_work(shop, past)]
-    openers = load_openers(shop, past.visits)
-    longest: dict[int, float] = {}  # per load
-    for opener, mode in zip(openers, modes, strict=True):
-        longest[opener] = max(longest.get(opener, 0), mode.time)
-    for visit, mode, opener in zip(past.visits, modes, openers, strict=True):
-        machine = machines[visit.machine]
-        for begin, end in machine.down if visit.end > past.now else ():
-            work = [(visit.machine, needed(mode.needs), visit.start, visit.end)]
-            others = replace(machine, down=[s for s in machine.down if tuple(s) != (begin, end)])
-            [left], [unbroken] = (
-                open_times(replace(shop, machines=[m]), work) for m in (machine, others)
-            )
-            job = next(job for job in shop.jobs if job.name == visit.job)
-            length = longest[opener] * pieces_of(job, machine) / machine.speed
-            has_no_room = (
-                unbroken < length or math.isclose(unbroken, length) or begin < visit.end <= end
-            )
-            if end > past.now and left < unbroken - 1e-9 and has_no_room:
-                raise FmsjaxError(
-                    f"job {shown(job.name)}, operation {label_of(job, visit.operation)} runs on "
-                    f"{shown(machine.name)} until {time_text(shop, visit.end)}, but the machine is "
-                    f"down from {time_text(shop, begin)} to {time_text(shop, end)}. In the "
-                    "previous plan, edit its end to when it will really end, or delete its row to "
-                    "have it planned anew"
-                )
+    start = record.get("start") if written.start is None else written.start
+    if not isinstance(start, int | float):
+        return None
+    old_start = start + clock.shift
+    has_other_start = abs(visit.start - old_start) > _ROUNDING
+    has_other_end = abs(visit.end - (record.get("end") or 0) - clock.shift) > _ROUNDING
+    has_other_machine = not written.is_machine(record["machine"], visit.machine)
+    if has_other_start or has_other_end or has_other_machine or not record["by_date"]:
+        return Edit(record["place"], visit, old_start, has_other_start, has_other_machine)
+    return None

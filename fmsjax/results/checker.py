@@ -76,6 +76,9 @@ class _Check:
         # When a kept operation's part leaves may depend on the new plan.
         self.kept: set[tuple[Any, ...]] = {v[:-1] for v in plan.operations if v.start < self.now}
         self.kept |= {trip for trip in plan.trips if trip.depart < self.now}
+        self.setups_left = {
+            (setup.job, setup.operation, setup.machine): setup.left for setup in plan.begun_setups
+        }
         lags = (op.lag for job in shop.jobs for op in job.operations)
         self.clock = Clock(shop, 2 * horizon + max(lags) + 1)
         self.jobs = {job.name: job for job in shop.jobs}
@@ -154,7 +157,10 @@ class _Check:
             self.not_before(visit.start, visit.setup_end, visit, "starts before it is set up")
             hours = self.clock.of(name, mode.setup_needs)
             setup = self.advance(visit, hours, visit.setup_start, visit.setup_end, "the setup")
-            self.equal(setup, setups.get(op.family or "", 0) + mode.setup, visit, "the setup")
+            needed_setup = setups.get(op.family or "", 0) + mode.setup
+            if all(map(self.is_kept, before)):
+                needed_setup = self.setups_left.get(visit[:3], needed_setup)
+            self.equal(setup, needed_setup, visit, "the setup")
             for needs, span in ((mode.setup_needs, visit[4:6]), (mode.needs, visit[6:8])):
                 for resource, units in (needs or {}).items():
                     self.held[resource, "resource"].append((*span, units, self.is_kept(visit)))

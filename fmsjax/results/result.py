@@ -47,7 +47,7 @@ _COLUMNS = {
     "migrations": ("generation", "source", "destination"),
     "snapshots": ("evaluations", "seconds"),
 }
-_FILES = ("run.json", "instance.json", "sweep.json", "report.html", "checkpoint.npz")
+_FILES = ("run.json", "instance.json", "sweep.json", "board.json", "report.html", "checkpoint.npz")
 
 Folder = str | os.PathLike[str]
 

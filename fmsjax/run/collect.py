@@ -21,19 +21,24 @@ from fmsjax.kernels.scalar.chromosomes import split_chromosomes
 from fmsjax.kernels.scalar.decoding import objective_values
 from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.tables.scalar import scalar_shop
+from fmsjax.memo import for_last
 from fmsjax.results.gaps import gap_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
 from fmsjax.results.verify import checked
 from fmsjax.run.fresh import fresh_values
-from fmsjax.run.history import history_table, snapshot_table
+from fmsjax.run.history import history_table, record, snapshot_table
 from fmsjax.run.loop import Run, counts, is_done
 from fmsjax.run.migration import LOG_COLUMNS
 from fmsjax.run.schedules import schedule_tables
 from fmsjax.run.spec import AnySpec
-from fmsjax.search.algorithm import Problem, Scored
+from fmsjax.search.algorithm import Problem, Scored, State
 from fmsjax.search.arrivals import selected, stacked
+from fmsjax.search.pacing import Island
 from fmsjax.search.rankings import schedules_of
+from fmsjax.shop.objectives import names_objectives
 from fmsjax.violations import BROKEN
+
+_fingerprint = for_last(fingerprint)
 
 
 def info_of(spec: AnySpec) -> dict[str, Any]:
@@ -44,9 +49,10 @@ def info_of(spec: AnySpec) -> dict[str, Any]:
         "format": FORMAT,
         "status": "interrupted",
         "instance": spec.shop.name,
-        "fingerprint": fingerprint(spec.shop),
+        "fingerprint": _fingerprint(spec.shop),
         "objectives": [name_of(objective) for objective in problem.objectives],
         "custom_objectives": [name_of(o) for o in problem.objectives if isinstance(o, Custom)],
+        "default_objectives": spec.settings.objectives is None and not names_objectives(spec.shop),
         "generations": 0,
         "evaluations": 0,
         "search_seconds": 0.0,
@@ -76,6 +82,15 @@ def front_of(spec: AnySpec, run: Run) -> Scored:
     archives = stacked([island.state.archive for island in run.islands])
     genes, values = selected(archives, front_rows(archives.values))
     return Scored(schedules_of(spec.problem, np.asarray(genes)), values)
+
+
+def run_of(spec: AnySpec, scored: Scored, evaluations: int, seconds: float) -> Run:
+    """A run whose archive is given."""
+    zero = np.array(0)
+    state = State(zero, zero, np.array(evaluations), zero, scored, scored, {})
+    values = spec.shown(scored.values)
+    history = record(None, (0, evaluations, seconds), values, values, spec.bounds)
+    return Run((Island(state),), seconds, device=device_name(spec.problem.backend), history=history)
 
 
 def result_of(spec: AnySpec, run: Run) -> Result:

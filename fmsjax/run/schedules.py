@@ -138,7 +138,8 @@ def _operations(arrays: ShopArrays, model: Model, decoded: Decoded) -> Columns:
     }
     for key in ("setup_start", "start", "end", "leave", "setup_end"):
         columns[key] = placed["end" if key == "leave" else key] / arrays.scales.time
-    if arrays.floor.units is not None:  # times alone do not tell who got a resource first
+    # Times alone do not tell who got a resource, a place or, without overtaking, a vehicle first.
+    if arrays.floor.units is not None or (model.vehicle_count and not arrays.shape.overtakes):
         columns["turn"] = np.arange(len(placed))
     cause = placed["waited_for"]
     is_for_resource = np.isin(cause, (step.SETUP_RESOURCE, step.WORK_RESOURCE))

@@ -31,7 +31,7 @@ from fmsjax.search.stop import Stop, with_default
 from fmsjax.shop import limits
 from fmsjax.shop.conflicts import check_conflicts
 from fmsjax.shop.model import Shop
-from fmsjax.shop.objectives import EARLINESS
+from fmsjax.shop.objectives import WAITING
 from fmsjax.shop.scenarios import USUAL_SAMPLE, USUAL_SPREAD
 from fmsjax.violations import inf_if_broken
 
@@ -119,11 +119,13 @@ def make_spec(
         count = settings.scenarios or USUAL_SAMPLE
         spread = USUAL_SPREAD if settings.spread is None else settings.spread
         settings = replace(settings, scenarios=count, spread=spread)
-    timed |= any(nominal_of(objective) in EARLINESS for objective in objectives)
+    timed |= any(nominal_of(objective) in WAITING for objective in objectives)
     timed |= any(op.blocks or op.max_wait is not None for j in shop.jobs for op in j.operations)
     arrays = arrays_for(shop, objectives, timed, settings.scenarios, settings.spread, constraints)
     dispatches = encoding == "dispatch"
     problem = Problem(arrays, backend, objectives, "jobs" if dispatches else encoding, dispatches)
+    if shop.previous and settings.objectives is None:
+        problem = replace(problem, spares_unreached=True)
     shared = {} if settings.population is None else {"population": settings.population}
     searches = tuple(
         prepare(problem, algorithm, parameters | shared)

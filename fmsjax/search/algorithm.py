@@ -30,6 +30,8 @@ class Problem:
     dispatches: bool = field(default=False, metadata={"static": True})
     # Only for a user's algorithm or operator: it sees no padding, and its children are checked.
     exact_size: Counts[int] | None = field(default=None, metadata={"static": True})
+    # If so, the steadiest point of a replan leaves all work that no change reaches.
+    spares_unreached: bool = field(default=False, metadata={"static": True})
 
 
 class Scored(NamedTuple):

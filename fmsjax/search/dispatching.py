@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from fmsjax.kernels.scalar.decoding import ScalarShop, objective_values
 from fmsjax.kernels.scalar.settling import compile_settling
 from fmsjax.kernels.scoring import ranking_scores
 from fmsjax.kernels.tables.scalar import scalar_shop
+from fmsjax.memo import for_last
 from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.shop.objectives import EARLINESS
 from fmsjax.violations import ranking_values
@@ -25,22 +25,9 @@ from fmsjax.violations import ranking_values
 _BATCH = 8  # one size, so that it is compiled once
 
 
-class _Known(NamedTuple):
-    problem: Problem
-    shop: ScalarShop
-
-
-_latest: list[_Known] = []
-
-
+@for_last
 def shop_of(problem: Problem) -> ScalarShop:
-    """The last problem's is kept."""
-    for known in _latest:
-        if known.problem is problem:
-            return known.shop
-    shop = scalar_shop(problem.shop)
-    _latest[:] = [_Known(problem, shop)]
-    return shop
+    return scalar_shop(problem.shop)
 
 
 def by_rules(problem: Problem, rules: Sequence[Rule]) -> list[np.ndarray]:

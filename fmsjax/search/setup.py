@@ -11,6 +11,7 @@ from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import seeded
 from fmsjax.kernels.genes import widened, without_lead
+from fmsjax.kernels.scalar.chromosomes import timed_chromosomes
 from fmsjax.search.algorithm import Algorithm, Parameters, Problem, Scored, State
 from fmsjax.search.arrivals import admitted, best_rows
 from fmsjax.search.guarding import call_init
@@ -68,10 +69,10 @@ def first_state(search: Search, seed: int, island: int = 0, initial: Scored | No
     if problem.dispatches:
         by_rules = by_simple_rules(problem.shop, len(genes), rng)
         genes = np.concatenate([by_rules, genes])[: len(genes)]
-    if problem.shop.previous:
-        genes = np.concatenate([_from_previous(problem), genes])[: len(genes)]
     tasks = genes.shape[1]
     genes = widened(problem.shop, genes)
+    if problem.shop.previous:
+        genes = np.concatenate([_from_previous(problem), genes])[: len(genes)]
     archive = unscored(np.zeros((parameters.archive or 1, genes.shape[1]), np.int32), objectives)
     if initial is not None:
         best = initial.genes[best_rows(np.asarray(initial.values), len(genes))]
@@ -94,10 +95,17 @@ def _user_code(algorithm: Plugin[Algorithm[Any]], parameters: Parameters) -> lis
 
 
 def _from_previous(problem: Problem) -> np.ndarray:
+    """The plan's orders with their planned starts, if chromosomes hold any, and then without."""
     shop = problem.shop
     assert shop.previous is not None
-    chromosomes = np.array(shop.previous.genes[:, : shop.size.tasks])
-    return as_rankings(shop, chromosomes) if problem.encoding == "jobs" else chromosomes
+    genes = np.array(shop.previous.genes[:, : shop.size.tasks])
+    if problem.encoding == "jobs":
+        genes = as_rankings(shop, genes)
+    if problem.dispatches or not shop.shape.timed:
+        return np.asarray(widened(shop, genes))
+    planned = np.asarray(shop.previous.start)[shop.first_row[: shop.size.tasks]]
+    held = timed_chromosomes(genes, np.tile(planned.clip(0), (len(genes), 1)))
+    return np.concatenate([held, widened(shop, genes)])
 
 
 def _default_capacity(shop: ShopArrays) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 from fmsjax.shop.model import (
+    BegunSetup,
     Calendar,
     Crew,
     Job,
@@ -22,7 +23,20 @@ from fmsjax.shop.model import (
 
 Value = TypeVar("Value")
 _PLAIN = {int, float, str, bool, type(None)}
-_RECORDS = (Mode, Operation, Job, Machine, Transport, Calendar, Resource, Pin, Crew, Plan, Shop)
+_RECORDS = (
+    Mode,
+    Operation,
+    Job,
+    Machine,
+    Transport,
+    Calendar,
+    Resource,
+    Pin,
+    Crew,
+    BegunSetup,
+    Plan,
+    Shop,
+)
 _DEEPEST = 9  # a shop is shallower, so anything below is a fault for `validate` to name
 
 

@@ -146,6 +146,16 @@ class Crew:
 
 
 @dataclass(frozen=True, slots=True)
+class BegunSetup:
+    """If the operation is the next on that machine, its setup takes only what is `left`."""
+
+    job: str
+    operation: int  # from 1
+    machine: str
+    left: float
+
+
+@dataclass(frozen=True, slots=True)
 class Plan:
     """An earlier schedule, matched to today's jobs. What began before `now` is kept."""
 
@@ -153,6 +163,7 @@ class Plan:
     trips: Sequence[Trip] = ()
     now: float | None = None
     crews: Sequence[Crew] = ()  # of the operations that need a skill
+    begun_setups: Sequence[BegunSetup] = ()  # at most one per machine
 
 
 @dataclass(frozen=True, slots=True)

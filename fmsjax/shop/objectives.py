@@ -37,7 +37,11 @@ _ADVICE = {
     "previous": "an earlier plan: set previous=",
 }
 NAMES = tuple(_NEEDS)
-EARLINESS = ("weighted_earliness", "earliness_tardiness")  # for which work must wait on purpose
+EARLINESS = ("weighted_earliness", "earliness_tardiness")
+WAITING = (*EARLINESS, "start_shift")  # for which work must wait on purpose
+TARDINESS = ("weighted_tardiness", "mean_tardiness", "penalty_cost", "max_tardiness")
+WITH_PRIORITIES = ("makespan", "mean_flow_time", "weighted_tardiness")  # a table's default then
+_NO_TIMES = ("tardy_jobs", "penalty_cost", "deterioration_cost", "energy", "machine_changes")
 # Programs for earlier releases may have given these names to objectives of their own.
 UNRESERVED = (*EARLINESS, "violation")
 STATISTICS = ("expected", "cvar")  # over scenarios; each goes before any name, with an underscore
@@ -54,6 +58,14 @@ def default_objectives(shop: Shop) -> tuple[str, ...]:
     usual = ("makespan", "mean_flow_time", *["mean_tardiness"] * _has(shop, "due"))
     stability = ["start_shift"] * _has(shop, "previous")
     return tuple(dict.fromkeys([*(shop.objectives or usual), *stability]))
+
+
+def names_objectives(shop: Shop) -> bool:
+    return tuple(shop.objectives) not in ((), WITH_PRIORITIES)
+
+
+def is_a_time(name: str) -> bool:
+    return nominal_name(name) in _NEEDS and nominal_name(name) not in _NO_TIMES
 
 
 def check_names(names: Sequence[str]) -> None:

@@ -44,6 +44,23 @@ def past_of(shop: Shop) -> Past:
     return past
 
 
+def setups_left(shop: Shop) -> dict[tuple[str, int, str], float]:
+    """By job, operation and machine, the rest of each setup that began before now."""
+    setups = shop.previous.begun_setups if shop.previous else ()
+    return {(setup.job, setup.operation, setup.machine): setup.left for setup in setups}
+
+
+def continued_setups(shop: Shop, visits: Sequence[Visit]) -> set[int]:
+    """The indices of the visits, in each machine's order, that go on with a begun setup."""
+    left = setups_left(shop)
+    now = (shop.previous and shop.previous.now) or 0
+    following: dict[str, int] = {}
+    for index, visit in enumerate(visits if left else ()):
+        if visit.start >= now:
+            following.setdefault(visit.machine, index)
+    return {index for index in following.values() if visits[index][:3] in left}
+
+
 def stranded_trips(shop: Shop, past: Past) -> set[Trip]:
     """Trips that set off before now for a part that will not be where and when they expect it."""
     stranded = set()

@@ -6,6 +6,7 @@ from typing import Any
 
 from fmsjax.errors import shown, unknown
 from fmsjax.shop import limits
+from fmsjax.shop.actual_times import conflicts_text, contradictions
 from fmsjax.shop.assemblies import levels
 from fmsjax.shop.checks import (
     Path,
@@ -17,8 +18,8 @@ from fmsjax.shop.checks import (
     check_whole,
     distinct_names,
 )
-from fmsjax.shop.dates import time_text
 from fmsjax.shop.model import (
+    BegunSetup,
     Calendar,
     Machine,
     Mode,
@@ -28,12 +29,9 @@ from fmsjax.shop.model import (
     Span,
     Trip,
     Visit,
-    label_of,
 )
-from fmsjax.shop.past import past_of, share_a_load, stranded_trips
+from fmsjax.shop.past import past_of, stranded_trips
 from fmsjax.shop.validate_rules import check_crews
-
-_MEND = "give it its actual start, or one after now if it has not begun"
 
 
 def check_plant(shop: Shop) -> dict[str, int]:
@@ -132,42 +130,33 @@ def check_previous(shop: Shop, plan: Plan) -> None:
     if len({visit[:2] for visit in plan.operations}) < len(plan.operations):
         raise ShopError("previous: an operation stands twice; expected each once", path)
     _check_kept(shop)
+    _check_begun_setups(shop, plan)
+
+
+def _check_begun_setups(shop: Shop, plan: Plan) -> None:
+    path: Path = ("previous", "begun_setups")
+    what = "previous: begun_setups"
+    check_list(plan.begun_setups, BegunSetup, what, path)
+    plain = [machine.name for machine in shop.machines if machine.capacity is None]
+    for setup in plan.begun_setups:
+        check_name(setup.job, f"{what}: a job", path)
+        check_whole(setup.operation, f"{what}: an operation", 1, path=path)
+        check_number(setup.left, f"{what}: the time left", path)
+        if setup.machine not in plain:
+            fault = "expected at most one per machine, and none for a load"
+            raise ShopError(f"{what} names {shown(setup.machine)}; {fault}", path)
+        plain.remove(setup.machine)
 
 
 def _check_kept(shop: Shop) -> None:
-    past, path = past_of(shop), ("previous",)
-    machines = {machine.name: machine for machine in shop.machines}
-    for job in shop.jobs:
-        for number, visit in enumerate(past.done.get(job.name, ()), 1):
-            what = f"previous: job {shown(job.name)}, operation {label_of(job, visit.operation)}"
-            if visit.operation != number:
-                raise ShopError(
-                    f"{what} starts before now, but its operation {label_of(job, number)} does "
-                    "not; give that one its actual times too",
-                    path,
-                )
-            if visit.machine not in machines:
-                raise ShopError(f"{what} ran on {shown(visit.machine)}, which the shop lacks", path)
-            check_whole(visit.mode, f"{what}: mode", 0, len(job.operations[number - 1].modes), path)
-            follows_whole = number > 1 and job.operations[number - 2].transfer is None
-            if follows_whole and visit.start < past.done[job.name][number - 2].end:
-                raise ShopError(f"{what} starts before the one before it ends; {_MEND}", path)
-            if not 0 <= visit.setup_start <= visit.setup_end <= visit.start <= visit.end:
-                fault = "begins before time zero; keep the old start="
-                raise ShopError(
-                    f"{what} {'ends before it starts' if visit[4] >= 0 else fault}", path
-                )
-    last: dict[str, Visit] = {}
+    past = past_of(shop)
+    path = ("previous",)
+    jobs = {job.name: job for job in shop.jobs}
     for visit in past.visits:
-        before = last.get(visit.machine, visit)
-        overlaps = before is not visit and visit.start < before.end
-        if overlaps and not share_a_load(machines[visit.machine], before, visit):
-            raise ShopError(
-                f"previous: job {shown(visit.job)} starts on {shown(visit.machine)} at "
-                f"{time_text(shop, visit.start)}, while job {shown(before.job)} is on it; {_MEND}",
-                path,
-            )
-        last[visit.machine] = visit
+        modes = jobs[visit.job].operations[visit.operation - 1].modes
+        check_whole(visit.mode, f"previous: job {shown(visit.job)}: mode", 0, len(modes), path)
+    if conflicts := contradictions(shop, past):
+        raise ShopError(conflicts_text(conflicts), path)
     stations = shop.transport.stations if shop.transport else ()
     for trip in past.trips:
         vehicles = shop.transport.vehicles if shop.transport else 0

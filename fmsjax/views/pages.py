@@ -22,13 +22,16 @@ KIND_COLOURS = {
 CLOSED_COLOUR = "#dfe3e8"
 
 
-def render(template: str, **context: Any) -> bytes:
-    spec = find_spec("plotly")  # importing it would take longer than all the rest
-    assert spec is not None and spec.origin is not None
-    plotly = Path(spec.origin).parent / "package_data" / "plotly.min.js"
+def render(template: str, has_plots: bool = True, **context: Any) -> bytes:
     loader = FileSystemLoader(Path(__file__).parent / "templates")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.filters["cell"] = lambda v: number_text(v) if isinstance(v, float) else v
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = environment.get_template(template).render(plotly=plotly.read_text("utf-8"), **context)
+    page = environment.get_template(template).render(plotly=has_plots and _plotly(), **context)
     return page.encode(errors="replace")
+
+
+def _plotly() -> str:
+    spec = find_spec("plotly")  # importing it would take longer than all the rest
+    assert spec is not None and spec.origin is not None
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")

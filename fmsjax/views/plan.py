@@ -1,7 +1,6 @@
 """One schedule as a plan for the floor, with dispatch lists per machine and per vehicle."""
 
 import json
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -15,11 +14,13 @@ from fmsjax.formats.text.sheets import write_sheets
 from fmsjax.results.breaches import Breach, breach_text
 from fmsjax.results.result import Result, rows_of
 from fmsjax.results.rows import records
-from fmsjax.shop.dates import date_at, date_text, length_text
+from fmsjax.shop.dates import date_at, date_text, due_date, length_text
 from fmsjax.shop.model import Shop, Visit, label_of
-from fmsjax.shop.past import load_openers
+from fmsjax.shop.past import continued_setups, load_openers
 from fmsjax.shop.skills import has_skills
 from fmsjax.text import csv_bytes
+from fmsjax.views.lists import PAGED_BY, lists_of, span_of
+from fmsjax.views.row_checks import check_of, checksum
 from fmsjax.views.timeline import check_solution
 
 FORMAT = "fmsjax-plan/1"
@@ -33,7 +34,8 @@ _COLUMNS = {
 }
 _DATED = {"operations": ("setup_start", "setup_end", "start", "end"), "trips": TIMES["trips"]}
 CREW = ("resources", "setup_resources")
-_FOR_REPLANNING = ("mode", "turn", "check")
+SETUP_BEGUN = "setup_begun"  # 1 if the row has only the rest of its setup
+_FOR_REPLANNING = ("mode", "turn", "check", SETUP_BEGUN)
 
 Rows = list[dict[str, Any]]
 
@@ -79,7 +81,7 @@ def export_plan(result: Result, solution: int, path: Path) -> list[Path]:
                 "tardiness",
             )
             hidden = (*_FOR_REPLANNING, *(numbers if result.shop.start else ()))
-            files = {path: write_sheets(sheets, FORMAT, hidden)}
+            files = {path: write_sheets(sheets, FORMAT, hidden, ("machine", "vehicle"))}
         case ".json":
             files = {
                 path: json.dumps(plan, indent=1, ensure_ascii=False, default=date_text).encode()
@@ -90,9 +92,17 @@ def export_plan(result: Result, solution: int, path: Path) -> list[Path]:
     return list(files)
 
 
-def checksum(times: Sequence[Any]) -> str:
-    """Of a row's times. It tells a later reader whether they were edited, or their dates."""
-    return f"c{zlib.crc32(' '.join(f'{time:.3f}' for time in times).encode()):08x}"
+def export_lists(
+    result: Result, solution: int, path: Path, since: Any = None, days: Any = None
+) -> Path:
+    """Writes the lists to print, for so many `days` from the date `since` on."""
+    check_solution(result, solution)
+    if path.suffix.lower() != ".xlsx":
+        raise FmsjaxError(f"cannot write the lists as {path}; expected .xlsx")
+    lists = lists_of(result, solution, span_of(result.shop, since, days))
+    sheets = {title: _table(rows) for title, rows in lists.items()}
+    write_files({path: write_sheets(sheets, paged_by=PAGED_BY)}, overwrite=False)
+    return path
 
 
 def waits_text(shop: Shop, waits: Mapping[str, float], most: int = 4) -> str:
@@ -130,7 +140,12 @@ def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
         row |= {} if is_plain else {time: record[time] for time in TIMES[name]}
         if shop.start:
             row |= {f"{time}_date": date_at(shop, record[time]) for time in _DATED[name]}
-            row |= {"quantity": job.batch, "check": checksum([row[time] for time in TIMES[name]])}
+            row["quantity"] = job.batch
+        times = [row[time] for time in TIMES[name] if time in row]
+        if name == "operations":
+            row["check"] = check_of(times, row["start"], row["machine"])
+        elif shop.start:
+            row["check"] = checksum(times)
         row |= {key: record[key] for key in ("kept", "turn") if key in record}
         op = job.operations[number - 1] if name == "operations" else None
         if op and shop.resources:
@@ -146,9 +161,11 @@ def _rule_columns(result: Result, solution: int, stored: Rows) -> Rows:
     shop = result.shop
     jobs = {job.name: job for job in shop.jobs}
     ovens = {machine.name for machine in shop.machines if machine.capacity is not None}
-    openers = load_openers(shop, records(result.operations, solution, Visit))
+    visits = records(result.operations, solution, Visit)
+    openers = load_openers(shop, visits)
     loads = dict.fromkeys(ovens, 0)
     names_people = has_skills(shop)
+    continued = continued_setups(shop, visits)
     rows: Rows = []
     for index, record in enumerate(stored):
         op = jobs[record["job"]].operations[record["operation"] - 1]
@@ -158,6 +175,8 @@ def _rule_columns(result: Result, solution: int, stored: Rows) -> Rows:
             row |= {"load": loads[record["machine"]], "recipe": op.family}
         if op.pin:
             row["pinned"] = " and ".join(k for k, v in asdict(op.pin).items() if v is not None)
+        if index in continued:
+            row[SETUP_BEGUN] = 1
         if names_people:
             row |= {key: as_one_cell(record[key]) or None for key in CREW}
         rows.append(row)
@@ -171,7 +190,7 @@ def _jobs(result: Result, solution: int) -> Rows:
         row: dict[str, Any] = {"job": job.name, "release": job.release, "due": job.due}
         row |= {"completion": end, "tardiness": late}
         if shop.start:
-            row |= {"promised": date_at(shop, job.due), "planned": date_at(shop, end)}
+            row |= {"promised": due_date(shop, job.due), "planned": date_at(shop, end)}
             row |= {"hours_late": round(late * 24 / shop.day, 1) or None, "quantity": job.batch}
             row |= {"waited_for": waits_text(shop, waits) or None}
         if job.deadline is not None:

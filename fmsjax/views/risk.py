@@ -11,7 +11,7 @@ from fmsjax.formats.text.sheets import write_sheets
 from fmsjax.results.result import Result
 from fmsjax.results.risk import Risk
 from fmsjax.results.verify import robust_objectives
-from fmsjax.shop.dates import date_at, date_text
+from fmsjax.shop.dates import date_at, date_text, due_text, is_due_at_end
 from fmsjax.shop.model import Shop
 from fmsjax.shop.objectives import FRESH
 from fmsjax.text import csv_bytes
@@ -36,7 +36,8 @@ def job_rows(shop: Shop, risk: Risk) -> list[list[Any]]:
         [
             job.name,
             "" if job.due is None else f"{row['on_time']:.1%}",
-            *map(moment, (job.due, row["median"], row["p90"])),
+            due_text(shop, job.due) if is_due_at_end(shop) else moment(job.due),
+            *map(moment, (row["median"], row["p90"])),
         ]
         for job, row in pairs
     ]

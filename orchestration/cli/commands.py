@@ -120,6 +120,15 @@ def _compare(*folders: Path, **options: Any) -> None:
     compare(*folders, **options)
 
 
+def _planning(name: str) -> Callable[..., None]:
+    def run(*folders: Path, **options: Any) -> None:
+        from . import planning
+
+        getattr(planning, name)(*folders, **options)
+
+    return run
+
+
 def _verify(folder: Path) -> int:
     from fmsjax.results.result import load
     from fmsjax.results.verify import custom_objectives, robust_objectives, verify
@@ -169,6 +178,7 @@ _GENERATING = (
     "rules",
     "to",
 )
+_OF_PICK = ("weights", "limits", "rule", "solution", "to", "lists", "since", "days", "anyway")
 _OF_RISK = ("spread", "scenarios", "seed", "solution", "weights", "limits", "to", "device")
 _OF_COMPARE = ("to", "ranks", "paper", "figures", "reference", "labels")
 _COMMANDS = {
@@ -183,7 +193,14 @@ _COMMANDS = {
     "verify": _Command(_verify, folders=_ONE),
     "resume": _Command(_resume, ("ray", "device", "report", "islands"), folders=_ONE),
     "report": _Command(results.report, ("solution", "front", "gantt"), folders=_ONE),
-    "pick": _Command(results.pick, ("weights", "limits", "solution", "to", "anyway"), folders=_ONE),
+    "pick": _Command(results.pick, _OF_PICK, folders=_ONE),
+    "promise": _Command(
+        _planning("promise"),
+        (*OPTIONS, "output", "stop", "seed", "report"),
+        ["instance", "previous"],
+    ),
+    "changes": _Command(_planning("changes"), ["to"], folders=(1, float("inf"))),
+    "board": _Command(_planning("board"), (*OPTIONS, "output", "stop", "port"), folders=(0, 1)),
     "risk": _Command(results.risk, _OF_RISK, folders=_ONE),
     "compare": _Command(_compare, _OF_COMPARE, folders=(1, float("inf"))),
 }

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from fmsjax.analysis.pick import pick
 from fmsjax.kernels.custom import name_of
 from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
@@ -12,6 +13,7 @@ from fmsjax.run.loop import Run, share_done
 from fmsjax.run.spec import RunSpec
 from fmsjax.text import number_text, printable, text_table
 from fmsjax.views.gaps import bound_rows
+from fmsjax.views.points import is_for_planners, point_table
 from fmsjax.views.risk import fresh_rows
 
 from ..settings import Settings
@@ -34,10 +36,12 @@ def print_result(result: Result, folder: Path) -> None:
     """A short table: each objective's best, and points spread between them."""
     values, info = result.values, result.info
     spread = np.linspace(0, len(values) - 1, min(len(values), _MOST_ROWS)).round().astype(int)
-    wanted = dict.fromkeys([*values.argmin(axis=0).tolist(), *spread.tolist()])
+    chosen = [pick(result, anyway=True)] if is_for_planners(result) else []
+    wanted = dict.fromkeys([*chosen, *values.argmin(axis=0).tolist(), *spread.tolist()])
     rows = sorted(list(wanted)[: max(_MOST_ROWS, values.shape[1])])
-    table: list[list[object]] = [[row, *values[row].tolist()] for row in rows]
-    print(text_table(["solution", *result.objectives], table + bound_rows(result)))
+    header, *points = point_table(result)
+    table = [points[row] for row in rows] + bound_rows(result)
+    print(text_table(header, [row + [None] * (len(header) - len(row)) for row in table]))
     if fresh := fresh_rows(result, rows):
         print("\n" + text_table(fresh[0], fresh[1:]))
     shown = f"{len(rows)} of " if len(rows) < len(values) else ""
@@ -45,6 +49,8 @@ def print_result(result: Result, folder: Path) -> None:
         f"\n{shown}{len(values)} point{'s' * (len(values) > 1)} on the front, from "
         f"{info['evaluations']:,} schedules in {info['search_seconds']:.1f} s"
     )
+    for solution in chosen:
+        print(f"`fmsjax pick` takes solution {solution}")
     if is_proved_optimal(result):
         print("proved optimal: it meets its lower bound")
     if info["resolution"]:

@@ -46,41 +46,49 @@ def pick(
     weights: Any = None,
     limits: Any = None,
     solution: Any = None,
-    to: str | None = None,
+    rule: Any = None,
     anyway: Any = False,
+    **files: Any,
 ) -> None:
     from fmsjax.analysis import pick as picking
+    from fmsjax.exporting import export
     from fmsjax.results.result import load
-    from fmsjax.views.plan import export_plan
+    from fmsjax.views.points import value_cell
     from fmsjax.views.timeline import check_solution
 
-    result, rule = load(folder), "its number"
+    result = load(folder)
+    reason = "its number"
     picking.check_valid(result, anyway)
-    _check_one_choice(solution, weights, limits)
+    _check_one_choice(solution, weights, limits, rule)
     if solution is None:
-        solution = picking.pick(result, weights, limits, anyway)
-        rule = "the average fitness factor" if weights is None else f"the weights {weights}"
-        rule += ", within the limits" if limits else ""
+        solution = picking.pick(result, weights, limits, anyway, rule)
+        reason = "the average fitness factor" if weights is None else f"the weights {weights}"
+        if picking.rule_for(result, weights, rule) == "due_dates":
+            reason = "due dates" + ", then steadiness" * ("start_shift" in result.objectives)
+        reason += ", within the limits" if limits else ""
     chosen = result.values[check_solution(result, solution)].tolist()
-    files = [] if to is None else export_plan(result, solution, Path(to).expanduser())
+    written = export(result, solution=solution, anyway=anyway, **files)
 
-    numbers, rows = result.front["solution"].to_pylist(), []
+    numbers = result.front["solution"].to_pylist()
+    rows = []
     for name, value, others in zip(result.objectives, chosen, result.values.T, strict=True):
         best = float(others.min())
         share = f"(+{(value - best) / abs(best):.1%})" if best and value > best else ""
-        rows.append([name, value, best, numbers[others.argmin()], value - best, share])
-    print(f"Chose solution {solution} of {len(numbers)}, by {rule}.\n")
+        values = [value_cell(result, name, each) for each in (value, best)]
+        loss = value_cell(result, name, value - best, is_difference=True)
+        rows.append([name, *values, numbers[others.argmin()], loss, share])
+    print(f"Chose solution {solution} of {len(numbers)}, by {reason}.\n")
     print(text_table(["objective", "chosen", "best", "in solution", "gives up", ""], rows))
     _print_outlook(result, solution)
     if not result.is_valid:
         warn("this plan breaks rules, which `fmsjax verify` lists")
-    for path in files:
+    for path in written:
         print(f"wrote {printable(str(path))}")
 
 
-def _check_one_choice(solution: Any, weights: Any, limits: Any) -> None:
-    if solution is not None and (weights is not None or limits is not None):
-        raise FmsjaxError("solution= names the point itself; leave out weights= and limits=")
+def _check_one_choice(solution: Any, *choices: Any) -> None:
+    if solution is not None and any(choice is not None for choice in choices):
+        raise FmsjaxError("solution= names the point itself; leave out weights=, limits= and rule=")
 
 
 def _print_outlook(result: "Result", solution: int) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, warn
+from fmsjax.kernels.genes import widened
 from fmsjax.results.result import check_format, fingerprint
 from fmsjax.run.collect import user_code_of
 from fmsjax.run.history import History, no_snapshots
@@ -59,7 +60,8 @@ def unpacked(
         if str(arrays["owner"]) != _owner(spec):
             raise FmsjaxError(f"{path} belongs to another run; {_ADVICE}")
         earlier_code = json.loads(str(arrays.get("user_code", "{}")))
-        return _after_edits(spec, earlier_code, path), _run_from(arrays, spec.islands)
+        run = _run_from(_with_earliest_starts(spec, arrays), spec.islands)
+        return _after_edits(spec, earlier_code, path), run
     except FmsjaxError:
         raise
     except Exception as error:  # a cut or garbled archive fails in many ways
@@ -95,6 +97,17 @@ def _after_edits(spec: RunSpec[Settings], earlier: dict[str, Any], file: Path) -
             warn(f"{path} was edited since this run began; it goes on with the new code")
         code[path] = f"{digests}+{spec.code[path]}" if is_edited else digests
     return replace(spec, code=code)
+
+
+def _with_earliest_starts(spec: RunSpec[Settings], arrays: dict[str, Any]) -> dict[str, Any]:
+    """A replan of an earlier version has none in its chromosomes."""
+    shop = spec.problem.shop
+    chromosomes = ("/population/genes", "/archive/genes")
+    return arrays | {
+        name: widened(shop, genes)
+        for name, genes in arrays.items()
+        if name.endswith(chromosomes) and genes.shape[1] == shop.size.tasks
+    }
 
 
 def _run_from(arrays: dict[str, Any], islands: int) -> Run:

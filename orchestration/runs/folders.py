@@ -35,7 +35,7 @@ def locked(folder: Path) -> Iterator[Path]:
 @contextmanager
 def claimed(output: object) -> Iterator[Path]:
     """The folder `output`, which must hold no results, or else a new one under outputs/."""
-    folder = _new_folder() if output is None else Path(str(output)).expanduser()
+    folder = new_folder() if output is None else Path(str(output)).expanduser()
     if not (folder / ".lock").exists():  # else the lock tells first if a run is under way
         check_unused(folder)
     with locked(folder):
@@ -59,7 +59,7 @@ def _lock(folder: Path) -> BaseFileLock:
     return lock
 
 
-def _new_folder() -> Path:
+def new_folder() -> Path:
     stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
     for number in count(1):
         folder = Path("outputs") / (stamp if number == 1 else f"{stamp}_{number}")

@@ -1,36 +1,10 @@
-import os
-import shutil
 from dataclasses import replace
 
-import pytest
-from playwright.sync_api import Error, sync_playwright
 from support import renamed
 
 import fmsjax
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>%{x}"
-
-
-@pytest.fixture
-def browse(here):
-    """Opens a page, and fails the test on any error, dialog or request beyond the file."""
-    with sync_playwright() as playwright:
-        try:
-            path = shutil.which("chromium") or shutil.which("google-chrome")
-            # No name resolves, so neither the page nor the browser can reach anything.
-            browser = playwright.chromium.launch(
-                executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-            )
-        except Error:
-            if os.environ.get("CI"):
-                raise
-            pytest.skip("needs Chromium: install it, or run `playwright install chromium`")
-        page, trouble = browser.new_page(viewport={"width": 1400, "height": 1000}), []
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("dialog", lambda dialog: (trouble.append(dialog), dialog.dismiss()))
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or trouble.append(r.url))
-        yield lambda name: (page.goto((here / name).as_uri()), page)[1]
-        assert not trouble
 
 
 def point_at(page, element):

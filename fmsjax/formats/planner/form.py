@@ -35,7 +35,7 @@ from fmsjax.formats.text.units import (
     words_of,
 )
 from fmsjax.shop import limits
-from fmsjax.shop.dates import date_text
+from fmsjax.shop.dates import DUE_AT_END, date_text
 from fmsjax.shop.keys import Kind, keys_of
 from fmsjax.shop.model import Job, Machine, Operation
 from fmsjax.shop.ticks import exact, plain
@@ -214,6 +214,8 @@ class Form:
                 found += timedelta(days=ends_day)
                 if role == "due" and not self.reading.choice("due_at"):
                     self.say("a due date without a time means 00:00 (due_at=end makes it 24:00)")
+                elif role == "due" and ends_day:
+                    self.say(DUE_AT_END)
             return self.reading.time_of(found)
 
         return self.values(role, moment)

@@ -21,6 +21,7 @@ from fmsjax.formats.text.fields import select_one
 from fmsjax.formats.text.table import HEAD, Table, key_of
 from fmsjax.formats.text.units import DAY
 from fmsjax.shop.model import Machine, Mode, Shop
+from fmsjax.shop.objectives import WITH_PRIORITIES
 
 _TITLES = {
     "settings": "settings",
@@ -98,7 +99,7 @@ def read_shop(
         and len({job.weight for job in jobs}) > 1
         and any(j.due is not None for j in jobs)
     ):
-        shop = replace(shop, objectives=("makespan", "mean_flow_time", "weighted_tardiness"))
+        shop = replace(shop, objectives=WITH_PRIORITIES)
 
     fleet = {key: settings[key] for key in FLEET if key in settings}
     if shop.transport and "layout" not in files:

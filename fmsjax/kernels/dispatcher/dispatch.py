@@ -16,8 +16,14 @@ from fmsjax.kernels.codes import EARLIEST_PICKUP, UNBOUNDED, VEHICLE_BITS
 from fmsjax.kernels.dispatcher.heap import ENTRY, drop_first, push
 from fmsjax.kernels.dispatcher.urgency import pin_in_the_way, reservations_of, urgencies
 from fmsjax.kernels.scalar.compiling import entry_point, native, signed
-from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, in_whole_jobs, punctual_starts
-from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties, is_timed, record
+from fmsjax.kernels.scalar.decoding import (
+    ScalarShop,
+    chromosome_of,
+    in_whole_jobs,
+    planned_starts,
+    punctual_starts,
+)
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties, record
 from fmsjax.kernels.scalar.placement import request_of
 from fmsjax.kernels.scalar.settling import (
     NOTE,
@@ -59,6 +65,7 @@ class Rule(NamedTuple):
     weights: Weights = Weights()
     vehicle_code: int = EARLIEST_PICKUP
     is_punctual: bool = False  # no job ends before it is due, if the chromosome can say so
+    is_held: bool = False  # likewise, no task starts before the previous plan has it
 
 
 class _Offer(NamedTuple):
@@ -83,19 +90,26 @@ class _Queue(NamedTuple):
 
 
 def dispatch(
-    shop: ScalarShop, rule: Rule, whole_jobs: bool = False, all_open: bool = False
+    shop: ScalarShop,
+    rule: Rule,
+    whole_jobs: bool = False,
+    all_open: bool = False,
+    head_starts: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """A chromosome. With `whole_jobs`, one job follows another, in the order of priority. With
-    `all_open`, every job takes part from the start, whatever that costs."""
+    `all_open`, every job takes part from the start, whatever that costs. A task counts as if it
+    could begin earlier by its ticks in `head_starts`."""
     model = shop.model
     rule = rule._replace(weights=Weights(*map(float, rule.weights)))
     urgency = urgencies(shop) * max(model.rows["duration"].mean(), 1)
     attempts = []
     for head_start in _HEAD_STARTS:
-        queue = _queue_of(shop, rule, head_start * urgency, whole_jobs, all_open)
+        queue = _queue_of(shop, rule, head_start * urgency + head_starts, whole_jobs, all_open)
         state = copy_of(shop.start)
         genes = np.empty(len(model.tasks), np.int32)
         not_before = punctual_starts(model) if rule.is_punctual else np.zeros(len(genes), np.int64)
+        if rule.is_held and model.timed:
+            not_before = np.maximum(not_before, planned_starts(model))
         notes = (np.zeros(len(genes), NOTE), np.zeros(len(genes), np.int32))
         record = Record(not_before, *notes, shop.start.memory[None].copy(), len(genes), False)
         _fill(model, state, rule, queue, genes, record)
@@ -206,7 +220,7 @@ def _fill(
         queue.progress[job].task += 1
         if has_ties(model):
             take_note(model, state, record, position, placed)
-        if is_timed(model) and first_tied != NOBODY:
+        if has_ties(model) and model.timed and first_tied != NOBODY:
             may_retry = position > first_tied and retries < _RETRIES + 2 * (position - first_tied)
             if may_retry and hold_back(model, genes, record, placed, tie, first_tied) != NOBODY:
                 retries += 1

@@ -130,6 +130,22 @@ def punctual_starts(model: Model) -> np.ndarray:
     return not_before
 
 
+def is_planned(model: Model) -> np.ndarray:
+    """(tasks,) whether the previous plan has the task."""
+    return model.rows["changes_machine"][model.tasks["first_row"]] != NOBODY
+
+
+def planned_starts(model: Model) -> np.ndarray:
+    """(tasks,) earliest starts that keep to the previous plan; 0 for a task that it lacks, and for
+    all of a job's tasks up to one whose planned start would miss a pin or a deadline."""
+    starts = np.maximum(model.tasks["planned_start"], 0) * is_planned(model)
+    if len(model.rules):
+        latest = np.maximum.reduceat(model.rules["start_by"], model.tasks["first_row"])
+        for task in np.flatnonzero(starts > latest):
+            starts[model.jobs["first_task"][model.tasks["job"][task]] : task + 1] = 0
+    return starts
+
+
 def in_whole_jobs(model: Model, chromosome: np.ndarray) -> np.ndarray:
     """Each job's genes join its last. That undoes `in_linked_order` for the `jobs` encoding."""
     genes, earliest_starts = np.split(chromosome, [len(model.tasks)])

@@ -74,7 +74,7 @@ class Model(NamedTuple):
     travel: np.ndarray  # (stations, stations)
     calendars: Calendars
     rules: np.ndarray  # (rows,) with the fields of `kernels.floor.Rules`; empty if all are
-    # unused and chromosomes are not timed
+    # unused
     covers: np.ndarray  # as in `kernels.floor.Floor`
     machine_count: int  # also the station number of load/unload
     vehicle_count: int
@@ -100,8 +100,3 @@ def has_rules(model: Model) -> bool:
 @native
 def has_ties(model: Model) -> bool:
     return has_rules(model) and model.has_ties
-
-
-@native
-def is_timed(model: Model) -> bool:
-    return has_rules(model) and model.timed

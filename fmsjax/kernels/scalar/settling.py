@@ -14,7 +14,7 @@ from fmsjax.kernels.scalar.calendars import latest_start
 from fmsjax.kernels.scalar.compiling import apart, entry_point, native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, in_linked_order
 from fmsjax.kernels.scalar.loads import follows_into_load
-from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, has_ties, is_timed, record
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, has_ties, record
 from fmsjax.kernels.scalar.placement import Placement, leave_of
 from fmsjax.kernels.scalar.state import State, copy, copy_of
 from fmsjax.kernels.scalar.step import count_open_time, place, request_at
@@ -103,7 +103,7 @@ def replay(
             if record.counts_open_time:
                 count_open_time(model, state, placed)
             take_note(model, state, record, position, placed)
-            if has_ties(model) and is_timed(model) and placements < patience:
+            if has_ties(model) and model.timed and placements < patience:
                 back = hold_back(model, genes, record, placed, tie, 0)
                 if back != NOBODY:
                     break

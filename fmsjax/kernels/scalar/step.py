@@ -10,7 +10,7 @@ from fmsjax.kernels.scalar import buffers, loads
 from fmsjax.kernels.scalar.blocking import note_blocking
 from fmsjax.kernels.scalar.calendars import in_open_time, open_until
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, is_timed
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules
 from fmsjax.kernels.scalar.placement import (
     AWAITED_JOB,
     HELD_BACK,
@@ -48,7 +48,7 @@ def request_at(
     gene = signed(genes[position])
     row = gene >> VEHICLE_BITS & model.row_mask
     earliest = 0
-    if is_timed(model) and model.rows[row].machine != model.machine_count:
+    if model.timed and model.rows[row].machine != model.machine_count:
         earliest = not_before[model.rows[row].task]
     request = request_of(model, row, gene & VEHICLE_MASK, earliest)
     if has_rules(model) and loads.follows_into_load(model, genes, position + 1):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import islice, product
 
 from fmsjax.errors import FmsjaxError, shown
+from fmsjax.memo import for_last
 from fmsjax.shop import limits
 from fmsjax.shop.model import (
     Job,
@@ -50,6 +51,7 @@ def pools_of(shop: Shop) -> dict[str, list[Resource]]:
     return {" or ".join(each.name for each in group): group for group in groups.values()}
 
 
+@for_last
 def with_options(shop: Shop) -> Shop:
     """The same shop without skills, and with `Option`s as its modes if it uses these rules.
 

@@ -11,7 +11,7 @@ from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.tables.padding import padded
 from fmsjax.kernels.tables.routing import Routing
 from fmsjax.kernels.tables.times import Times
-from fmsjax.shop.model import Shop, Visit
+from fmsjax.shop.model import Plan, Shop, Trip, Visit
 from fmsjax.shop.ticks import in_ticks
 
 _Key = tuple[str, int]  # a job's name, and an operation's number
@@ -36,6 +36,7 @@ def previous_of(shop: Shop, routing: Routing, times: Times, shape: Shape, rows: 
         moves=padded(moves, rows, "int32"),
         shared=np.array(max(len(visits) - visits.count(None), 1), np.float64),
         genes=np.array([padded(own, shape.tasks, "int32") for own in genes]),
+        events=padded(_events(shop, routing, keys), 2 * shape.tasks, "int32"),
     )
 
 
@@ -63,14 +64,54 @@ def _chromosomes(
         trips[k].vehicle - 1 + FIRST_VEHICLE if k in trips else EARLIEST_PICKUP for k in keys
     ]
     genes = np.asarray(gene_of(np.array(rows), np.array(vehicles)))
-    turns = {(visit.job, visit.operation): n for n, visit in enumerate(plan.operations)}
-    starts = {(visit.job, visit.operation): visit.start for visit in plan.operations}
+    starts, pickups = _ranks_in_time(plan)
     chromosomes = []
-    for known in (turns, starts, starts | {key: trip.pickup for key, trip in trips.items()}):
+    for known in (_turns(plan), starts, starts | pickups):
+        keyed = np.array([known.get(key, np.nan) for key in keys])
         for newcomer in (np.inf, -np.inf):
-            order = np.array([known.get(key, np.nan) for key in keys])
-            for own in np.split(order, routing.first_task[1:-1]):
-                own[0] = newcomer if np.isnan(own[0]) else own[0]
-                np.fmax.accumulate(own, out=own)
-            chromosomes.append(genes[np.argsort(order, kind="stable")])
+            chromosomes.append(genes[_in_order(keyed, routing.first_task, newcomer)])
     return chromosomes
+
+
+def _events(shop: Shop, routing: Routing, keys: list[_Key]) -> np.ndarray:
+    """The tasks and their trips, in order of time."""
+    assert shop.previous is not None
+    starts, pickups = _ranks_in_time(shop.previous)
+    pairs = [(pickups.get(key, starts.get(key)), starts.get(key)) for key in keys]
+    order = _in_order(np.array(pairs, float).ravel(), 2 * routing.first_task, np.inf)
+    tasks, is_operation = np.divmod(order, 2)
+    return np.where(is_operation, tasks, len(keys) + tasks)
+
+
+def _in_order(keys: np.ndarray, firsts: np.ndarray, newcomer: float) -> np.ndarray:
+    """Sorts by `keys`, but keeps each job's order. What has no key follows its job's entry before,
+    or if it is the first has the key `newcomer`."""
+    keys = keys.copy()
+    for of_job in np.split(keys, firsts[1:-1]):
+        of_job[0] = newcomer if np.isnan(of_job[0]) else of_job[0]
+        np.fmax.accumulate(of_job, out=of_job)
+    return np.argsort(keys, kind="stable")
+
+
+def _ranks_in_time(plan: Plan) -> tuple[dict[_Key, float], dict[_Key, float]]:
+    """Of the starts and of the pickups, among them all. Equal times keep the plan's order."""
+    times = [*(trip.pickup for trip in plan.trips), *(visit.start for visit in plan.operations)]
+    ranks = np.argsort(np.argsort(times, kind="stable")).tolist()
+    pickups = {(trip.job, trip.operation): ranks[n] for n, trip in enumerate(plan.trips)}
+    of_starts = zip(plan.operations, ranks[len(plan.trips) :], strict=True)
+    return {(visit.job, visit.operation): rank for visit, rank in of_starts}, pickups
+
+
+def _turns(plan: Plan) -> dict[_Key, float]:
+    """The plan's own order. A trip home comes just before its vehicle's next task."""
+    turns: dict[_Key, float] = {visit[:2]: turn for turn, visit in enumerate(plan.operations)}
+    following: dict[int, float] = {}
+    last_legs = {(trip.job, trip.operation): trip for trip in sorted(plan.trips, key=_by_time)}
+    for trip in sorted(last_legs.values(), key=_by_time)[::-1]:
+        before_next = following.get(trip.vehicle, len(plan.operations)) - 1 / (len(plan.trips) + 1)
+        following[trip.vehicle] = turns.setdefault((trip.job, trip.operation), before_next)
+    return turns
+
+
+def _by_time(trip: Trip) -> tuple[float, float]:
+    return trip.pickup, trip.drop

@@ -81,7 +81,7 @@ def _model(shop: ShopArrays) -> Model:
 def _rules(shop: ShopArrays) -> np.ndarray:
     columns = shop.floor.rules._asdict()
     used = {name: column for name, column in columns.items() if column is not None}
-    rows = shop.size.rows if used or shop.shape.timed else 0
+    rows = shop.size.rows if used else 0
     return _table(_RULE, rows, **(BLANKS | {"twin": np.arange(rows)} | used))
 
 

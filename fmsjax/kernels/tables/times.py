@@ -12,6 +12,7 @@ from fmsjax.kernels.tables.calendars import Rhythm, rhythm_of
 from fmsjax.kernels.tables.loads import Loads
 from fmsjax.kernels.tables.routing import Routing, station_names
 from fmsjax.kernels.tables.rules import rule_ticks, rule_times
+from fmsjax.kernels.tables.setups import begun_rows
 from fmsjax.shop.model import Shop
 from fmsjax.shop.past import kept_work
 from fmsjax.shop.scenarios import MOST_FACTOR
@@ -42,6 +43,7 @@ def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads, varies:
     durations, which = _durations(shop, routing)
     setup, travel = np.asarray(setups.times), _travel(shop)
     lot_setup = np.array([mode.setup for mode in routing.modes], np.float64)
+    lot_setup[list(begun_rows(shop, routing))] = 0  # the table of changeovers has theirs
     lag = np.array([op.lag for op in routing.operations], np.float64)
     earliest = np.array([op.release for op in routing.operations], np.float64)
     release = np.array([job.release for job in shop.jobs], np.float64)

@@ -1,6 +1,7 @@
 // The Gantt chart, on a canvas, which stays quick with a hundred thousand bars.
 const LEFT = 130, TOP = 24, LANE = data.lanes.length > 600 ? 7 : data.lanes.length > 40 ? 14 : 28;
-const chart = { bars: [], horizon: 1, from: 0, to: 1, found: null }; // `found` is a set of jobs
+const chart = { bars: [], horizon: 1, from: 0, to: 1, found: null, held: null }; // `found` is a set of jobs
+const MOVED = "#d9480f";
 const canvas = byId("gantt");
 
 const dateAt = (time) => new Date(Date.parse(data.start) + Math.round((time / data.day) * 86400) * 1000);
@@ -55,9 +56,14 @@ function drawGantt() {
     const place = box(bar.start, bar.end, bar.lane, bar.origin < 0 ? 0.8 : 0.45), isDim = chart.found && !chart.found.has(bar.job);
     place[3] /= bar.members;
     place[1] += bar.member * place[3];
-    Object.assign(pen, { fillStyle: colourOf(bar), globalAlpha: isDim ? 0.12 : 1 }).fillRect(...place);
+    pen.fillStyle = colourOf(bar);
+    pen.globalAlpha = isDim ? 0.12 : 1;
+    pen.fillRect(place[0], place[1], place[2], place[3]);
     if (bar.kind === "pause") continue;
-    if (bar.kept) Object.assign(pen, { fillStyle: "#1d2530" }).fillRect(place[0], place[1] + place[3] - 4, place[2], 4);
+    if (bar.kept || bar.moved) {
+      pen.fillStyle = bar.kept ? "#1d2530" : MOVED;
+      pen.fillRect(place[0], place[1] + place[3] - 4, place[2], 4);
+    }
     if (place[2] > 4 || (chart.found && !isDim)) pen.strokeRect(...place);
     if (bar.kind === "processing" && !isDim && place[3] >= Math.min(10, LANE * 0.8) && place[2] > 6.5 * data.jobs[bar.job].length + 4) named.push([data.jobs[bar.job], place]);
   }
@@ -92,12 +98,21 @@ function details(bar) {
   return [...lines, `${timeText(bar.start)} to ${timeText(bar.end)} (${lengthText(bar.end - bar.start)})`].filter(Boolean).join("\n");
 }
 
-canvas.onpointermove = (event) => {
-  const lane = Math.floor((event.offsetY - TOP) / LANE), time = timeAt(event), near = perPixel();
-  if (event.buttons) view(chart.from - event.movementX * near, chart.to - event.movementX * near);
+const laneAt = (event) => Math.floor((event.offsetY - TOP) / LANE);
+
+function barAt(event) {
+  const lane = laneAt(event);
+  const time = timeAt(event);
   const height = Math.min(Math.max(((event.offsetY - TOP) / LANE - lane - 0.1) / 0.8, 0), 0.999); // within the bar
-  const isThere = (each) => each.lane === lane && each.member === Math.floor(height * each.members);
-  const bar = chart.bars.find((each) => isThere(each) && each.start - near <= time && time <= each.end + near);
+  const there = chart.bars.filter((bar) => bar.lane === lane && bar.member === Math.floor(height * bar.members));
+  const within = (near) => there.find((bar) => bar.start - near <= time && time <= bar.end + near);
+  return within(0) ?? within(perPixel());
+}
+
+canvas.onpointermove = (event) => {
+  if (chart.held) return; // a bar is being dragged
+  if (event.buttons) view(chart.from - event.movementX * perPixel(), chart.to - event.movementX * perPixel());
+  const bar = barAt(event);
   const tip = Object.assign(byId("tip"), { hidden: !bar || event.offsetX < LEFT, textContent: bar ? details(bar) : "" });
   Object.assign(tip.style, { left: `${Math.min(event.clientX + 12, innerWidth - tip.offsetWidth - 20)}px`, top: `${event.clientY + 14}px` });
 };

@@ -20,7 +20,7 @@ def test_a_run_prints_its_front_and_fills_its_folder(cli, here, ft06):
     assert out.startswith("solution  makespan") and folder.name in out and "100%" in cli.err
     assert "\n   bound " in out and "\n     gap " in out
     names = {path.name for path in folder.glob("[!.]*")}
-    tables = {f"{name}.arrow" for name in ("front", "operations", "trips", "history")}
+    tables = {f"{name}.arrow" for name in ("front", "operations", "trips", "history", "snapshots")}
     assert names == tables | {"instance.json", "run.json", "report.html"}
     assert fmsjax.load(folder).operations.equals(ft06.operations)
     assert "valid" in cli("verify", folder)

@@ -73,7 +73,7 @@ def test_no_kind_of_shop_and_no_replan_compiles_anything(monkeypatch, encoding):
     shops += [replanned(shop, 1) for shop in shops]
     shops += [fmsjax.generate(6, 4, rules=["max_wait", "deadlines"])]
     fmsjax.solve(shops[0], generations=0)
-    fmsjax.solve(shops[0], ["earliness_tardiness"], generations=0)  # the variant with all rules
+    fmsjax.solve(shops[-1], generations=0)  # the variant with all rules
     compiled = compilations()
     monkeypatch.setattr(cache, "call", None)  # through which JAX compiles
     for shop in shops:

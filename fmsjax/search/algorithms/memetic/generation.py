@@ -25,6 +25,7 @@ from fmsjax.search.dispatching import scored
 from fmsjax.search.focus import DIRECTION, FOCUS, in_focus
 from fmsjax.search.local.cooling import Effort
 from fmsjax.search.local.tabu.search import is_windowed
+from fmsjax.search.replans.repair import sparing
 
 # A turn is long enough that the host's part costs little, and short enough to watch the clock.
 _TURN_SECONDS = (0.02, 0.06)
@@ -124,6 +125,7 @@ def _work(context: Context, episode: Episode, allowance: Allowance) -> tuple[Tur
     turn = take_turn(local, episode, allowance)
     genes = np.array(turn.proposals, np.int32).reshape(-1, local.width)
     found = scored(local.problem, genes) if len(genes) else selected(context.archive, np.arange(0))
+    found = sparing(local.problem, found)
     reached = episode.towards.costs(np.asarray(found.values)).min(initial=episode.reached)
     if context.budget.is_timed:  # workers then end together, whatever their methods
         speed = context.experience.speed

@@ -11,6 +11,7 @@ from fmsjax.kernels.dispatcher.rules import Facts, facts_of
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.kernels.scalar.model import NOBODY
+from fmsjax.memo import for_last
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.dispatching import shop_of
 from fmsjax.search.local.flow_lines import Line, is_flow_shop, line_of
@@ -89,20 +90,8 @@ class LocalProblem(NamedTuple):
         return len(self.methods[method]) == len(self.measures)
 
 
-_latest: list[LocalProblem] = []
-
-
+@for_last
 def local_problem(problem: Problem) -> LocalProblem:
-    """The last problem's is kept."""
-    for local in _latest:
-        if local.problem is problem:
-            return local
-    local = _local_problem(problem)
-    _latest[:] = [local]
-    return local
-
-
-def _local_problem(problem: Problem) -> LocalProblem:
     shop = shop_of(problem)
     relaxation = relaxation_of(shop)
     nominal = map(nominal_of, problem.objectives)

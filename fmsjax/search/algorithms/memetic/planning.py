@@ -19,7 +19,7 @@ from fmsjax.search.algorithms.memetic.experience import (
     runner_up,
 )
 from fmsjax.search.algorithms.memetic.methods import CUSTOM, LocalProblem, Method
-from fmsjax.search.algorithms.memetic.targets import Target, along, corner, in_a_gap
+from fmsjax.search.algorithms.memetic.targets import Target, along, corner, in_a_gap, steady
 from fmsjax.search.algorithms.memetic.temperatures import moves_to_settle, with_temperatures
 from fmsjax.search.local.tabu.search import is_windowed
 
@@ -47,6 +47,8 @@ _LEAST_PATIENCE = 5000
 _RUNNER_UP = 0.25  # how often the second method takes a long episode, where there are many
 _NEAR = 0.5  # its merit must then be this,
 _LEVEL = 0.8  # and this to take the second of all
+_PER_SHIFT = 0.005  # see `targets.steady`
+_PER_SHIFT_AT_FIRST = 0.03  # in choosing where that episode starts
 _COOLER = 0.3  # the second long episode on the step, over the first
 
 
@@ -88,6 +90,8 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
     experience = context.experience
     untried = [each for each in contenders(local) if not experience.begun[each, Length.TRIAL]]
     has_trials = experience.begun[:, Length.TRIAL].any()
+    if not experience.begun[:, Length.LONG].any() and (episode := _steadying(context, rng)):
+        return episode
     if not has_trials and _goes_on_tuning(context):
         return _tuning(context, rng)
     if untried:
@@ -116,6 +120,17 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
         return _for_a_maximum(context, method, length, rng)
     target = _target(context, method, length, number, rng)
     return _with_length(context, _from_the_archive(context, method, length, target), rng)
+
+
+def _steadying(context: Context, rng: np.random.Generator) -> Episode | None:
+    """The first episode of a planner's replan, from a steady plan towards one that is on time."""
+    target = steady(context.local, context.front, _PER_SHIFT)
+    steadier = steady(context.local, context.front, _PER_SHIFT_AT_FIRST)
+    if target is None or steadier is None or Method.REINSERTION not in context.local.methods:
+        return None
+    context.experience.begun[Method.REINSERTION, Length.LONG] += 1
+    episode = _from_the_archive(context, Method.REINSERTION, Length.LONG, steadier)
+    return _with_length(context, episode._replace(target=np.array(target)), rng)
 
 
 def _goes_on_tuning(context: Context) -> bool:

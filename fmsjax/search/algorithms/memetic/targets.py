@@ -35,6 +35,17 @@ def corner(front: np.ndarray, objective: int) -> Target:
     return along(front, np.eye(front.shape[1])[objective])
 
 
+def steady(local: LocalProblem, front: np.ndarray, per_shift: float) -> Target | None:
+    """In a planner's replan, little tardiness with little shift, which is where `pick` will look.
+    One task's shift costs `per_shift` times one job's tardiness. None in any other run."""
+    sums = {m.WEIGHTED_TARDINESS: 1, m.TARDINESS: local.relaxation.jobs}
+    tardiness = np.array([sums.get(measure, 0) for measure in local.measures.tolist()])
+    if not (local.problem.spares_unreached and tardiness.any()):
+        return None
+    shift = (local.measures == m.START_SHIFT) * local.relaxation.tasks * per_shift
+    return along(front, (tardiness + shift) * spans_of(front) / (shift @ spans_of(front)))
+
+
 def in_a_gap(front: np.ndarray, rng: np.random.Generator, objective: int | None = None) -> Target:
     """An epsilon constraint: one objective is to improve, and the others to stay under limits that
     lie around a point of the front. Points with far neighbours are chosen more often, which

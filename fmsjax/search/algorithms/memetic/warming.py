@@ -46,7 +46,7 @@ _SLOWEST_FIRST = (
 
 
 def compile_searches(problem: Problem) -> None:
-    _compile_once(has_rules=bool(local_problem(problem).shop.model.variant))
+    compile_variant(has_rules=bool(local_problem(problem).shop.model.variant))
     compile_dispatching(problem)
     if needs_decoder(problem.shop, problem.objectives):
         _try_out(only_sampling(local_problem(problem)), Method.SAMPLING)
@@ -66,8 +66,9 @@ def _try_out(local: LocalProblem, method: Method) -> None:
 
 
 @cache
-def _compile_once(has_rules: bool) -> None:
-    tables = to_arrays(generate(2, 2, kind="flowshop"), timed=has_rules)
+def compile_variant(has_rules: bool) -> None:
+    tiny = generate(2, 2, kind="flowshop", rules=["deadlines"] * has_rules)
+    tables = to_arrays(tiny, timed=has_rules)
     local = local_problem(Problem(tables, NO_DEVICE, ("makespan", "mean_flow_time"), "operations"))
     local.methods[Method.INSERTION] = local.methods[Method.WINDOWS]
     shop = local.shop

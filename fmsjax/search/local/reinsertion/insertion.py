@@ -6,7 +6,7 @@ import numpy as np
 
 from fmsjax.kernels.scalar.calendars import in_open_time, open_until
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.decoding import ScalarShop, punctual_starts
+from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, record
 from fmsjax.kernels.scalar.random import unit
 from fmsjax.kernels.scalar.state import copy
@@ -36,9 +36,9 @@ from fmsjax.search.local.reinsertion.timetable import (
 
 _SKIPS_MODE = 0.05  # now and then the best mode is not the one that ends first
 _JOINING_GAIN = 2.0  # in its durations, at most, that a task may end later to share a load
-# `remaining` is the least time that the job's later tasks take. A task that starts at `punctual`
-# ends its job on time. The journals had the last two lengths before the task was booked.
-_TASK = record(times="remaining punctual not_before bookings_before entries_before")
+# `remaining` is the least time that the job's later tasks take. The journals had the last two
+# lengths before the task was booked.
+_TASK = record(times="remaining not_before bookings_before entries_before")
 _PER_BOOKING = 40  # work, in about a nanosecond each
 
 
@@ -62,7 +62,6 @@ def inserter_of(shop: ScalarShop, table: Timetable, prices: Prices, stream: np.n
     tasks = np.zeros(len(shop.model.tasks), _TASK)
     has_overlap = (shop.model.rules["first_lot"] != NOBODY).any()
     tasks["remaining"] = 0 if has_overlap else shop.model.tasks["remaining"]
-    tasks["punctual"] = punctual_starts(shop.model) if prices.has_earliness else 0
     return Inserter(prices, shop.start.parts, tasks, least_open, *proposals, stream)
 
 
@@ -70,7 +69,7 @@ def inserter_of(shop: ScalarShop, table: Timetable, prices: Prices, stream: np.n
 def part_before(model: Model, table: Timetable, inserter: Inserter, task: int) -> Part:
     """All that the task waits for must be booked."""
     job = model.tasks[task].job
-    not_before = inserter.tasks[task].not_before if has_rules(model) else 0
+    not_before = inserter.tasks[task].not_before
     if task > model.jobs[job].first_task:
         entry = table.entries[task - 1]
         mode = model.rows[entry.row]

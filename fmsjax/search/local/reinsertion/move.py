@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmsjax.kernels.scalar.compiling import native, signed
-from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, has_ties
 from fmsjax.kernels.scalar.random import unit
 from fmsjax.search.local.reinsertion.insertion import Inserter, insert, mend_setup, part_before
 from fmsjax.search.local.reinsertion.prices import cheapest_completion, job_price, latest_completion
@@ -18,7 +18,8 @@ from fmsjax.search.local.reinsertion.timetable import (
 )
 
 _RETRIES = 12  # of a job whose tasks are tied together, besides three for each of them
-_PUNCTUAL = 0.5  # how often a job that pays for earliness aims at its due time itself
+_PUNCTUAL = 0.5  # how often a job that waits on purpose aims at the very time
+_UNHELD = 0.2  # how often a job does not wait for its planned starts at all
 _EARLY = 4.0  # mean durations by which it otherwise aims earlier, on average
 _LEAST_HASTE = 1e-3  # of the prices' `uphill`, so that a job without a price still prefers early
 
@@ -80,11 +81,10 @@ def _insert_job(
     """Books a job from its task `first` on. Where one does not suit the task before, that is
     booked again, later. Returns whether the job is complete by the time `latest`."""
     stop = model.jobs[model.tasks[first].job].stop_task
-    early = 0
-    if inserter.prices.has_earliness and unit(inserter.stream) > _PUNCTUAL:
-        early = signed(-np.log(unit(inserter.stream)) * _EARLY * inserter.prices.softness)
-    for task in range(first, stop if has_rules(model) else first):
-        inserter.tasks[task].not_before = max(inserter.tasks[task].punctual - early, 0)
+    if has_rules(model) or model.timed:
+        early = _earliness(inserter)
+        for task in range(first, stop):
+            inserter.tasks[task].not_before = max(inserter.prices.punctual[task] - early, 0)
     retries = _RETRIES + 3 * (stop - first)
     task = signed(first)
     while task < stop:
@@ -107,6 +107,18 @@ def _insert_job(
             before.not_before = start
             undo_changes(table, before.bookings_before, before.entries_before)
     return True
+
+
+@native
+def _earliness(inserter: Inserter) -> int:
+    """By how much a job may be booked before the starts that it waits for."""
+    prices = inserter.prices
+    draw = unit(inserter.stream) if prices.has_earliness or prices.follows_plan else 0.0
+    if draw <= _PUNCTUAL:
+        return signed(0)
+    if prices.follows_plan and draw > 1 - _UNHELD:
+        return signed(NEVER)
+    return signed(-np.log(unit(inserter.stream)) * _EARLY * prices.softness)
 
 
 @native

@@ -6,8 +6,10 @@ import numpy as np
 
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.decoding import punctual_starts
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, record
 from fmsjax.kernels.scalar.timing import lateness
+from fmsjax.search.local.holding import held_starts
 
 # A maximum over jobs is priced as a soft one: by `per_peak * exp((completion - peak) / softness)`,
 # which goes on in a straight line once it is as steep as the maximum itself.
@@ -15,6 +17,7 @@ _JOB_PRICE = record(reals="due per_tick per_tardiness per_earliness if_tardy pea
 _SOFTNESS = 1.0  # in mean durations
 _HASTE = 0.01  # what a tick of completion costs, over one of tardiness; an early end leaves room
 _PENALTY = 50  # what a violation of one mean duration costs, in typical steps uphill
+NEW_MACHINE = 0.25  # counts as a shift of so many mean durations, so none changes without need
 _TASK_CHANGE = 0.1  # the share of a task's price that a move usually changes
 
 
@@ -23,12 +26,19 @@ class Prices(NamedTuple):
     rows: np.ndarray
     per_setup: float
     per_travel: float
-    per_shift: float
+    per_shift: np.ndarray  # (tasks,)
     per_violation: float
+    punctual: np.ndarray  # (tasks,) the start that each waits for: to be on time, or as planned
+    favoured: np.ndarray  # jobs with which moves begin more often; most searches have none
     has_earliness: bool
+    follows_plan: bool  # whether work waits for its planned start
     softness: float  # ticks
     last_exponent: float  # from which that line begins
     uphill: float  # about what it costs to put a job off by a mean duration
+
+
+def mean_duration(model: Model) -> float:
+    return max(float(model.rows["duration"].mean()), 1.0)
 
 
 def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Prices:
@@ -43,7 +53,9 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
     per_work = linear[m.WORKLOAD] + linear[m.MAX_WORKLOAD] / len(stations)
     per_work += np.maximum(linear[m.ENERGY] * power, 0)
     row_prices = per_work * rows["duration"] + linear[m.COST] * rows["cost"]
-    row_prices += linear[m.MACHINE_CHANGES] * (rows["changes_machine"] > 0)
+    softness = _SOFTNESS * mean_duration(model)
+    per_change = linear[m.MACHINE_CHANGES] + linear[m.START_SHIFT] * NEW_MACHINE * softness
+    row_prices += per_change * (rows["changes_machine"] > 0)
 
     jobs = np.zeros(len(model.jobs), _JOB_PRICE)
     jobs["due"] = np.minimum(model.jobs["due"], NEVER)
@@ -57,7 +69,6 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
     jobs["peak"] = completions.max()
     if linear[m.MAX_TARDINESS] > per_makespan:
         jobs["peak"] = jobs["due"] + max((completions - jobs["due"]).max(), 0)
-    softness = _SOFTNESS * max(float(rows["duration"].mean()), 1.0)
     near_peak = max(np.exp((completions - jobs["peak"]) / softness).sum(), 1.0)
     jobs["per_peak"] = (per_makespan + linear[m.MAX_TARDINESS]) * softness / near_peak
     per_travel = linear[m.TRAVEL_TIME] + linear[m.ENERGY] * model.driving_power
@@ -68,14 +79,21 @@ def prices_of(model: Model, linear: np.ndarray, completions: np.ndarray) -> Pric
     )
     uphill += (jobs["if_tardy"] + jobs["per_peak"]).mean()
     uphill += _TASK_CHANGE * (per_task + row_prices.mean())
+    has_earliness = bool(jobs["per_earliness"].any())
+    held = held_starts(model, linear, completions)
+    if held.any():  # more heat would undo the plan that is to be kept
+        uphill = min(uphill, softness * linear[m.START_SHIFT])
     return Prices(
         jobs=jobs,
         rows=row_prices,
         per_setup=float(linear[m.SETUP_TIME]),
         per_travel=float(per_travel),
-        per_shift=float(linear[m.START_SHIFT]),
+        per_shift=np.full(len(model.tasks), float(linear[m.START_SHIFT])),
         per_violation=_PENALTY * (float(uphill) or 1.0) / softness,
-        has_earliness=bool(jobs["per_earliness"].any()),
+        punctual=np.maximum(held, punctual_starts(model) if has_earliness else 0),
+        favoured=np.zeros(0, np.int64),
+        has_earliness=has_earliness,
+        follows_plan=bool(held.any()),
         softness=softness,
         last_exponent=float(np.log(near_peak)),
         uphill=float(uphill) or 1.0,
@@ -91,7 +109,8 @@ def task_price(model: Model, prices: Prices, entry: np.record, is_member: bool) 
         price += prices.per_violation * lateness(model, entry.row, entry.start, entry.end)
     price += prices.per_travel * (entry.drop - entry.pickup)
     if mode.changes_machine != NOBODY:
-        price += prices.per_shift * abs(entry.start - model.tasks[mode.task].planned_start)
+        shift = abs(entry.start - model.tasks[mode.task].planned_start)
+        price += prices.per_shift[mode.task] * shift
     return price
 
 

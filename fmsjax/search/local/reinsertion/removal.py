@@ -22,6 +22,7 @@ _MOST_JOBS = 5  # besides the assemblies that wait for them
 _DRAWS = 3  # per job that is wanted
 _WHOLE_JOB = 0.3  # how often a job is taken out from its start
 _COSTLY_FIRST = 0.5  # how often the costly job is the first to go back
+_FAVOURED = 0.5  # how often a move begins with a favoured job, if there is one
 _BY_RESOURCE = 0.2  # how often a job in the way is looked for on a resource, not on the machine
 
 
@@ -31,12 +32,15 @@ class Removal(NamedTuple):
     chosen: np.ndarray  # (jobs,) those of a move stand first, in the order in which they go back
 
 
-def empty_removal(shop: ScalarShop) -> Removal:
+def empty_removal(shop: ScalarShop, first_movable: np.ndarray | None = None) -> Removal:
+    """`first_movable` is per job the first task that may be taken out."""
     model = shop.model
     jobs = np.zeros(len(model.jobs), _JOB)
     first_tasks = model.jobs["first_task"]
     jobs["first_removed"] = NOBODY
     jobs["first_movable"] = first_tasks + model.tasks["is_delivered"][first_tasks]
+    if first_movable is not None:
+        jobs["first_movable"] = np.maximum(jobs["first_movable"], first_movable)
     pairs = shop.links.pairs
     component = model.tasks["job"][pairs["earlier"]]
     assembly = model.tasks["job"][pairs["later"]]
@@ -85,6 +89,8 @@ def choose_jobs(model: Model, table: Timetable, inserter: Inserter, removal: Rem
 def _costly_job(model: Model, table: Timetable, inserter: Inserter) -> int:
     """Of one or two random jobs, the one that gains more from ending a little sooner."""
     prices = inserter.prices
+    if len(prices.favoured) and unit(inserter.stream) < _FAVOURED:
+        return prices.favoured[below(inserter.stream, len(prices.favoured))]
     chosen = 0
     most = -1.0
     for _ in range(1 + below(inserter.stream, 2)):

@@ -33,7 +33,7 @@ from fmsjax.search.local.reinsertion.insertion import Inserter, inserter_of
 from fmsjax.search.local.reinsertion.loading import book_all
 from fmsjax.search.local.reinsertion.loads import is_same_load
 from fmsjax.search.local.reinsertion.move import try_move
-from fmsjax.search.local.reinsertion.prices import job_price, prices_of
+from fmsjax.search.local.reinsertion.prices import Prices, job_price, prices_of
 from fmsjax.search.local.reinsertion.removal import Removal, empty_removal
 from fmsjax.search.local.reinsertion.timetable import Timetable, completion_of, empty_timetable
 from fmsjax.search.local.sorting import sort_by
@@ -66,15 +66,18 @@ def reinsert(
     effort: Effort,
     shortlist: Shortlist,
     rng: np.random.Generator,
+    prices: Prices | None = None,
+    first_movable: np.ndarray | None = None,
 ) -> Outcome:
-    """The prices set the cooling's `uphill`. It learns the length of a round."""
+    """The prices, by default the goal's, set the cooling's `uphill`. It learns the length of a
+    round. Only each job's tasks from its `first_movable` on are taken out."""
     model = shop.model
     genes, not_before = parts_of(shop, chromosome)
     first = decode(shop, chromosome_of(model, genes, not_before))
     record = empty_record(shop, not_before)
     order = model.rows["task"][first.placements["row"]]
     completions = completions_of(model, first)
-    prices = prices_of(model, goal.linear, completions)
+    prices = prices or prices_of(model, goal.linear, completions)
     table = empty_timetable(shop, int(completions.max()))
     inserter = inserter_of(shop, table, prices, new_stream(rng))
     decoder = _Decoder(
@@ -87,7 +90,8 @@ def reinsert(
     )
     found = room_for(model, shortlist)
     round_length = max(float(round_length), _SHORTEST_ROUND)
-    search = (model, table, inserter, empty_removal(shop), decoder, goal, genes, not_before)
+    removal = empty_removal(shop, first_movable)
+    search = (model, table, inserter, removal, decoder, goal, genes, not_before)
     round_length, moves = _run(*search, shortlist, found, round_length, cooling, effort)
     chromosome = chromosome_of(model, genes, not_before)
     return Outcome(chromosome, chromosomes_in(model, found, shortlist), round_length, moves)
@@ -189,7 +193,7 @@ def _write_genes(model: Model, table: Timetable, inserter: Inserter, decoder: _D
         joins = position > 0 and is_same_load(model, table, decoder.order[position - 1], task)
         if has_rules(model) and joins != (model.rules[row].joins > 0):
             row = model.rules[row].twin
-        decoder.record.not_before[task] = min(entry.start, inserter.tasks[task].punctual)
+        decoder.record.not_before[task] = min(entry.start, inserter.prices.punctual[task])
         # Trips that make room in a buffer would upset the routes of named vehicles.
         is_named = entry.vehicle != NOBODY and model.output_places == 0
         code = FIRST_VEHICLE + entry.vehicle if is_named else EARLIEST_PICKUP

@@ -8,8 +8,8 @@ import numpy as np
 from fmsjax.kernels.codes import VEHICLE_BITS
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import entry_point, native
-from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of
-from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties, is_timed
+from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, completions_of, decode
+from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.kernels.scalar.settling import (
     Record,
@@ -22,6 +22,7 @@ from fmsjax.kernels.scalar.state import State, copy, copy_of
 from fmsjax.search.local.cooling import Cooling, Effort, allowed_rise, share_at, updated_uphill
 from fmsjax.search.local.found import Found, Outcome, chromosomes_in, keep, parts_of, room_for
 from fmsjax.search.local.goal import GUIDED_COUNT, Goal, Shortlist, cost_of, slot_for
+from fmsjax.search.local.holding import held_starts
 from fmsjax.search.local.shifting.critical import WAIT, break_wait, find_waits
 from fmsjax.search.local.shifting.moves import (
     Mover,
@@ -74,10 +75,15 @@ def shift_genes(
     genes, not_before = parts_of(shop, chromosome)
     counts_open_time = bool(np.isin(goal.columns, m.OF_OPEN_TIME).any())
     has_wishes = bool(np.isin(goal.columns, m.OF_EARLINESS).any())
+    wishes = not_before * (model.tasks["tasks_ahead"] == model.returns) * has_wishes
+    if m.START_SHIFT in goal.columns:
+        held = held_starts(model, goal.linear, completions_of(model, decode(shop, chromosome)))
+        wishes = np.maximum(wishes, np.minimum(not_before, held))
+        not_before = not_before if model.has_ties else wishes
     decodings = _Decodings(
         now=empty_record(shop, not_before, counts_open_time),
         tried=empty_record(shop, not_before, counts_open_time),
-        wishes=not_before * (model.tasks["tasks_ahead"] == model.returns) * has_wishes,
+        wishes=wishes,
         measures=np.zeros(GUIDED_COUNT),
         waits=np.zeros(len(genes), WAIT),
         mean_duration=max(float(model.rows["duration"].mean()), 1.0),
@@ -144,7 +150,7 @@ def _run(
             if is_taken:
                 cost = new_cost
                 violation = measures[m.VIOLATION]
-                _copy_record(decodings.tried, decodings.now, 0 if is_timed(model) else first_state)
+                _copy_record(decodings.tried, decodings.now, 0 if model.timed else first_state)
         source = mover.genes if is_taken else genes
         target = genes if is_taken else mover.genes
         copy(source[span.first :], target[span.first :], span.stop - span.first)
@@ -160,7 +166,7 @@ def _run(
             waits = -1
         moves += 1
         work += _PER_MOVE
-        if has_rules(model) and decodings.has_wishes and unit(stream) < _NEW_WISHES:
+        if decodings.has_wishes and unit(stream) < _NEW_WISHES:
             copy(decodings.now.states[-1], state.memory, len(state.memory))
             span = change_wishes(model, mover, decodings.now, state.parts)
             continue
@@ -198,7 +204,7 @@ def _prepare(
     if has_rules(model):  # a load may have waited for the span's first gene, or may do so now
         first = min(first_of_load(model, genes, first), first_of_load(model, mover.genes, first))
     first_state = first // now.interval
-    if not is_timed(model):
+    if not model.timed:
         copy(now.states[first_state], tried.states[first_state], now.states.shape[1])
     elif not is_first:
         if has_ties(model) and unit(mover.stream) < _SETTLES_ANEW:

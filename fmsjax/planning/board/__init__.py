@@ -1,0 +1,1 @@
+"""The board: a page on which a planner edits a plan, served by a process that stays."""
