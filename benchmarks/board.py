@@ -1,4 +1,4 @@
-"""How soon the board answers, and how smooth its page is on a large shop."""
+"""A planner's week: how steady replans are, how soon the board answers, and how smooth it is."""
 
 import json
 import shutil
@@ -12,10 +12,13 @@ from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
-from common import row, run_parts
+from common import row, run_parts, solved
 
 import fmsjax
 from fmsjax.planning.board.serving import serving
+from fmsjax.planning.quick import only
+from fmsjax.results.completions import late_counts
+from fmsjax.shop.changing import with_downtime
 
 TRIES = 10
 FRAMES = """async (isPanning) => {
@@ -87,9 +90,33 @@ def time_answers(address: str, tries: int) -> None:
         row(kind, round(statistics.median(times), 2), round(max(times), 2), refused[kind])
 
 
-def answers(options: Any) -> None:
+def planners_shops(options: Any) -> Iterator[fmsjax.Shop]:
     for path in options.shops or [options.data.parent / "inputs/machining/erp_export.xlsx"]:
-        with board_of(fmsjax.read(path, due_at="end")) as address:
+        yield fmsjax.read(path, due_at="end")
+
+
+def replans(options: Any) -> None:
+    """From Tuesday at 10:00, with nothing changed, and with each of six machines down for six hours
+    on Friday."""
+    for shop in planners_shops(options):
+        monday = solved(shop)
+        row("late on Monday", late_counts(monday)[fmsjax.pick(monday)])
+        row("down", "point", "late", "moved", "to another machine", "mean shift")
+        for machine in (None, *shop.machines[:: len(shop.machines) // 6][:6]):
+            changed = with_downtime(shop, machine.name, 6240, 6600) if machine else shop
+            result = solved(changed, previous=monday, now=2040)
+            for name, weights in (("steadiest", {"start_shift": 1}), ("pick", None)):
+                solution = fmsjax.pick(result, weights)
+                [difference] = fmsjax.changes(monday, only(result, solution)).differences
+                moves = difference.moves
+                others = sum(move.before.machine != move.after.machine for move in moves)
+                figures = (late_counts(result)[solution], len(moves), others)
+                row(machine and machine.name, name, *figures, round(result.values[solution, -1]))
+
+
+def answers(options: Any) -> None:
+    for shop in planners_shops(options):
+        with board_of(shop) as address:
             time_answers(address, TRIES)
 
 
@@ -115,4 +142,4 @@ def large(options: Any) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [answers, large], data=True)
+    run_parts(__doc__, [replans, answers, large], data=True)

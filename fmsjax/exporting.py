@@ -13,6 +13,7 @@ from fmsjax.replanning.outlines import outline_in
 from fmsjax.results.result import Result, check_result, load
 from fmsjax.views.changes import export_changes
 from fmsjax.views.plan import export_lists, export_plan
+from fmsjax.views.timeline import check_solution
 
 File = str | os.PathLike[str]
 
@@ -37,6 +38,7 @@ def export(
     if lists is None and (since is not None or days is not None):
         raise FmsjaxError("since= and days= choose the days of the lists; set lists=lists.xlsx too")
     solution = pick(result, anyway=anyway) if solution is None else solution
+    check_solution(result, solution)
     files = []
     if lists is not None:
         files.append(export_lists(result, solution, user_path(lists, "lists"), since, days))

@@ -1,4 +1,4 @@
-"""Remembers one result, for functions that are asked about the same large record again."""
+"""Remembers the last results, for functions that are asked about the same large record again."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -6,6 +6,7 @@ from typing import TypeVar
 
 Argument = TypeVar("Argument")
 Value = TypeVar("Value")
+_KEPT = 2  # a search may still be ending when the next begins
 
 
 def for_last(function: Callable[[Argument], Value]) -> Callable[[Argument], Value]:
@@ -18,7 +19,7 @@ def for_last(function: Callable[[Argument], Value]) -> Callable[[Argument], Valu
             if known is argument:
                 return value
         value = function(argument)
-        last[:] = [(argument, value)]
+        last[:] = [(argument, value), *last[: _KEPT - 1]]
         return value
 
     return remembered

@@ -31,6 +31,8 @@ def read(
     if previous is None:
         if now is not None:
             raise FmsjaxError("now is set, but no previous plan; set previous= too")
+        if begun_setups is not None:
+            raise FmsjaxError("begun_setups is set, but no previous plan; set previous= too")
         return formats.read_shop(instance, options)
     from fmsjax.replanning.matching import with_previous
     from fmsjax.replanning.plans import open_plan

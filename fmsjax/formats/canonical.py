@@ -127,8 +127,12 @@ def canonical(shop: Shop) -> Shop:
 
 
 def _plain(value: Any) -> Any:
-    if value is None or isinstance(value, str | bool) or type(value) is int:
+    if type(value) is float:
+        return int(value) if value.is_integer() else value
+    if value is None or type(value) is int or isinstance(value, str | bool):
         return value
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
     if is_dataclass(value) and not isinstance(value, type):
         return {key: _plain(item) for key, item in asdict(value).items() if item is not None}
     if isinstance(value, Mapping):

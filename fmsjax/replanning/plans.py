@@ -23,7 +23,7 @@ from fmsjax.results.rows import records
 from fmsjax.shop.model import Visit, label_of
 from fmsjax.shop.past import continued_setups
 from fmsjax.views.plan import CREW, FORMAT, SETUP_BEGUN, TIMES
-from fmsjax.views.row_checks import checksum, written_of
+from fmsjax.views.row_checks import AS_WRITTEN, checksum, written_of
 
 Record = dict[str, Any]  # a row: names as text, times as numbers or as dates, and its `place`
 _NAMES = ("job", "operation", "machine", "origin", "destination", *CREW)
@@ -32,7 +32,7 @@ _NEEDED = {
     "trips": ("vehicle", "job", "operation", "origin", "destination", "depart", "pickup", "drop"),
     "jobs": ("job", "completion"),
 }
-_OPTIONAL = (*CREW, SETUP_BEGUN, "mode", "turn", "check")
+_OPTIONAL = (*CREW, SETUP_BEGUN, "mode", "turn", "check", AS_WRITTEN)
 _OF_JOBS = ("due", "promised")
 
 
@@ -136,7 +136,7 @@ def _records(table: Table, kind: str, hints: Hints) -> list[Record]:
     def parse(name: str, cell: Any) -> Any:
         if cell is None and (name not in _NEEDED[kind] or name in times):
             return None
-        if name in (*_NAMES, "check"):
+        if name in (*_NAMES, "check", AS_WRITTEN):
             return to_name(cell, verbatim=True)
         if moment := to_date(cell, reader.habits):
             return moment
@@ -153,7 +153,7 @@ def _records(table: Table, kind: str, hints: Hints) -> list[Record]:
         # A plan has its times twice. If the numbers are as they were written, the dates count.
         numbers = [record[time] for time in times if time in columns]
         is_plain = all(isinstance(number, int | float) for number in numbers)
-        written = record["written"] = written_of(record.get("check"))
+        written = record["written"] = written_of(record.get(AS_WRITTEN) or record.get("check"))
         record["by_date"] = is_plain and written is not None and written.times == checksum(numbers)
         found.append(record | {"place": table.place(row)})
     return found

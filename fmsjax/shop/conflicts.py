@@ -72,10 +72,17 @@ class _Alone:
 
     def conflicts(self) -> Iterator[str]:
         depth = levels(self.shop)
+        awaited = {name for job in self.shop.jobs for name in job.after}
         for job in sorted(self.shop.jobs, key=lambda job: depth[job.name]):
-            yield from self._of_job(job)
+            if job.name in awaited or self._may_conflict(job):
+                yield from self._of_job(job)
         for pins in self.pinned.values():
             yield from self._overlaps(pins)
+
+    def _may_conflict(self, job: Job) -> bool:
+        return job.deadline is not None or any(
+            op.pin or not eligible_modes(op, self.machines) for op in job.operations
+        )
 
     def _of_job(self, job: Job) -> Iterator[str]:
         kept = self.past.done.get(job.name, [])

@@ -191,6 +191,7 @@ class Shop:
 ENCODINGS = ("operations", "jobs", "dispatch")
 BREAKS = ("pause", "avoid", "run_on")
 LOAD_UNLOAD = "LU"
+THEN_OUTSIDE = "then outside"  # an operation's note on the outside work that its lag stands for
 
 
 def numbered_machines(count: int) -> tuple[Machine, ...]:

@@ -10,9 +10,10 @@ from fmsjax.formats.hints import time_of
 from fmsjax.results.result import Result
 from fmsjax.results.rows import work_of
 from fmsjax.shop.checks import check_number
-from fmsjax.shop.dates import date_at, due_text
-from fmsjax.shop.model import Job, Mode, Operation, Shop, Visit, label_of
+from fmsjax.shop.dates import date_at, due_text, moment_text
+from fmsjax.shop.model import THEN_OUTSIDE, Job, Mode, Operation, Shop, Visit, label_of
 from fmsjax.shop.past import load_openers
+from fmsjax.text import number_text
 
 Row = dict[str, Any]
 PAGED_BY = ("machine", "person")
@@ -73,10 +74,6 @@ def part_of(job: Job) -> str | None:
     return " ".join(dict.fromkeys(found)) or None
 
 
-def _moment(shop: Shop, time: float) -> datetime | float:
-    return date_at(shop, time) or time
-
-
 def _what(step: _Step) -> Row:
     """The columns that tell the work apart."""
     names = (text for key, text in (step.op.notes or {}).items() if _NAME.search(key))
@@ -84,7 +81,7 @@ def _what(step: _Step) -> Row:
     return {
         "order": step.job.name,
         "part": part_of(step.job),
-        "quantity": step.job.batch,
+        "quantity": number_text(step.job.batch),  # all is text, so that it aligns alike
         "operation": " ".join([str(number), *names]),
     }
 
@@ -103,9 +100,9 @@ def _by_machine(shop: Shop, steps: list[_Step]) -> Iterator[tuple[float, float, 
         people = [*(mode.setup_needs or () if has_setup else ()), *(mode.needs or ())]
         row = {"machine": visit.machine} | _what(step)
         row["load"] = load
-        row["set up"] = _moment(shop, visit.setup_start) if has_setup else None
-        row["start"] = _moment(shop, visit.start)
-        row["end"] = _moment(shop, visit.end)
+        row["set up"] = moment_text(shop, visit.setup_start) if has_setup else None
+        row["start"] = moment_text(shop, visit.start)
+        row["end"] = moment_text(shop, visit.end)
         row["with"] = ", ".join(dict.fromkeys(people)) or None
         row["next"] = "outside" if op.lag else machines.get((job.name, visit.operation + 1))
         row["due"] = due_text(shop, job.due) or None
@@ -121,7 +118,11 @@ def _by_person(shop: Shop, steps: list[_Step]) -> Iterator[tuple[float, float, R
         )
         for duty, needs, begin, end in duties:
             for name in needs or () if end > begin else ():
-                row: Row = {"person": name, "from": _moment(shop, begin), "to": _moment(shop, end)}
+                row: Row = {
+                    "person": name,
+                    "from": moment_text(shop, begin),
+                    "to": moment_text(shop, end),
+                }
                 yield begin, end, row | {"task": duty, "on": visit.machine} | _what(step)
 
 
@@ -134,12 +135,13 @@ def _outside(shop: Shop, steps: list[_Step]) -> Iterator[tuple[float, float, Row
         visit = step.visit
         back = visit.end + step.op.lag
         what = {"after" if key == "operation" else key: text for key, text in _what(step).items()}
+        what["for"] = (step.op.notes or {}).get(THEN_OUTSIDE)
         ways = (
-            ("goes out", visit.end, visit.machine, None, _moment(shop, back)),
+            ("goes out", visit.end, visit.machine, None, moment_text(shop, back)),
             ("comes back", back, None, machines.get((visit.job, visit.operation + 1)), None),
         )
         for way, time, origin, destination, due_back in ways:
-            row = {"when": _moment(shop, time), "what": way} | what
+            row = {"when": moment_text(shop, time), "what": way} | what
             yield time, time, row | {"from": origin, "to": destination, "due back": due_back}
 
 

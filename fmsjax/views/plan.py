@@ -20,7 +20,7 @@ from fmsjax.shop.past import continued_setups, load_openers
 from fmsjax.shop.skills import has_skills
 from fmsjax.text import csv_bytes
 from fmsjax.views.lists import PAGED_BY, lists_of, span_of
-from fmsjax.views.row_checks import check_of, checksum
+from fmsjax.views.row_checks import AS_WRITTEN, check_of, checksum
 from fmsjax.views.timeline import check_solution
 
 FORMAT = "fmsjax-plan/1"
@@ -35,7 +35,7 @@ _COLUMNS = {
 _DATED = {"operations": ("setup_start", "setup_end", "start", "end"), "trips": TIMES["trips"]}
 CREW = ("resources", "setup_resources")
 SETUP_BEGUN = "setup_begun"  # 1 if the row has only the rest of its setup
-_FOR_REPLANNING = ("mode", "turn", "check", SETUP_BEGUN)
+_FOR_REPLANNING = ("mode", "turn", "check", AS_WRITTEN, SETUP_BEGUN)
 
 Rows = list[dict[str, Any]]
 
@@ -143,8 +143,8 @@ def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
             row["quantity"] = job.batch
         times = [row[time] for time in TIMES[name] if time in row]
         if name == "operations":
-            row["check"] = check_of(times, row["start"], row["machine"])
-        elif shop.start:
+            row[AS_WRITTEN] = check_of(times, row["start"], row["machine"])
+        if shop.start:
             row["check"] = checksum(times)
         row |= {key: record[key] for key in ("kept", "turn") if key in record}
         op = job.operations[number - 1] if name == "operations" else None

@@ -1,15 +1,16 @@
-"""A plan's column `check`, from which a later reader tells what was edited in a row."""
+"""A plan's columns `check` and `as_written`, which tell a later reader what was edited."""
 
 import re
 import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
+AS_WRITTEN = "as_written"
 _CHECK = re.compile(r"(c[0-9a-f]{8})(?:/(-?[\d.]+(?:e[+-]\d+)?)/([0-9a-f]{8}))?")
 
 
 class Written(NamedTuple):
-    """A row as it was written. A trip has only its `times`, as have the rows of release 0.2.0."""
+    """A row as it was written. From its `check` alone, only the `times` are known."""
 
     times: str  # their checksum
     start: float | None

@@ -17,7 +17,7 @@ from fmsjax.formats.text.cells import CellError, is_number, to_number
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import DAY, unit_in
 from fmsjax.shop.limits import check_size
-from fmsjax.shop.model import Job, Mode, Operation
+from fmsjax.shop.model import THEN_OUTSIDE, Job, Mode, Operation
 from fmsjax.shop.ticks import exact, plain
 
 ROLES = (
@@ -251,7 +251,7 @@ def _job(
         remarks = {k: v for k, v in body.notes[step.index].items() if k not in notes}
         if not step.modes and operations:
             before, then = operations[-1], " ".join([step.label or "", *remarks.values()]).strip()
-            remarks = {**(before.notes or {}), "then outside": then or "yes"}
+            remarks = {**(before.notes or {}), THEN_OUTSIDE: then or "yes"}
             operations[-1] = replace(before, lag=before.lag + step.outside + lag, notes=remarks)
         elif not step.modes:
             if of_order("after") or (

@@ -1,5 +1,6 @@
 """The board's web server. It listens on loopback, and only to whoever has its printed address."""
 
+import gc
 import os
 import secrets
 import socket
@@ -87,12 +88,14 @@ def serving(
             _LOOPBACK, port, app, threaded=True, request_handler=_Quiet, fd=listener.fileno()
         )
         threading.Thread(target=server.serve_forever, daemon=True).start()
+        gc.freeze()  # else a collection of all that is imported would hold up an answer
         try:
             yield f"http://{_LOOPBACK}:{port}/?token={token}"
         finally:
+            gc.unfreeze()
             server.shutdown()
             server.server_close()
-            session.stop_refining()
+            session.close()
 
 
 def _listening(port: int) -> socket.socket:

@@ -4,7 +4,8 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
+from operator import is_not
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,7 +38,7 @@ from fmsjax.views.report import write_report
 
 SAVED = "saved"
 _FOLDER_NAME = re.compile(r"\w[\w .-]{0,59}(?<![ .])")
-_HEAD_START = 0.3  # seconds
+_HEAD_START = 0.3  # seconds for an answer to reach the page, before the search takes all cores
 _PROMISE_WORK = 6e7  # of a round, in about a nanosecond each
 
 
@@ -45,6 +46,13 @@ class _Enquiry(NamedTuple):
     job: str
     spec: AnySpec
     ways: Ways
+
+
+class _Found(NamedTuple):
+    """What a short stretch of refining has to show, if anything."""
+
+    plan: Result | None
+    enquiry: _Enquiry | None = None
 
 
 class Session:
@@ -117,7 +125,12 @@ class Session:
             return self.state()
 
     def stop_refining(self) -> None:
-        self._interrupted.set()
+        """From here on the search changes nothing, though it may take a moment to end."""
+        with self._showing:
+            self._interrupted.set()
+
+    def close(self) -> None:
+        self.stop_refining()
         if self._refiner.is_alive():
             self._refiner.join()
 
@@ -218,33 +231,40 @@ class Session:
         _, spec, ways = self._enquiry
         return [list(HEADER), *promise_rows(spec.shop, dates_of(spec, ways))]
 
-    def _improving(self, spec: AnySpec, chromosome: np.ndarray) -> Iterator[None]:
-        for result in better_plans(spec, chromosome, self.seconds):
-            if result and not self._interrupted.is_set():
-                self._show_if_new(result)
-            yield
+    def _improving(self, spec: AnySpec, chromosome: np.ndarray) -> Iterator[_Found]:
+        return (_Found(plan) for plan in better_plans(spec, chromosome, self.seconds))
 
-    def _promising(self, enquiry: _Enquiry, rounds: Iterator[Ways]) -> Iterator[None]:
+    def _promising(self, enquiry: _Enquiry, rounds: Iterator[Ways]) -> Iterator[_Found]:
         end = time.perf_counter() + self.seconds
         while time.perf_counter() < end:
-            ways = next(rounds)
-            if ways.gaps is not enquiry.ways.gaps:
-                self._show_if_new(_holding(enquiry.spec, ways.gaps))
-            if any(new is not old for new, old in zip(ways, enquiry.ways, strict=True)):
+            old = enquiry.ways
+            enquiry = enquiry._replace(ways=next(rounds))
+            gaps = enquiry.ways.gaps
+            plan = None if gaps is old.gaps else _holding(enquiry.spec, gaps)
+            yield _Found(plan, enquiry if any(map(is_not, enquiry.ways, old)) else None)
+
+    def _refine(self, search: Iterator[_Found]) -> None:
+        interrupted = self._interrupted = threading.Event()
+
+        def refine() -> None:
+            if interrupted.wait(_HEAD_START):
+                return
+            for found in search:
                 with self._showing:
-                    enquiry = self._enquiry = enquiry._replace(ways=ways)
-                    self.version += 1
-            yield
+                    if interrupted.is_set():
+                        return
+                    self._show(found)
 
-    def _show_if_new(self, result: Result) -> None:
-        with self._showing:
-            if not np.array_equal(result.values, self.store.result(self.store.current).values):
-                self.store.improve(result)
-                self.version += 1
+        self._refiner = self._started(refine)
 
-    def _refine(self, steps: Iterator[None]) -> None:
-        self._interrupted.clear()
-        self._refiner = self._started(partial(_until, self._interrupted, steps))
+    def _show(self, found: _Found) -> None:
+        shown_values = self.store.result(self.store.current).values
+        if found.plan and not np.array_equal(found.plan.values, shown_values):
+            self.store.improve(found.plan)
+            self.version += 1
+        if found.enquiry:
+            self._enquiry = found.enquiry
+            self.version += 1
 
     def _started(self, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:
@@ -256,15 +276,6 @@ class Session:
         thread = threading.Thread(target=guarded, daemon=True)
         thread.start()
         return thread
-
-
-def _until(interrupted: threading.Event, steps: Iterator[None]) -> None:
-    """The answer gets a moment to reach the page, before the search takes all cores."""
-    if interrupted.wait(_HEAD_START):
-        return
-    for _ in steps:
-        if interrupted.is_set():
-            return
 
 
 def _holding(spec: AnySpec, draft: Draft) -> Result:

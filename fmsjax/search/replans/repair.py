@@ -33,8 +33,8 @@ from fmsjax.search.replans.orders import displaced_last, planned_orders
 
 # Work, in about a nanosecond each.
 _PER_REACHED_TASK = 1e6
-_WORK = (2e7, 1.2e8)  # the least and the most
-_WORK_FOR_RULES = 6e7  # of one try to keep pins and deadlines
+_WORK = (2e7, 1e8)  # the least and the most
+_WORK_FOR_RULES = 4e7  # of one try to keep pins and deadlines
 _TRIES = 2
 
 

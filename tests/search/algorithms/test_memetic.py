@@ -3,6 +3,7 @@
 import sys
 from dataclasses import replace
 from functools import partial
+from types import FunctionType
 
 import numpy as np
 import pytest
@@ -92,7 +93,7 @@ def compilations():
 
 
 def is_compiled(function):
-    return callable(function) and "compiled" in getattr(function, "__dict__", ())
+    return type(function) is FunctionType and "compiled" in vars(function)
 
 
 def test_a_counted_run_repeats_on_any_number_of_cores(monkeypatch):
