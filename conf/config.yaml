@@ -28,6 +28,7 @@ overtime: null
 downtime: null
 
 # What a table may leave open; see docs/spreadsheets.md.
+settings: null  # a file of them, as `convert keep=` writes it
 columns: {}  # headers by role, like columns.job=Auftrag
 units: {}  # like units.time=h
 start: null  # time zero, for dates
@@ -39,6 +40,8 @@ zero: null  # time or skip
 wide: null  # route or alternatives
 machine_lists: null  # split or keep
 hidden: null  # keep or skip
+blank_from: null  # first or any
+monday: null  # its number, where weekdays have numbers
 speed: null  # of the vehicles, for a table of distances
 setters: null
 decimal: null  # point or comma

@@ -7,7 +7,7 @@ from fmsjax.formats import read as formats
 from fmsjax.shop.model import Shop
 
 OPTIONS = ("instance", *formats.OPTIONS, "previous", "now", "begun_setups")
-FILES = ("instance", *formats.TABLES, "previous")
+FILES = ("instance", *formats.TABLES, "previous", "settings")
 
 
 def read(

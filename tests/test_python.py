@@ -205,13 +205,15 @@ def test_an_argument_of_the_wrong_type_is_an_fmsjax_error(name, ft06, here):
     good = {"shop": FT06, "result": ft06, "population": Population(GENES), "order": ROUND}
     good |= {"keys": np.zeros((1, 72)), "size": 2, "jobs": 2, "machines": 2, "instance": "cell"}
     good |= {"folder": ft06.save("run"), "algorithm": "rules", "generations": 0}
-    good |= {"priorities": np.zeros((1, 6))}
+    good |= {"priorities": np.zeros((1, 6)), "source": FT06}
     keys = [key for key in inspect.signature(function).parameters if key != "parameters"]
     for key in keys:
         for junk in JUNK[3:]:
             with pytest.raises(FmsjaxError):
-                if key == "folders":
-                    function(junk)
+                if key in ("folders", "plans"):
+                    function(junk, junk)
+                if name == "changes":
+                    function(ft06, ft06, to=junk)
                 if name == "compare":
                     function(good["folder"], **{key: junk})
                 function(**{own: good[own] for own in keys if own in good} | {key: junk})

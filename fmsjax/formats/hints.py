@@ -21,6 +21,8 @@ CHOICES = {
     "wide": ("route", "alternatives"),
     "machine_lists": ("split", "keep"),
     "hidden": ("keep", "skip"),
+    "blank_from": ("first", "any"),
+    "monday": ("1", "0", "2"),
 }
 GROUPS = ("columns", "units")
 NAMES = ("start", "day", "decimal", "dates", "codepage", "speed", "setters", *CHOICES, *GROUPS)
@@ -44,6 +46,8 @@ class Hints:
 
 def hints_of(given: Mapping[str, Any]) -> Hints:
     """`given` holds no None."""
+    if type(given.get("monday")) is int:
+        given = {**given, "monday": str(given["monday"])}
     for name in given.keys() & {"decimal", "dates", "codepage"}:
         if not isinstance(given[name], str | Integral):
             raise FmsjaxError(f"{name} is {shown(given[name])}; expected text")

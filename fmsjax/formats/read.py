@@ -15,9 +15,12 @@ from fmsjax.errors import FmsjaxError, check_choice, shown, unknown
 from fmsjax.formats import hints
 from fmsjax.formats.benchmarks import assemblies, libraries, numeric
 from fmsjax.formats.canonical import canonical
+from fmsjax.formats.kept_settings import with_kept_settings
 from fmsjax.formats.native import check_text_size, from_native
 from fmsjax.formats.planner import workbook
+from fmsjax.formats.planner.faults import Tables, with_all_faults
 from fmsjax.formats.planner.form import form_of
+from fmsjax.formats.planner.hidden import visible
 from fmsjax.formats.planner.plant import Plant
 from fmsjax.formats.planner.reading import Reading
 from fmsjax.formats.planner.roles import ROLES, claims
@@ -27,7 +30,7 @@ from fmsjax.formats.text.encoding import decode, read_bytes
 from fmsjax.formats.text.fields import select_one
 from fmsjax.formats.text.frames import from_frame, from_parquet, is_frame
 from fmsjax.formats.text.table import Table, from_text
-from fmsjax.formats.text.xlsx import is_workbook, read_sheets
+from fmsjax.formats.text.workbooks import is_workbook, read_sheets
 from fmsjax.shop import bundled, limits
 from fmsjax.shop.checks import ShopError, check_number, check_whole
 from fmsjax.shop.model import Shop
@@ -37,7 +40,7 @@ from fmsjax.shop.validate import validate
 FORMATS = ("json", "yaml", "csv", "tsv", "xlsx", "orlib", "taillard", "assembly", *numeric.READINGS)
 _WITH_ORDERS = ("routings", "machines", "resources")
 TABLES = ("layout", "setups", "shifts", "holidays", "overtime", "downtime", *_WITH_ORDERS)
-OPTIONS = ("format", "select", "vehicles", "due_step", *TABLES, *hints.NAMES)
+OPTIONS = ("format", "select", "vehicles", "due_step", "settings", *TABLES, *hints.NAMES)
 _YAML = re.compile(r"""^[ \t{]*["']?(machines|jobs)["']?[ \t]*:(\s|$)|^---\s""", re.M)
 
 
@@ -51,6 +54,8 @@ class _Input(NamedTuple):
 def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, Any] = {}) -> Shop:
     """`options` go before a workbook's own settings, and those before `fallback`."""
     options = {key: value for key, value in options.items() if value is not None}
+    if "settings" in options:
+        options = with_kept_settings(options)
     for key in options.keys() - {*OPTIONS}:
         raise FmsjaxError(unknown("setting", key, OPTIONS))
     if "format" in options:
@@ -76,7 +81,14 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
     format = options.get("format") or (None if own.tables else _detect(own, reading))
     if own.tables or format in ("csv", "tsv"):
         sheets = sheets or [_orders_table(own, reading)]
-        shop = workbook.read_shop(reading, sheets, tables, settings, select)
+
+        def attempt(given: Tables) -> tuple[Shop, Reading]:
+            fresh = Reading(reading.hints)
+            shown_tables = {kind: visible(fresh, group) for kind, group in given.items()}
+            orders = shown_tables.pop("instance")
+            return workbook.read_shop(fresh, orders, shown_tables, settings, select), fresh
+
+        shop, reading = with_all_faults(attempt, {"instance": sheets, **tables})
         shop = replace(shop, name=settings.get("name", own.name))
         if sheets[0].sheet is None:
             select_one([shop.name], select, own.source)
@@ -131,7 +143,7 @@ def _open(
     name = (name.strip() if hasattr(file, "name") else "") or "shop"
     if data.startswith(b"PAR1"):
         return _Input(source, name, [from_parquet(data, source)])
-    if not (is_xlsx or is_workbook(data, source)):
+    if not (is_xlsx or is_workbook(data)):
         return _Input(source, name, None, decode(data, source, own.codepage))
     if not (sheets := read_sheets(data, source)):
         raise FmsjaxError(f"{source} is empty")
@@ -234,7 +246,18 @@ def _detect(own: _Input, reading: Reading) -> str | None:
     has_labels |= any(
         r.cells[1:] and claims(r.cells[:1], ("job", "part"), {}) for r in sample.rows[:1]
     )
-    return None if numbers and not has_labels else "csv"
+    return None if numbers and not (has_labels or _has_a_header(sample)) else "csv"
+
+
+def _has_a_header(table: Table) -> bool:
+    """A row of words, above rows with as many delimited cells."""
+    if len(table.rows) < 2:
+        return False
+    top, *below = table.rows[:5]
+    is_text = not any(re.match(r"[\d#]", cell) for cell in top.cells if cell)
+    return (
+        is_text and len(top.filled()) > 1 and {len(row.cells) for row in below} == {len(top.cells)}
+    )
 
 
 def _tables(given: Any, kind: str, reading: Reading) -> list[Table]:

@@ -62,6 +62,19 @@ def gaps(spans: np.ndarray, until: float) -> np.ndarray:
     return between[between[:, 0] < between[:, 1]]
 
 
+def without(spans: Iterable[Span], others: Iterable[Span]) -> list[tuple[float, float]]:
+    """What is left of the spans outside the others, in their order.
+
+    >>> without([(0, 9)], [(2, 3), (8, 12)])
+    [(0, 2), (3, 8)]
+    """
+    left = [(begin, end) for begin, end in spans]
+    for first, last in others:
+        parts = (part for a, b in left for part in ((a, min(b, first)), (max(a, last), b)))
+        left = [(begin, end) for begin, end in parts if begin < end] if first < last else left
+    return left
+
+
 def open_until(spans: np.ndarray, times: np.ndarray | float) -> np.ndarray:
     """The open time from 0 up to each of `times`."""
     if not len(spans):

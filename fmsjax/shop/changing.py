@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from fmsjax.errors import FmsjaxError, check_choice, listing, shown
+from fmsjax.shop.calendars import without
 from fmsjax.shop.checks import check_name, check_number, check_whole
 from fmsjax.shop.model import Calendar, Job, Machine, Pin, Resource, Shop, label_of
 
@@ -71,9 +72,8 @@ def with_shift(shop: Shop, names: Collection[str], begin: float, end: float) -> 
 
 
 def _opened(calendar: Calendar, begin: float, end: float) -> Calendar:
-    before = [(first, min(last, begin)) for first, last in calendar.closed if first < begin]
-    after = [(max(first, end), last) for first, last in calendar.closed if last > end]
-    return replace(calendar, extra=(*calendar.extra, (begin, end)), closed=(*before, *after))
+    closed = tuple(without(calendar.closed, [(begin, end)]))
+    return replace(calendar, extra=(*calendar.extra, (begin, end)), closed=closed)
 
 
 def with_order(

@@ -15,7 +15,19 @@ from fmsjax.reading import FILES
 
 TEXT_KEYS = (
     *(*FILES, *GROUPS, "select", "start", "now", "decimal", "ray.address"),
-    *("output", "to", "front", "gantt", "ranks", "paper", "reference", "labels", "lists", "since"),
+    *(
+        "output",
+        "to",
+        "front",
+        "gantt",
+        "ranks",
+        "paper",
+        "reference",
+        "labels",
+        "lists",
+        "since",
+        "keep",
+    ),
 )
 _OF_TEXTS = (*GROUPS, "labels")  # mappings, whose members are text
 

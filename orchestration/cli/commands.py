@@ -58,8 +58,15 @@ def _instances() -> None:
     print("\n" + text_table(["layout", "source"], bundled.LAYOUTS.items()))
 
 
-def _convert(to: str | None = None, **options: Any) -> None:
-    _write_shop(said_aloud(read(**options)), to)
+def _convert(to: str | None = None, keep: str | None = None, **options: Any) -> None:
+    from fmsjax.formats.kept_settings import settings_text
+
+    shop = said_aloud(read(**options))
+    if keep is not None:
+        text = settings_text(options, shop.reading)
+        write_files({Path(keep).expanduser(): text.encode(errors="replace")}, overwrite=False)
+        say(f"wrote {keep}; {shlex.quote(f'settings={keep}')} reads the next export alike")
+    _write_shop(shop, to)
 
 
 def _generate(to: str | None = None, **options: Any) -> None:
@@ -184,7 +191,7 @@ _OF_COMPARE = ("to", "ranks", "paper", "figures", "reference", "labels")
 _COMMANDS = {
     "instances": _Command(_instances),
     "template": _Command(_template, ["to"]),
-    "convert": _Command(_convert, (*OPTIONS, "to"), ["instance"]),
+    "convert": _Command(_convert, (*OPTIONS, "to", "keep"), ["instance"]),
     "generate": _Command(_generate, _GENERATING, ["jobs", "machines"]),
     "evaluate": _Command(
         _evaluate, (*OPTIONS, "sequence", "objectives", "device"), ["instance", "sequence"]

@@ -79,7 +79,8 @@ def test_the_time_of_a_load_is_not_shared_out_among_its_pieces(here):
 
 def test_a_size_means_nothing_where_no_machine_takes_loads(here):
     with pytest.warns(fmsjax.FmsjaxWarning, match="columns not used: 'Size'"):
-        assert read("Job,Machine,Time,Size\nA,M,5,XL\n").jobs[0].notes == {"Size": "XL"}
+        assert read("Job,Machine,Time,Size\nA,M,5,3\n").jobs[0].notes == {"Size": "3"}
+    assert read("Job,Machine,Time,Size\nA,M,5,XL\n").jobs[0].notes == {"Size": "XL"}
 
 
 def test_skills_that_nothing_needs_get_a_warning(here):

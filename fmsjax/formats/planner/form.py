@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from fractions import Fraction
@@ -11,12 +11,16 @@ from pathlib import PurePath
 from typing import Any, TypeVar
 
 from fmsjax.errors import FmsjaxError, listing, shown, warn
+from fmsjax.formats.planner.faults import MOST_FAULTS, BadCells
 from fmsjax.formats.planner.reading import Reading
 from fmsjax.formats.planner.roles import ROLES, claims
+from fmsjax.formats.planner.unknown import question_about
 from fmsjax.formats.text.cells import (
     ZONE,
     CellError,
     Habits,
+    check_no_error,
+    is_bare_date,
     is_number,
     to_date,
     to_name,
@@ -42,7 +46,9 @@ from fmsjax.shop.ticks import exact, plain
 
 Value = TypeVar("Value")
 DASHES = ("-", "--", "\u2013", "\u2014")
-_TOTALS = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt)")
+TRUTHS = dict.fromkeys(("true", "yes", "y", "ja", "x", "1"), True)
+TRUTHS |= dict.fromkeys(("false", "no", "n", "nein", "0", ""), False)
+TOTALS = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt)")
 _KEYS = [key for record in (Machine, Job, Operation) for key in keys_of(record)]
 _TIMES = (
     *("time", "fixed_time", "route", "setup", "lag", "due", "release", "pinned_start"),
@@ -53,7 +59,9 @@ _NUMBERS = (
     *("rate", "cost", "due_days", "batch", "weight", "penalty", "from", "to", "date"),
     *(key.column for key in _KEYS if key.kind in (Kind.AMOUNT, Kind.WEIGHT)),
 )
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_NEVER = 2900  # ERPs write years like 9999 for it
+_LIMITS = ("due", "hard_deadline", "pinned_start")
+OPERATION_NOTE = "operation note: "  # before a header, where a note could be taken for its job's
 
 
 @dataclass
@@ -62,6 +70,7 @@ class Form:
     table: Table
     position: int  # of the header, in the table's rows
     rivals: dict[str, list[tuple[int, int]]]  # see `claims`
+    roles: Collection[str] = ()  # that a column of this table may have
 
     @cached_property
     def top(self) -> Row:
@@ -159,13 +168,35 @@ class Form:
         if column is None:
             return cells
         known: dict[Any, Value | None] = {}
+        faults: dict[Any, str] = {}
         for cell in dict.fromkeys(cells):
             try:
                 known[cell] = None if cell is None and not needed else parse(cell)
             except CellError as expected:
-                row = self.rows[cells.index(cell)]
-                raise self.table.fault(row, column, role, str(expected)) from None
+                faults[cell] = str(expected)
+        if faults:
+            stand_in = next((cell for cell in known if cell is not None), 1)
+            is_value = role in (*_NUMBERS, "machine", "center")  # it does not say whose row it is
+            raise self.bad_cells(role, column, faults, stand_in if is_value else None)
         return [known[cell] for cell in cells]
+
+    def bad_cells(
+        self, what: str, column: int, expected: Mapping[Any, str], stand_in: Any = None
+    ) -> BadCells:
+        """`expected` says by cell what should be there. Equal cells are named once, and so are all
+        that one setting would cure."""
+        rows = [row for row in self.rows if row.at(column) in expected]
+        causes: dict[Any, Row] = {}
+        for row in rows:
+            cell = row.at(column)
+            cause = expected[cell] if "=" in expected[cell] else cell or row.number
+            causes.setdefault(cause, row)
+        named = list(causes.values())
+        lines = [
+            str(self.table.fault(row, column, what, expected[row.at(column)]))
+            for row in named[: MOST_FAULTS + 1]
+        ]
+        return BadCells(lines, self.table, {row.number for row in rows}, column, stand_in)
 
     def name(self, cell: Any, kind: str) -> str:
         name = to_name(cell, self.table.verbatim)
@@ -185,6 +216,8 @@ class Form:
         """In the shop's unit. The cell's own unit goes before `unit`."""
         is_short = "ss" in (words := words_of(label) if label else ()) and "hh" not in words
         clock = MINUTE if is_short else 0 if unit in (1, MINUTE) and label else HOUR
+        if label and unit == MINUTE and MINUTE in self.reading.hints.units.values():
+            clock = MINUTE
         amounts = to_amounts(cell, self.habits, clock)
         if amounts is None:
             number = to_number(cell, self.habits, least)
@@ -197,32 +230,42 @@ class Form:
         unit, label = self.unit(role), self.label(role)
         return self.values(role, lambda c: None if c in DASHES else self.duration(c, unit, label))
 
-    def moments(self, role: str, ends_day: bool = False) -> list[Any]:
+    def moments(self, role: str, ends_day: bool = False, beside: str = "") -> list[Any]:
         """Times since the start, from times or from dates. With `ends_day`, a date without a time
-        of day means its end."""
-        unit, cells = self.unit(role), self.cells(self.columns.get(role))
-        as_date = self._dates_as_numbers(role, {*cells} - {None}) if unit is None else None
+        of day means its end. A cell that shows 00:00 has none only if no cell has one, in this
+        column or in that of the role `beside`."""
+        unit = self.unit(role)
+        cells = {*self.cells(self.columns.get(role))} - {None}
+        as_date = self._dates_as_numbers(role, cells) if unit is None else None
+        has_clock = any(map(_shows_a_time, [*cells, *self.cells(self.columns.get(beside))]))
 
         def moment(cell: Any) -> float | None:
             found = as_date(cell) if as_date and is_number(cell) else to_date(cell, self.habits)
             if found is None or found.year < 1901:
                 least = 0 if "release" in role else -limits.NUMBER
                 return None if cell in DASHES else self.duration(cell, unit, least=least)
+            if found.year >= _NEVER and role in _LIMITS:
+                self.say(f"a date in the year {found.year} in `{role}` means never")
+                return None
             if getattr(cell, "tzinfo", None) or (isinstance(cell, str) and ZONE.search(cell)):
                 self.say(f"the zones in `{role}` are dropped; the clock times count as written")
-            if found.time() == datetime.min.time() and not (isinstance(cell, str) and ":" in cell):
-                found += timedelta(days=ends_day)
-                if role == "due" and not self.reading.choice("due_at"):
-                    self.say("a due date without a time means 00:00 (due_at=end makes it 24:00)")
-                elif role == "due" and ends_day:
-                    self.say(DUE_AT_END)
-            return self.reading.time_of(found)
+            is_day = is_bare_date(cell) or not (has_clock or isinstance(cell, str))
+            if found.time() != datetime.min.time() or not is_day:
+                return self.reading.time_of(found)
+            if role == "due" and not self.reading.choice("due_at"):
+                self.say("a due date without a time means 00:00 (due_at=end makes it 24:00)")
+            elif role == "due" and ends_day:
+                self.say(DUE_AT_END)
+            elif role == "to" and ends_day and not is_bare_date(cell):
+                self.say("all times are 00:00, so an end includes its day (23:59 ends a day too)")
+            return self.reading.time_of(found) + self.reading.day * ends_day
 
         return self.values(role, moment)
 
     def notes(self) -> list[dict[str, str]]:
         """Per row, its text in the columns that have no role. It says which column became what."""
-        used, texts = set(self.columns.values()), [dict[str, str]() for _ in self.rows]
+        used = {column for role, column in self.columns.items() if role != "status"}
+        texts = [dict[str, str]() for _ in self.rows]
         for column in (column for column in self.top.filled() if column not in used):
             header = str(self.top.cells[column]).removeprefix("note: ")
             for own, cell in zip(texts, self.cells(column), strict=True):
@@ -247,10 +290,19 @@ class Form:
         if line and not self.table.verbatim:
             self.say(line, is_about_columns=True)
         notes = {column for _, column in self.rivals.get("note", ())}
-        unused = [self.top.cells[column] for column in others if column not in notes]
-        if unused := [label for label in unused if not str(label).startswith("note: ")]:
-            advice = "columns.ROLE= gives one a role"
-            warn(f"{self.table.name}: columns not used: {listing(unused, 30)} ({advice})")
+        free = {*self.roles} - self.columns.keys()
+        given = self.reading.hints.columns
+        switched_off = {role for role, header in given.items() if header.lower() == "none"}
+        for column in (column for column in others if column not in notes):
+            header = str(self.top.cells[column])
+            is_switched_off = claims([header], switched_off, {})
+            if is_switched_off or header.startswith(("note: ", OPERATION_NOTE)):
+                continue
+            named = [
+                role for role, rivals in self.rivals.items() if any(c == column for _, c in rivals)
+            ]
+            if question := question_about(self.reading, header, self.cells(column), free, named):
+                warn(f"{self.table.name}: {question}")
 
     def _is_total(self, row: Row, is_last: bool) -> bool:
         first = next(cell for cell in row.cells if cell is not None)
@@ -258,7 +310,7 @@ class Form:
             return False
         machine = self.columns.get(self.first("machine", "center", "route") or "")
         is_bare = is_last if machine is None else row.at(machine) in (None, first)
-        return is_bare and bool(_TOTALS.fullmatch(key_of(first)))
+        return is_bare and bool(TOTALS.fullmatch(key_of(first)))
 
     def _check_headless(self, rows: Sequence[Row]) -> None:
         table, top, warned = self.table, self.top, set()
@@ -282,7 +334,7 @@ class Form:
             return datetime.strptime(str(number(cell)), "%Y%m%d")
 
         def by_days(cell: Any) -> datetime:
-            return _SPREADSHEET_EPOCH + timedelta(seconds=round(number(cell) * DAY))
+            return self.table.epoch + timedelta(seconds=round(number(cell) * DAY))
 
         start, numeric = self.reading.hints.start, list(filter(is_number, cells))
         for convert, least, most in ((by_digits, 19900101, 21000101), (by_days, 30000, 80000)):
@@ -313,7 +365,7 @@ def form_of(
     """From the first row that names the columns needed. Rows above it are a title."""
     for position, row in enumerate(table.rows[:HEAD]):
         if is_complete(set(rivals := claims(row.cells, {*roles, "note"}, reading.hints.columns))):
-            return Form(reading, table, position, rivals)
+            return Form(reading, table, position, rivals, roles)
     return None
 
 
@@ -331,7 +383,19 @@ def listed(cell: Any, separators: str = r"[,;|\n]") -> list[str]:
             return [str(name) for name in json.loads(text)]
         except (ValueError, RecursionError):
             raise CellError("names between commas") from None
+    check_no_error(text)
+    if is_bracketed(text):
+        is_spaced = re.fullmatch(
+            r"(['\"]?\w*\d['\"]? +)+['\"]?\w*\d['\"]?", text[1:-1].strip()[:2000]
+        )
+        names = re.split(" +" if is_spaced else "[,;|]", text[1:-1])
+        return [name.strip(" '\"") for name in names if name.strip(" '\"")]
     return [name.strip() for name in re.split(separators, text) if name.strip()]
+
+
+def is_bracketed(text: str) -> bool:
+    """A list as programs print it: [1 2], ['M1', 'M2'] or {M1, M2}."""
+    return bool(re.fullmatch(r"\[[^\[\]]*\]|\{[^{}]*\}|\([^()]*,[^()]*\)", text))
 
 
 def as_one_cell(names: Sequence[str]) -> str:
@@ -341,22 +405,13 @@ def as_one_cell(names: Sequence[str]) -> str:
 
 
 def to_truth(cell: Any) -> bool:
-    if key_of(cell) not in (
-        "true",
-        "yes",
-        "y",
-        "ja",
-        "x",
-        "1",
-        "false",
-        "no",
-        "n",
-        "nein",
-        "0",
-        "",
-    ):
+    if key_of(cell) not in TRUTHS:
         raise CellError("true or false")
-    return key_of(cell) in ("true", "yes", "y", "ja", "x", "1")
+    return TRUTHS[key_of(cell)]
+
+
+def _shows_a_time(cell: Any) -> bool:
+    return isinstance(cell, datetime) and cell.time() != datetime.min.time()
 
 
 def _is_unit(cell: Any) -> bool:

@@ -4,17 +4,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from fmsjax.errors import FmsjaxError, listing
-from fmsjax.formats.planner.form import DASHES, Form
+from fmsjax.formats.planner.form import DASHES, Form, listed
+from fmsjax.formats.planner.sense import check_clock_times, check_machine_columns
 from fmsjax.formats.text.cells import CellError, to_name, to_number
-from fmsjax.formats.text.table import Row, Table
-from fmsjax.formats.text.units import HOUR, is_time, unit_in, words_of
+from fmsjax.formats.text.table import HEAD, Row, Table
+from fmsjax.formats.text.units import HOUR, is_time, unit_in, without_basis, words_of
 from fmsjax.shop.limits import check_size
 from fmsjax.shop.ticks import exact, plain
 
 _NOT_HERE = (*DASHES, "x", "X", "n/a", "N/A")
+_MACHINE_LABEL = re.compile(r"(m|mc|machine|maschine)[ _-]?\d+", re.IGNORECASE)
 _PAIR = re.compile(r"[{(\[]([^{}()\[\],;]+)[,;]([^{}()\[\]]+)[})\]][\s,;>\-\u2013\u2192]*")
 _NAMED = re.compile(
     r"([^\[\]():|]+?) ?(?:\[([^\[\]]+)\]|\(([^()]+)\)|[: ] ?(\d[^|/]*))\s*([|/]|$)\s*"
@@ -39,8 +42,14 @@ def entries_of(form: Form) -> list[Entry]:
         routes = form.values("route", lambda cell: _route(form, cell), needed=True)
         return [Entry(index, *own) for index, route in enumerate(routes) for own in route]
     if form.first("time", "rate"):
-        rows = enumerate(zip(_machines(form), _times(form), strict=True))
-        return [Entry(index, None, machine, time) for index, (machine, time) in rows if time != "-"]
+        others = form.values("alternatives", partial(_alternatives, form))
+        rows = enumerate(zip(_machines(form), _times(form), others, strict=True))
+        return [
+            Entry(index, None, name, time)
+            for index, (machine, time, more) in rows
+            if time != "-"
+            for name in (machine, *(more or ()))
+        ]
     return _by_columns(form)
 
 
@@ -79,6 +88,25 @@ def transposed(table: Table, position: int) -> Table | None:
     return replace(table, rows=lines)
 
 
+def with_corner(table: Table) -> Table | None:
+    """A matrix whose corner is empty, with that named; None if the table is no such matrix."""
+    for position, (top, below) in enumerate(pairwise(table.rows[:HEAD])):
+        left = below.filled()[0]
+        is_labelled = isinstance(below.cells[left], str) and top.filled()[0] == left + 1
+        is_labelled &= below.cells[left] != top.at(left + 1)  # that would be a table of distances
+        if is_labelled and len(top.filled()) > 1 and any(map(is_time, below.cells[left + 1 :])):
+            is_machine = _MACHINE_LABEL.fullmatch(below.cells[left])
+            is_turned = is_machine and not _MACHINE_LABEL.fullmatch(str(top.cells[left + 1]))
+            cells = [*top.cells[:left], "machine" if is_turned else "job", *top.cells[left + 1 :]]
+            return replace(table, rows=[Row(top.number, cells), *table.rows[position + 1 :]])
+    return None
+
+
+def _alternatives(form: Form, cell: Any) -> list[str]:
+    names = [] if cell in _NOT_HERE else listed(cell, r"[,;|\n]| or ")
+    return [form.name(name, "machine") for name in names]
+
+
 def _machines(form: Form) -> Sequence[str]:
     if not form.first("machine", "center"):
         form.say("there is no machine column, so all runs on one (columns.machine= names one)")
@@ -108,11 +136,15 @@ def _times(form: Form) -> list[Any]:
     def unit_of(cell: Any) -> int:
         if (unit := unit_in(cell)) is None:
             raise CellError("a unit of time, like min or h")
+        words = words_of(cell)
+        if "per" in words and not unit_in(" ".join(words[: words.index("per")])):
+            raise CellError("a unit of time, not of a rate; columns.rate= names a column of rates")
         return unit
 
     def time(cell: Any, unit: int | None) -> float | str:
-        return "-" if cell in _NOT_HERE else form.duration(cell, unit, label)
+        return "-" if cell in _NOT_HERE else form.duration(without_basis(cell), unit, label)
 
+    check_clock_times(form)
     label, usual = form.label("time"), form.unit("time")
     if "fixed_time" in form.columns and "unit" not in form.columns:  # one of the two will do
         running = form.values("time", lambda cell: time(cell, usual))
@@ -159,6 +191,7 @@ def _by_columns(form: Form) -> list[Entry]:
     def time_of(cell: Any, unit: int | None) -> float | None:
         return None if cell in _NOT_HERE else form.duration(cell, unit)
 
+    columns = []
     for step, (named, column) in enumerate(pairs):
         name, _, remark = to_name(labels[step]).partition(" (")
         unit = unit_in(remark)
@@ -167,12 +200,15 @@ def _by_columns(form: Form) -> list[Entry]:
             names = form.values("machine", lambda cell: form.name(cell, "machine"), column=named)
         unit = unit or form.reading.hints.units.get("time")
         times = form.values("time", partial(time_of, unit=unit), column=column)
+        columns.append(times)
         for index, (machine, time) in enumerate(zip(names, times, strict=True)):
             if named is not None and (machine is None) != (time is None):
                 empty = named if machine is None else column
                 raise form.table.fault(form.rows[index], empty, "this cell", "a machine and a time")
             if time is not None:
                 entries.append(Entry(index, None if are_alternatives else step, machine, time))
+    if pairs[0][0] is None:
+        check_machine_columns(form, labels, columns)
     form.columns |= {
         f"column {column + 1}": column for pair in pairs for column in pair if column is not None
     }

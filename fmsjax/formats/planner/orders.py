@@ -8,11 +8,15 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from fmsjax.errors import FmsjaxError, listing, shown, unknown, warn
-from fmsjax.formats.planner.form import DASHES, Form, listed, note_text
+from fmsjax.formats.planner.bases import LOT, PIECE, bases_of
+from fmsjax.formats.planner.forks import Chain, chains_of
+from fmsjax.formats.planner.form import DASHES, OPERATION_NOTE, Form, listed, note_text
 from fmsjax.formats.planner.keys import fields_of, read_keys, roles_of
 from fmsjax.formats.planner.plant import Plant
 from fmsjax.formats.planner.reading import Names
-from fmsjax.formats.planner.steps import Step, lot_times, steps_of, to_breaks
+from fmsjax.formats.planner.sense import check_amount_of_work
+from fmsjax.formats.planner.statuses import Status
+from fmsjax.formats.planner.steps import Step, statuses_of, steps_of, to_breaks
 from fmsjax.formats.text.cells import CellError, is_number, to_number
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import DAY, unit_in
@@ -23,7 +27,7 @@ from fmsjax.shop.ticks import exact, plain
 ROLES = (
     *("job", "part", "due", "due_days", "release", "batch"),
     *("weight", "priority", "penalty", "after", "family"),
-    *("recipe", "load_size", "transfer_qty", *roles_of(Job)),
+    *("recipe", "load_size", "transfer_qty", "status", *roles_of(Job)),
 )
 _URGENCY = {
     8: "urgent rush critical hot highest veryhigh asap eilig",
@@ -82,6 +86,8 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
         )
 
     listed_jobs = _join(orders, key, list(steps)) if orders else {name: (name, 0) for name in steps}
+    if not listed_jobs:
+        raise _nothing_left(orders or routings)
     sizes = {
         owner: (len(own), sum(len(step.modes) for step in own)) for owner, own in steps.items()
     }
@@ -90,12 +96,25 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
         *map(sum, zip(*(sizes[o] for o, _ in listed_jobs.values()), strict=True)),
     )
     head, body = orders and _columns(orders), _columns(routings)
-    jobs = [
-        _job(name, steps[owner], (body, rows[owner]), (head, [row]) if head else None, plant)
-        for name, (owner, row) in listed_jobs.items()
-    ]
+    parts = (orders or routings).names("part")
+    jobs = []
+    for name, (owner, row) in listed_jobs.items():
+        order = (head, [row]) if head else None
+        of_order = _jobs(name, steps[owner], (body, rows[owner]), order, plant)
+        part = parts[row if head else rows[owner][0]] or name
+        routings.reading.parts |= {job.name: part for job in of_order}
+        routings.reading.finished |= set() if of_order else {name, name.partition("/")[0]}
+        jobs += of_order
+    if not jobs:
+        raise _nothing_left(routings)
+    check_amount_of_work(routings, jobs)
     _say_times(routings, jobs, body)
     return _with_predecessors(jobs, (orders if orders and "after" in orders.columns else routings))
+
+
+def _nothing_left(form: Form) -> FmsjaxError:
+    fault = "all its work is finished or cancelled; columns.status=none plans it all the same"
+    return FmsjaxError(f"{form.table.name}: {fault}")
 
 
 def _filled(form: Form, role: str) -> list[str]:
@@ -132,7 +151,12 @@ def _join(orders: Form, key: str, owners: list[str]) -> dict[str, tuple[str, int
     """Per job, whose routing it takes, and its row."""
     names, known, lots = _job_names(orders), Names(owners), Counter[str]()
     keys, jobs = orders.names("part", needed=True) if key == "part" else names, {}
+    statuses = statuses_of(orders)
+    finished = orders.reading.finished
     for index, (name, label) in enumerate(zip(names, keys, strict=True)):
+        if statuses[index] in (Status.FINISHED, Status.CANCELLED):
+            finished |= {name, name.partition("/")[0]}
+            continue
         owner = known.find(label) or (known.find(name.rpartition("/")[0]) if key == "job" else None)
         if owner is None:
             place = orders.table.place(orders.rows[index])
@@ -141,7 +165,7 @@ def _join(orders: Form, key: str, owners: list[str]) -> dict[str, tuple[str, int
         if lots[name] > 1:
             orders.say("an order that stands twice is two lots, and the later one is marked #2")
         jobs[name if lots[name] == 1 else f"{name} #{lots[name]}"] = owner, index
-    if idle := sorted({*owners} - {owner for owner, _ in jobs.values()}):
+    if idle := sorted({*owners} - finished - {owner for owner, _ in jobs.values()}):
         line = f"routings without an order are left out: {listing(idle)}"
         orders.say(line) if key == "part" else warn(f"{orders.table.name}: {line}")
     return jobs
@@ -164,7 +188,7 @@ def _columns(form: Form) -> _Columns:
         "lag": form.durations("lag"),
         "breaks": form.values("breaks", to_breaks),
         "label": form.names("label"),
-        "is_lot": [own or None for own in lot_times(form)],
+        "basis": [None if basis == PIECE else basis for basis in bases_of(form)],
         **read_keys(form, Job),
         **read_keys(form, Operation),
     }
@@ -210,6 +234,59 @@ def _priorities(form: Form) -> list[Any]:
 _Source = tuple[_Columns, Sequence[int]]  # a table, and a job's rows in it
 
 
+def _jobs(
+    name: str, steps: list[Step], routing: _Source, order: _Source | None, plant: Plant
+) -> list[Job]:
+    """The work that is left of one order: a job, or one for each branch if its route forks."""
+    if any(step.is_left_out for step in steps):  # so that an earlier plan's rows still match
+        steps = [replace(step, label=step.label or str(n)) for n, step in enumerate(steps, 1)]
+    body = routing[0]
+    _check_quantity(name, routing, order)
+    labels = {str(step.label).lstrip("0"): index for index, step in enumerate(steps) if step.label}
+    left = [index for index, step in enumerate(steps) if not step.is_left_out]
+    named = (
+        [body.values["after"][step.index] or () for step in steps] if "after" in body.values else []
+    )
+    before = [[labels[n.lstrip("0")] for n in names if n.lstrip("0") in labels] for names in named]
+    awaited = [n for names in named for n in names if n.lstrip("0") not in labels]
+    chains = [Chain(left, [])] * bool(left)
+    if any(earlier not in ([], [index - 1]) for index, earlier in enumerate(before)):
+        links = {index: [step for step in before[index] if step in left] for index in left}
+        place = f"{body.form.table.name}: job {shown(name)}"
+        chains = chains_of(links, [str(step.label) for step in steps], place)
+    jobs = [_job(name, [steps[i] for i in chain.steps], routing, order, plant) for chain in chains]
+    jobs = [replace(job, after=(*job.after, *awaited)) if awaited else job for job in jobs]
+    if len(jobs) < 2:
+        return jobs
+    body.form.say("an order whose operations fork is a job for each branch, named like 701/20")
+    ends = {*range(len(chains))} - {other for chain in chains for other in chain.after}
+    names = [
+        name if ends == {number} else f"{name}/{steps[chain.steps[0]].label}"
+        for number, chain in enumerate(chains)
+    ]
+    return [
+        replace(
+            job if number in ends else replace(job, due=None, deadline=None, penalty=0),
+            name=names[number],
+            after=tuple(names[other] for other in chain.after) or job.after,
+        )
+        for number, (job, chain) in enumerate(zip(jobs, chains, strict=True))
+    ]
+
+
+def _check_quantity(name: str, routing: _Source, order: _Source | None) -> None:
+    """Where other orders have one, an empty cell is no single piece."""
+    sources = [each for each in (order, routing) if each and "batch" in each[0].values]
+    body, rows = routing
+    is_per_lot = "basis" in body.values and all(body.values["basis"][row] == LOT for row in rows)
+    if not sources or body.form.table.verbatim or is_per_lot:
+        return
+    if not any(table.values["batch"][row] for table, its_rows in sources for row in its_rows):
+        table, [row, *_] = sources[0]
+        what = f"the quantity of {shown(name)}"
+        raise table.form.fault(row, "batch", "a number, as the other orders have one", what)
+
+
 def _job(
     name: str, steps: Sequence[Step], routing: _Source, order: _Source | None, plant: Plant
 ) -> Job:
@@ -243,12 +320,19 @@ def _job(
     shared = [body.notes[row] for row in rows]
     notes = {k: v for k, v in shared[0].items() if all(own.get(k, v) == v for own in shared)}
     notes = {} if order else {k: v for k, v in notes.items() if k != body.form.label("step_name")}
+    notes = {
+        header: text for header, text in notes.items() if not header.startswith(OPERATION_NOTE)
+    }
     is_counted = all(step.label in (None, str(n)) for n, step in enumerate(steps, 1))
 
     operations: list[Operation] = []
     for step, own in zip(steps, quantities, strict=True):
         quantity, lag = own or quantity, of_step("lag", step) or 0
-        remarks = {k: v for k, v in body.notes[step.index].items() if k not in notes}
+        remarks = {
+            k.removeprefix(OPERATION_NOTE): v
+            for k, v in body.notes[step.index].items()
+            if k not in notes
+        }
         if not step.modes and operations:
             before, then = operations[-1], " ".join([step.label or "", *remarks.values()]).strip()
             remarks = {**(before.notes or {}), THEN_OUTSIDE: then or "yes"}
@@ -284,10 +368,6 @@ def _job(
             operations.append(operation)
     if not operations:
         raise body.form.fault(rows[0], "machine", "one operation of the job on a machine")
-    links = [*(of_order("after") or ())]
-    for step, earlier in zip(steps, [None, *steps], strict=False) if "after" in body.values else ():
-        own = body.values["after"][step.index] or ()
-        links += [other for other in own if not (earlier and other == earlier.label)]
     notes |= order[0].notes[order[1][0]] if order else {}
     values = {role: value for role, value in fields.items() if value is not None}
     return Job(
@@ -295,7 +375,7 @@ def _job(
         tuple(operations),
         release,
         batch=batch,
-        after=tuple(links),
+        after=tuple(of_order("after") or ()),
         notes=notes or None,
         **values,
     )
@@ -305,15 +385,15 @@ def _per_piece(
     body: _Columns, step: Step, plant: Plant, quantity: float, batch: float
 ) -> list[Mode]:
     """The step's modes, with times that its job's `batch` multiplies. Those of a load stay."""
-    if quantity == batch and not body.values.keys() & {"is_lot", "fixed_time"}:
+    if quantity == batch and not body.values.keys() & {"basis", "fixed_time"}:
         return step.modes
     modes = []
     for mode, row in zip(step.modes, step.rows, strict=True):
-        is_lot = "is_lot" in body.values and body.values["is_lot"][row]
+        basis = ("basis" in body.values and body.values["basis"][row]) or PIECE
         fixed = exact(body.values["fixed_time"][row] or 0) if "fixed_time" in body.values else 0
         time = exact(mode.time) + fixed
         if not plant.takes_loads(mode.machine):
-            time = (exact(mode.time) * exact(1 if is_lot else quantity) + fixed) / exact(batch)
+            time = (exact(mode.time) * basis.repeats(quantity) + fixed) / exact(batch)
         modes.append(replace(mode, time=plain(time)))
     return modes
 
@@ -327,9 +407,12 @@ def _with_predecessors(jobs: list[Job], form: Form) -> list[Job]:
         groups.setdefault(job.name.partition(" #")[0].partition("/")[0], []).append(job.name)
     groups |= {job.name: [job.name] for job in jobs}
     known = Names(groups)
+    finished = Names(form.reading.finished)
 
     def awaited(job: Job, label: str) -> list[str]:
-        if (name := known.find(label)) is None:
+        if (name := known.find(label)) is None and finished.find(label):
+            return []
+        if name is None:
             fault = unknown("job", label, groups)
             raise FmsjaxError(f"{form.table.name}: job {shown(job.name)} comes after an {fault}")
         return groups[name]
@@ -342,9 +425,14 @@ def _with_predecessors(jobs: list[Job], form: Form) -> list[Job]:
 
 def _say_times(form: Form, jobs: Sequence[Job], body: _Columns) -> None:
     if any(job.batch != 1 for job in jobs) and "time_per" not in form.columns:
-        if "is_lot" in body.values:
+        basis = next(filter(None, body.values.get("basis", ())), PIECE)
+        if basis.is_batch:
+            form.say("a time is for each batch, full or not (time_per=unit makes it per piece)")
+        elif basis.pieces not in (None, 1):
+            form.say(f"a time is for {basis.pieces:g} pieces (time_per=unit makes it for one)")
+        elif basis == LOT:
             form.say("a time is for the whole lot (time_per=unit multiplies it by the quantity)")
         elif not form.table.verbatim:
             form.say("a time is per unit, and multiplied by the quantity (time_per=lot stops that)")
-    if any("then outside" in (op.notes or ()) for job in jobs for op in job.operations):
+    if any(THEN_OUTSIDE in (op.notes or ()) for job in jobs for op in job.operations):
         form.say("an outside process takes its time once per lot, day and night, and no machine")

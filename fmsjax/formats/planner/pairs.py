@@ -7,12 +7,12 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from fmsjax.errors import FmsjaxError, shown, warn
-from fmsjax.formats.planner.form import DASHES, Form, form_of
+from fmsjax.formats.planner.form import DASHES, TOTALS, Form, form_of
 from fmsjax.formats.planner.reading import Reading, are_numbered
 from fmsjax.formats.planner.roles import claims
 from fmsjax.formats.text.cells import CellError, is_number, to_name
 from fmsjax.formats.text.fields import Reader, reader_for
-from fmsjax.formats.text.table import Row, Table
+from fmsjax.formats.text.table import HEAD, Row, Table, key_of
 from fmsjax.formats.text.units import MINUTE, UNIT_NAMES, is_time, unit_in, words_of
 from fmsjax.shop import bundled
 
@@ -67,7 +67,8 @@ def read_pairs(
     form = form_of(reading, table, _LISTED, lambda found: {"from", "to"} <= found)
     if form is not None:
         return _listed(form)
-    form, rows = Form(reading, table, 0, {}), _without_title(table)
+    form = Form(reading, table, 0, {})
+    rows = _without_title(_without_totals(form, names))
     reader = reader_for(table, reading.hints.decimal)
     form.habits = reader.habits
     titles = [
@@ -130,6 +131,23 @@ def _bare(
         owner = owners[number // size] if is_stacked else None
         for name, column in zip(names, row.filled(), strict=True):
             yield Pair(owner, names[number % size], name, row, column)
+
+
+def _without_totals(form: Form, names: Sequence[str]) -> Table:
+    table = form.table
+
+    def is_total(cell: Any) -> bool:
+        return isinstance(cell, str) and cell not in names and bool(TOTALS.fullmatch(key_of(cell)))
+
+    if table.verbatim:
+        return table
+    rows = [row for row in table.rows if not is_total(row.cells[row.filled()[0]])]
+    lasts = ((row, row.filled()[-1]) for row in rows[:HEAD])
+    stop = next((column for row, column in lasts if is_total(row.cells[column])), None)
+    if stop or len(rows) < len(table.rows):
+        form.say("its totals are left out")
+    cut = (Row(row.number, row.cells[:stop]) for row in rows)
+    return replace(table, rows=[row for row in cut if row.filled()])
 
 
 def _without_remarks(table: Table) -> Table:

@@ -1,6 +1,7 @@
 """The tables of machines and of people and tools, and the cells that ask for those."""
 
 import re
+import shlex
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,16 +9,20 @@ from fmsjax.errors import FmsjaxError, listing, shown
 from fmsjax.formats.planner.form import DASHES, Form, form_of, listed, to_truth
 from fmsjax.formats.planner.keys import fields_of, read_keys, roles_of
 from fmsjax.formats.planner.reading import Names, Reading
-from fmsjax.formats.text.cells import CellError, is_number, to_whole
+from fmsjax.formats.text.cells import CellError, is_number, to_number, to_whole
 from fmsjax.formats.text.table import Table, key_of
 from fmsjax.shop import limits
 from fmsjax.shop.model import Machine, Resource
+from fmsjax.shop.ticks import exact, plain
 
 NEEDS = ("needs", "setup_needs")
 HELPERS = ("operator", "tool", "fixture")  # columns that count only beside a table of resources
 _MACHINES = ("machine", "name", "center", "count", "shifts", "speed", "power", "idle_power")
 _BUFFERS = ("input_buffer", "output_buffer")
 _RESOURCES = ("name", "machine", *HELPERS, *NEEDS)
+_OF_A_SPEED = ("speed", "efficiency", "note")
+_LEAST_PER_CENT = 20  # no machine is so many times as fast as the usual
+_LARGEST_SHARE = 3
 _EITHER = r"\|| or | oder "
 _AMOUNT = re.compile(
     r"(?:(\d{1,6}) ?[x\u00d7*] +)?(.+?)(?:(?: ?[:*] ?| [x\u00d7] ?)(\d{1,6}))?", re.S
@@ -55,7 +60,7 @@ def read_plant(reading: Reading, machines: Table | None, resources: Table | None
         name = setter_of(plant) or "setter"
         plant.resources[name] = Resource(name, count)
     if machines:
-        roles = (*_MACHINES, *_BUFFERS, *plant.roles, *roles_of(Machine))
+        roles = (*_MACHINES, "efficiency", *_BUFFERS, *plant.roles, *roles_of(Machine))
         _read_machines(plant, _form(reading, machines, _MACHINES[:3], roles, "machine"))
     return plant
 
@@ -157,7 +162,7 @@ def _read_machines(plant: Plant, form: Form) -> None:
     names = _distinct(form, role, "machine")
     values = {key: form.numbers(key, above=key == "speed") for key in _MACHINES[-3:]}
     values |= {key: form.values(key, lambda cell: to_whole(cell, form.habits)) for key in _BUFFERS}
-    values |= {"capacity": _capacities(form)}
+    values |= {"capacity": _capacities(form), "speed": _speeds(form, values["speed"])}
     counts = form.values("count", lambda cell: to_whole(cell, form.habits, 1))
     groups = form.values(
         "center", lambda cell: [form.name(own, "work centre") for own in listed(cell)]
@@ -188,3 +193,35 @@ def _capacities(form: Form) -> list[float | None]:
     if any(capacity not in (None, 1) for capacity in capacities):
         form.say("on a machine with a batch capacity, a time is for the whole load")
     return [None if capacity == 1 else capacity for capacity in capacities]
+
+
+def _speeds(form: Form, speeds: list[float | None]) -> list[float | None]:
+    """The factors, times any efficiency. That is in per cent, unless all are as small as shares."""
+    is_told = form.table.verbatim or "speed" in form.reading.named
+    if not is_told and min(filter(None, speeds), default=1) >= _LEAST_PER_CENT:
+        header = form.label("speed")
+        factor, per_cent, note = (shlex.quote(f"columns.{role}={header}") for role in _OF_A_SPEED)
+        index = next(index for index, speed in enumerate(speeds) if speed)
+        expected = (
+            f"one reading: {factor} for a factor on all work, {per_cent} for per cent, or {note}"
+        )
+        raise form.fault(index, "speed", expected)
+
+    def amount(cell: Any) -> tuple[float, bool]:
+        is_marked = isinstance(cell, str) and cell.endswith("%")
+        return to_number(
+            cell[:-1].strip() if is_marked else cell, form.habits, above=True
+        ), is_marked
+
+    given = form.values("efficiency", amount)
+    are_per_cent = any(each and not each[1] and each[0] > _LARGEST_SHARE for each in given)
+    if any(given):
+        form.say(
+            "a machine's times are divided by its efficiency (columns.efficiency=none stops that)"
+        )
+    return [
+        plain(exact(speed or 1) * exact(each[0]) / (100 if are_per_cent or each[1] else 1))
+        if each
+        else speed
+        for speed, each in zip(speeds, given, strict=True)
+    ]

@@ -25,6 +25,9 @@ class Reading:
     named: set[str] = field(default_factory=set)  # the roles of `hints.columns` that were found
     centers: dict[str, list[str]] = field(default_factory=dict)  # their machines
     spellings: dict[tuple[str, str], str] = field(default_factory=dict)
+    parts: dict[str, str] = field(default_factory=dict)  # by job
+    families: dict[str, list[str]] = field(default_factory=dict)  # see `products.by_product`
+    finished: set[str] = field(default_factory=set)  # the jobs that a status leaves out
 
     @property
     def day(self) -> float:
@@ -64,10 +67,13 @@ class Reading:
 
     def spelled(self, kind: str, name: str) -> str:
         """Names that differ only in case and spaces are one, spelled as it first came."""
-        first = self.spellings.setdefault((kind, "".join(name.casefold().split())), name)
+        first = self.spellings.setdefault((kind, _spelling(name)), name)
         if first != name:
             self.say(f"the {kind} {shown(name)} is taken for {shown(first)}")
         return first
+
+    def knows(self, kind: str, name: str) -> bool:
+        return (kind, _spelling(name)) in self.spellings
 
     def _assume_unit(self) -> None:
         if self.unit is None and not self.hints.day:
@@ -101,6 +107,10 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
 def are_numbered(names: Sequence[str], prefix: str = r"\D*") -> bool:
     found = [re.fullmatch(rf"({prefix})\d{{1,9}}", name) for name in names]
     return all(found) and len({match[1] for match in found if match}) == 1
+
+
+def _spelling(name: str) -> str:
+    return "".join(name.casefold().split())
 
 
 def _loose(name: str) -> str:

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 from fmsjax.errors import FmsjaxError, listing, shown, unknown, warn
 from fmsjax.formats.planner.form import DASHES
 from fmsjax.formats.planner.pairs import Pairs, read_pairs
+from fmsjax.formats.planner.products import by_product
 from fmsjax.formats.planner.reading import Names, Reading, in_natural_order
 from fmsjax.formats.text.table import Table, key_of
 from fmsjax.shop import limits
@@ -32,7 +34,13 @@ def with_setups(shop: Shop, reading: Reading, table: Table, machine: str | None 
     known = Names([*names, *reading.centers])
     if isinstance(given.corner, str) and given.corner not in families:
         machine = known.find(given.corner) or machine
-    rules = _rules(given, known, Names(families), machine)
+    if not (reading.families or table.verbatim) and _names_products(given, reading, families):
+        given.form.say("changeovers are by product, and by family where a product is not listed")
+        shop = by_product(shop, reading)
+    rules = _rules(given, known, Names([*families, *reading.families]), machine)
+    if reading.families:
+        rules = {owner: _for_members(times, reading) for owner, times in rules.items()}
+        families = [name for members in reading.families.values() for name in members] + families
     met: dict[str, set[str]] = {name: set() for name in names}
     for op in (op for job in shop.jobs for op in job.operations if op.family):
         for mode in op.modes:
@@ -54,6 +62,26 @@ def with_setups(shop: Shop, reading: Reading, table: Table, machine: str | None 
     return replace(shop, machines=tuple(machines))
 
 
+def _names_products(given: Pairs, reading: Reading, families: list[str]) -> bool:
+    labels = {label for pair in given.pairs for label in (pair.origin, pair.destination) if label}
+    known = Names(families)
+    parts = Names(reading.parts.values())
+    return any(parts.find(label) and not known.find(label) for label in labels)
+
+
+def _for_members(times: _Times, reading: Reading) -> _Times:
+    """A product's time goes before that of its family."""
+    parts = {*reading.parts.values()}
+    members: dict[Any, list[Any]] = dict(reading.families)
+    keys = sorted(times, key=lambda key: len(parts.intersection(key)))
+    return {
+        (before, after): times[key]
+        for key in keys
+        for before in members.get(key[0], [key[0]])
+        for after in members.get(key[1], [key[1]])
+    }
+
+
 def _rules(
     given: Pairs, machines: Names, families: Names, machine: str | None
 ) -> dict[str | None, _Times]:
@@ -62,8 +90,10 @@ def _rules(
 
     @cache
     def family(label: str | None, is_origin: bool) -> str | None:
-        if label is None or table.verbatim:
+        if table.verbatim:
             return label
+        if label is None:
+            return _blank_origin(given)
         if name := families.find(label):
             return name
         if is_origin and key_of(label) in _FIRST and label not in targets:
@@ -96,6 +126,16 @@ def _rules(
                 f"expected {earlier}, as an earlier row gives"
             )
     return rules
+
+
+def _blank_origin(given: Pairs) -> str | None:
+    choice = given.form.reading.choice("blank_from")
+    if choice is None:
+        warn(
+            f"{given.form.table.name}: a row with an empty `from` is taken for a first setup "
+            "(blank_from=any reads it as: from any other family; blank_from=first keeps it)"
+        )
+    return _WILD if choice == "any" else None
 
 
 def _with(machine: Machine, layers: list[_Times], met: set[str], is_lean: bool) -> Machine:

@@ -1,24 +1,32 @@
 """Calendars from a planner's shifts, holidays, overtime and downtime."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
-from fmsjax.errors import FmsjaxError, listing, shown
-from fmsjax.formats.planner.form import DASHES, Form, form_of, listed, note_text, to_truth
+import numpy as np
+
+from fmsjax.errors import FmsjaxError, listing, shown, warn
+from fmsjax.formats.planner.form import DASHES, Form, listed
+from fmsjax.formats.planner.owners import OWNERS, Owner, find_owners, form_with, owners_of
 from fmsjax.formats.planner.plant import Plant
 from fmsjax.formats.planner.reading import Names, Reading
-from fmsjax.formats.planner.weeks import WEEK, Spans, clock_text, days_of, week_of
+from fmsjax.formats.planner.rosters import Shift, calendar_of, named_shifts
+from fmsjax.formats.planner.weeks import week_of
 from fmsjax.formats.text.cells import CellError, to_name
 from fmsjax.formats.text.table import Table, key_of
 from fmsjax.formats.text.units import DAY, MINUTE
-from fmsjax.shop.model import Calendar, Shop
+from fmsjax.shop.calendars import Hours, open_spans, open_until, without
+from fmsjax.shop.dates import moment_text
+from fmsjax.shop.model import Calendar, Shop, Span
 from fmsjax.shop.ticks import exact, plain
 
-_OWNERS = ("machine", "center")
-Owner = tuple[str, str]  # machine or resource, and its name
+_LONGEST_NIGHT = 2 / 3  # of a day; a longer stretch across midnight is no single shift
+_ABSENCES = re.compile("absences?|vacations?|leaves?|timeoff|urlaub")
 
 
 def with_calendars(
@@ -29,20 +37,19 @@ def with_calendars(
         ("resource", r.name) for r in shop.resources
     ]
     calendars = dict(shop.calendars) | _listed_calendars(reading, tables.get("calendars"))
-    named = _named_shifts(reading, tables["shifts"], owners) if "shifts" in tables else {}
+    named = named_shifts(reading, tables["shifts"], owners) if "shifts" in tables else {}
     closed, extra, down = (
-        _spans(reading, tables.get(kind), owners) for kind in ("holidays", "overtime", "downtime")
+        _spans(reading, tables.get(kind), kind, owners)
+        for kind in ("holidays", "overtime", "downtime")
     )
 
-    def calendar_of(text: str) -> str:
+    def calendar_named(text: str) -> str:
         if (name := Names(calendars).find(text)) is None:
             known = Names(own for own in named if isinstance(own, str))
             parts = [known.find(part) for part in listed(text, r"[,;+&/]| and ")]
             parts = [known.find(text)] if known.find(text) else parts
-            spans = (
-                [span for part in parts for span in named[part]] if all(parts) else week_of(text)
-            )
-            calendars[name := text] = _weekly(reading, spans)
+            shift = _together(named[part] for part in parts) if all(parts) else Shift(week_of(text))
+            calendars[name := text] = calendar_of(reading, shift)
         return name
 
     chosen: dict[Owner, str | None] = {}
@@ -50,19 +57,19 @@ def with_calendars(
         "shifts" in form.columns for (k, _), (form, _) in plant.shifts.items() if k == "machine"
     )
     if usual is None and not has_column and (every := [n for n in named if isinstance(n, str)]):
-        named[usual := ", ".join(every)] = [span for name in every for span in named[name]]
+        named[usual := ", ".join(every)] = _together(named[name] for name in every)
     for owner, record in zip(owners, (*shop.machines, *shop.resources), strict=True):
         form, index = plant.shifts.get(owner, (None, 0))
         cell = form and form.rows[index].at(form.columns.get("shifts"))
         try:
             if cell is not None and cell not in DASHES:
-                chosen[owner] = calendar_of(to_name(cell, verbatim=True))
+                chosen[owner] = calendar_named(to_name(cell, verbatim=True))
             elif owner in named:
-                calendars[name := f"shifts of {owner[1]}"] = _weekly(reading, named[owner])
+                calendars[name := f"shifts of {owner[1]}"] = calendar_of(reading, named[owner])
                 chosen[owner] = name
             else:
                 is_usual = usual is not None and owner[0] == "machine"
-                chosen[owner] = calendar_of(str(usual)) if is_usual else record.calendar  # type: ignore[attr-defined]
+                chosen[owner] = calendar_named(str(usual)) if is_usual else record.calendar  # type: ignore[attr-defined]
         except CellError as expected:
             if form and cell is not None:
                 raise form.fault(index, "shifts", str(expected)) from None
@@ -72,15 +79,18 @@ def with_calendars(
     always = [name for (kind, name), own in chosen.items() if kind == "machine" and own is None]
     if always and used != {None} and "calendars" not in tables:
         reading.say(f"without shifts, and so always open: {listing(always)} (shifts= sets theirs)")
+    usual_hours = {owner: calendars[name] for owner, name in chosen.items() if name}
+    _check_downtime(reading, tables.get("downtime"), down, usual_hours, extra)
     variants: dict[Any, str] = {}
     for owner, base in chosen.items():
         if owner in closed or (owner in extra and base):
             key = (base, tuple(closed.get(owner, ())), tuple(extra.get(owner, ())))
             if key not in variants:
                 variants[key] = name = f"{base or 'always'} ({len(variants) + 1})"
-                own = calendars[base] if base else Calendar()
+                hours = calendars[base] if base else Calendar()
+                holidays = without((_by_shifts(reading, hours, span) for span in key[1]), key[2])
                 calendars[name] = replace(
-                    own, closed=(*own.closed, *key[1]), extra=(*own.extra, *key[2])
+                    hours, closed=(*hours.closed, *holidays), extra=(*hours.extra, *key[2])
                 )
             chosen[owner] = variants[key]
     for kind, name in down.keys() - {owner for owner in owners if owner[0] == "machine"}:
@@ -105,122 +115,141 @@ def with_calendars(
     )
 
 
-def _weekly(reading: Reading, spans: Spans) -> Calendar:
-    if (start := reading.hints.start) is None:
-        raise CellError("start= too, to say on which day time zero lies, like start=2026-03-02")
-    minute = reading.factor(MINUTE)
-    if minute * DAY / MINUTE != exact(reading.day):
-        raise CellError(f"no day={reading.day:g} beside it, as shifts need days of 24 hours")
-    zero = 1440 * start.weekday() + 60 * start.hour + start.minute + Fraction(start.second, 60)
-    moved = sorted(((begin - zero) % WEEK, end - begin) for begin, end in set(spans))
-    return Calendar(
-        plain(WEEK * minute), tuple((plain(b * minute), plain((b + n) * minute)) for b, n in moved)
-    )
+def _together(shifts: Iterable[Shift]) -> Shift:
+    return reduce(Shift.plus, shifts, Shift([]))
 
 
-def _owners_of(form: Form, owners: Sequence[Owner]) -> list[list[Owner] | None]:
-    """Per row, the machines and resources that it names, by name or by work centre."""
-    groups = {name: [(kind, name)] for kind, name in reversed(owners)}
-    groups |= {name: [("machine", m) for m in own] for name, own in form.reading.centers.items()}
-    known = Names(groups)
-
-    def parse(cell: Any) -> list[Owner] | None:
-        text = to_name(cell, form.table.verbatim)
-        if not known.find(text) and (key_of(text) == "all" or text == "*"):
-            return None
-        names = [known.find(own) for own in ([text] if known.find(text) else listed(text))]
-        if not all(names):
-            raise CellError(f"some of {listing(groups, 24)}")
-        return [owner for name in names for owner in groups[str(name)]]
-
-    return form.values(form.first(*_OWNERS) or "", parse)
+def _is_midnight(reading: Reading, time: float) -> bool:
+    start = reading.hints.start
+    if start is None:
+        return False
+    return not (time - reading.time_of(datetime.combine(start, datetime.min.time()))) % reading.day
 
 
-def _form(reading: Reading, table: Table, roles: Sequence[str], needed: Sequence[str]) -> Form:
-    form = form_of(reading, table, (*_OWNERS, *roles), lambda found: found & {*needed})
-    if form is None:
-        raise FmsjaxError(f"{table.name} has no `{needed[0]}` column; expected one")
-    return form
+def _by_shifts(reading: Reading, calendar: Calendar, holiday: Span) -> Span:
+    """A night shift belongs to the day on which it begins, so whole days off end with it."""
+    period = calendar.period
+    if not (period and all(_is_midnight(reading, time) for time in holiday)):
+        return holiday
+
+    def moved(time: float) -> float:
+        rests = [
+            end - begin - (time - begin) % period
+            for begin, end in calendar.open or ()
+            if 0 < (time - begin) % period < end - begin <= _LONGEST_NIGHT * reading.day
+        ]
+        if rests:
+            reading.say(
+                "a night shift is off if it begins on a holiday, and else is worked in full"
+            )
+        return time + max(rests, default=0)
+
+    return list(map(moved, holiday))
 
 
-def _named_shifts(reading: Reading, table: Table, owners: Sequence[Owner]) -> dict[Any, Spans]:
-    """By the shift's name, or by the owner that its row names."""
-    roles = ("from", "shifts", "name", "time", "days", "to")
-    form = _form(reading, table, roles, (*roles[:4], *_OWNERS))
-    weekdays = {}
-    for column in {*form.top.filled()} - {*form.columns.values()}:
-        with suppress(CellError):
-            weekdays[column] = days_of(key_of(form.top.cells[column]))
-    shifts: dict[Any, Spans] = {}
-    role = form.first("name", "shifts") or ""
-    for row, own in zip(form.rows, _owners_of(form, owners), strict=True):
-        begin, end, hours, days, name = (
-            row.at(form.columns.get(r)) for r in ("from", "to", "time", "days", role)
+def _check_downtime(
+    reading: Reading,
+    table: Table | None,
+    down: Mapping[Owner, list[tuple[float, float]]],
+    usual_hours: Mapping[Owner, Calendar],
+    extra: Mapping[Owner, list[tuple[float, float]]],
+) -> None:
+    """Some hours in which nobody works anyway may be meant for the afternoon."""
+    if table is None or table.verbatim:
+        return
+    is_felt: dict[tuple[float, float], bool] = {}
+    for owner, spans in down.items():
+        hours = usual_hours.get(owner, Calendar())
+        hours = replace(hours, extra=(*hours.extra, *extra.get(owner, ())))
+        short = [span for span in spans if 0 < span[1] - span[0] < reading.day and span[0] >= 0]
+        until = max((end for _, end in short), default=0)
+        opened = open_spans(Shop((), (), calendars={"": hours}), Hours(("",), ()), until)
+        for span in short:
+            is_felt[span] = is_felt.get(span, False) or bool(
+                np.diff(open_until(opened, np.array(span)))
+            )
+    start = reading.hints.start
+    for begin, _ in [span for span, felt in is_felt.items() if not felt][:1]:
+        moment = moment_text(Shop((), (), day=reading.day, start=start), begin)
+        warn(
+            f"{table.name}: the downtime from {moment} lies outside all shifts, and so changes "
+            "nothing. If it is meant for the afternoon, write it on the 24-hour clock"
         )
-        text = f"{clock_text(begin)}-{clock_text(end)}" if begin is not None else hours or name
-        try:
-            spans = [] if weekdays else week_of(f"{text} {days or ''}")
-            for column, numbers in weekdays.items():
-                cell = row.at(column)
-                is_hours = isinstance(cell, str) and any(map(str.isdigit, cell[1:]))
-                if is_hours or (
-                    cell is not None and key_of(cell) not in ("off", "closed") and to_truth(cell)
-                ):
-                    spans += [
-                        s
-                        for s in week_of(cell if is_hours else str(text))
-                        if s[0] // 1440 in numbers
-                    ]
-        except CellError as expected:
-            raise FmsjaxError(
-                f"{table.place(row)}: cannot read this shift; expected {expected}"
-            ) from None
-        if not (weekdays or days) and len({begin // 1440 for begin, _ in spans}) == 7:
-            form.say("a shift without days runs every day (a column `days` limits it)")
-        for key in list[Any](own or ()) or [note_text(name or "shifts")]:
-            shifts.setdefault(key, []).extend(spans)
-    form.columns |= {f"day {column}": column for column in weekdays}
-    form.announce()
-    return shifts
 
 
 def _spans(
-    reading: Reading, table: Table | None, owners: Sequence[Owner]
+    reading: Reading, table: Table | None, kind: str, owners: Sequence[Owner]
 ) -> dict[Owner, list[tuple[float, float]]]:
     """A row without an owner holds for all. A date alone is its whole day, also as the end."""
     if table is None:
         return {}
-    form = _form(reading, table, ("from", "to", "date", "time", "name"), ("from", "date"))
+    form = form_with(reading, table, ("from", "to", "date", "time", "name"), ("from", "date"))
     if len(dates := form.rivals.get("date", ())) > 1:  # `Holiday` beside `Date` is its name
         form.rivals["note"] = [*form.rivals.get("note", ()), *dates[1:]]
-    days, lengths = form.moments("date"), form.durations("time")
-    columns = (form.moments("from"), form.moments("to", ends_day=True), _owners_of(form, owners))
+    find_owners(form, owners)
+    if not form.first(*OWNERS) and _ABSENCES.fullmatch(key_of(table.sheet)):
+        raise FmsjaxError(
+            f"{table.name} names no person of the shop; expected a column with their names, or "
+            "the title `Holidays` if all are away"
+        )
+    days = form.moments("date")
+    lengths = form.durations("time")
+    begins = form.moments("from")
+    ends = form.moments("to", ends_day=True, beside="from")
     spans: dict[Owner, list[tuple[float, float]]] = {}
-    for index, (begin, end, own) in enumerate(zip(*columns, strict=True)):
-        if (day := days[index]) is not None:  # `from` and `to` are then times of that day
-            begin, end = day + (begin or 0), None if end is None else day + end
-            end = end + reading.day if end is not None and end <= begin else end
-        if begin is None:
-            raise form.fault(index, form.first("from", "date") or "", "a date or a time")
-        if end is None and lengths[index] is None:
-            start = reading.hints.start
-            into_day = start and reading.time_of(start.replace(hour=0, minute=0, second=0))
-            if into_day is None or (begin - into_day) % reading.day:
-                raise form.fault(index, "to", "when it ends")
-        end = begin + (lengths[index] or reading.day) if end is None else end
-        if end < begin:
-            raise form.fault(index, "to", "no earlier than `from`")
-        for owner in own or owners:
-            spans.setdefault(owner, []).append((begin, end))
+    for index, named in enumerate(owners_of(form, owners)):
+        span = _span(form, index, days[index], begins[index], ends[index], lengths[index])
+        if kind == "downtime" and named is None:
+            form.say("a row that names no machine stops them all (columns.machine= names a column)")
+        for owner in named or owners:
+            spans.setdefault(owner, []).append(span)
     form.announce()
     return spans
+
+
+def _span(
+    form: Form,
+    index: int,
+    day: float | None,
+    begin: float | None,
+    end: float | None,
+    length: float | None,
+) -> tuple[float, float]:
+    reading = form.reading
+    role = form.first("from", "date") or ""
+    if (
+        day is not None
+        and begin is None
+        and length
+        and length % reading.day
+        and _is_midnight(reading, day)
+    ):
+        expected = (
+            "a time of day too, in a column `from`: the hours may begin at 00:00, or with a shift"
+        )
+        raise form.fault(index, "date", expected)
+    if day is not None:  # `from` and `to` are then times of that day
+        begin = day + (begin or 0)
+        end = None if end is None else day + end + reading.day * (day + end <= begin)
+    if begin is None:
+        raise form.fault(index, role, "a date or a time")
+    if end is None and length is None and not _is_midnight(reading, begin):
+        raise form.fault(index, "to", "when it ends")
+    end = begin + (length or reading.day) if end is None else end
+    if end < begin:
+        raise form.fault(index, "to", "no earlier than `from`")
+    if reading.hints.start:  # 23:59 is the end of the day
+        for seconds in (MINUTE, 1):
+            midnight = plain(exact(end) + Fraction(seconds, DAY) * exact(reading.day))
+            end = midnight if _is_midnight(reading, midnight) else end
+    return begin, end
 
 
 def _listed_calendars(reading: Reading, table: Table | None) -> dict[str, Calendar]:
     """As the native format has them: a row per interval."""
     if table is None:
         return {}
-    form = _form(reading, table, ("shifts", "period", "kind", "from", "to"), ["kind"])
+    form = form_with(reading, table, ("shifts", "period", "kind", "from", "to"), ["kind"])
     calendars: dict[str, Calendar] = {}
     columns = (
         form.names("shifts", "calendar", needed=True),

@@ -1,26 +1,33 @@
 """A routing's rows as steps: which rows are one operation, and which machines can run it."""
 
+import math
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
-from fmsjax.errors import FmsjaxError, shown, unknown, warn
-from fmsjax.formats.planner.form import Form, listed, to_truth
+from fmsjax.errors import FmsjaxError, listing, shown, unknown, warn
+from fmsjax.formats.planner.bases import LOT, basis_in
+from fmsjax.formats.planner.faults import MOST_FAULTS
+from fmsjax.formats.planner.form import TRUTHS, Form, is_bracketed, listed, note_text, to_truth
 from fmsjax.formats.planner.keys import roles_of
 from fmsjax.formats.planner.layouts import Entry, entries_of
 from fmsjax.formats.planner.plant import Plant, needs_of
 from fmsjax.formats.planner.reading import Names, are_numbered
-from fmsjax.formats.planner.roles import PER_LOT, PER_UNIT
-from fmsjax.formats.text.cells import CellError, is_number, to_name, to_number
+from fmsjax.formats.planner.sense import shared_steps
+from fmsjax.formats.planner.statuses import Status, status_of
+from fmsjax.formats.text.cells import CellError, Habits, is_number, to_name, to_number
 from fmsjax.formats.text.table import key_of
-from fmsjax.formats.text.units import unit_in, words_of
+from fmsjax.formats.text.units import unit_in
 from fmsjax.shop.model import BREAKS, Mode, Operation
 
 ROLES = (
     *("operation", "step_name", "label", "machine", "center", "time", "rate", "route", "setup"),
     *("lag", "outside", "unit", "time_per", "cost", "family", "breaks", "operation_release"),
-    *("fixed_time", *roles_of(Operation)),
+    *("fixed_time", "alternatives", "per_quantity", "per_batch", *roles_of(Operation)),
 )
 _OUTSIDE = re.compile(r"outside\w*|extern(al)?|sub(con|contract)\w*|vendor|outsourc\w+|fremd\w*")
 _PREFIX = re.compile(r"(?i)^(o|op|operation|step)[ .\-_]*(?=\d)")
@@ -33,6 +40,7 @@ class Step:
     modes: list[Mode] = field(default_factory=list)  # none for an outside process
     rows: list[int] = field(default_factory=list)  # per mode
     outside: float = 0  # the time that it takes there
+    is_left_out: bool = False  # by its status
 
 
 def settle_columns(form: Form) -> None:
@@ -59,23 +67,85 @@ def settle_columns(form: Form) -> None:
         if own[0] < 0 or 2 * sum(map(_is_count, cells(own[1]))) > len(cells(own[1]))
     ]
     if counts:
-        rivals["operation"] = counts
+        rivals["operation"] = _by_sequence(form, counts)
         rivals["step_name"] = rivals.get("step_name") or [o for o in steps if o not in counts][:1]
     if form.reading.hints.columns.get("step_name", "").lower() == "none":
         rivals["step_name"] = []
-    # Without a unit, `Fixed Time` may be a mark that the time beside it is per lot.
-    rivals["fixed_time"] = [
-        (rank, column)
-        for rank, column in rivals.get("fixed_time", ())
-        if "time" in rivals and (rank < 0 or unit_in(form.top.at(column)))
+    _settle_fixed_times(form, cells)
+    others = [
+        rival
+        for rival in rivals.get("machine", ())
+        if rival[0] >= 0 and key_of(form.top.cells[rival[1]]).startswith("alternat")
     ]
+    if others and (len(rivals["machine"]) > len(others) or "center" in rivals):
+        rivals["machine"] = [rival for rival in rivals["machine"] if rival not in others]
+        rivals.setdefault("alternatives", others)
+    if not (rivals.get("machine") or "center" in rivals):
+        rivals["machine"] = rivals.pop("alternatives", [])
     form.rivals = {role: own for role, own in rivals.items() if own}
+
+
+def _settle_fixed_times(form: Form, cells: Callable[[int], list[Any]]) -> None:
+    """Without a unit, `Fixed Time` may be a mark that the time beside it is per lot."""
+    rivals = form.rivals
+    times = []
+    for rank, column in rivals.pop("fixed_time", ()) if "time" in rivals else ():
+        if rank < 0 or unit_in(form.top.at(column)):
+            times.append((rank, column))
+        elif all(key_of(cell) in TRUTHS for cell in cells(column)):
+            rivals.setdefault("time_per", [(rank, column)])
+    rivals["fixed_time"] = times
+
+
+def _by_sequence(form: Form, rivals: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """An operation's number may be from a catalogue. A sequence that disagrees gives the order."""
+    (rank, first), *others = rivals
+    owner = form.rivals[form.first("job", "part") or ""][0][1]
+    for other in others if rank >= 0 else ():
+        routes: dict[Any, set[tuple[float, float]]] = {}
+        for row in form.table.rows[form.position + 1 :]:
+            if _is_count(row.at(first)) and _is_count(row.at(other[1])):
+                numbers = (
+                    _count(row.at(column), Habits("decimal")) for column in (other[1], first)
+                )
+                routes.setdefault(row.at(owner), set()).add((next(numbers), next(numbers)))
+        orders = [sorted(route) for route in routes.values()]
+        is_one_each = all(len(dict(route)) == len(route) for route in orders)
+        disagrees = any(a[1] >= b[1] for route in orders for a, b in pairwise(route))
+        if is_one_each and disagrees and not key_of(form.top.cells[other[1]]).startswith("alt"):
+            names = [form.top.cells[column] for column in (other[1], first)]
+            form.say("{!r} orders the operations (columns.operation={} takes that)".format(*names))
+            form.rivals["note"] = [*form.rivals.get("note", ()), (rank, first)]
+            return [other]
+    return rivals
+
+
+def settle_quantities(routings: Form, orders: Form | None) -> None:
+    """Beside the order's quantity, a routing's `Batch Size` is what one run takes."""
+    rivals = routings.rivals
+    quantities = rivals.get("batch", [])
+    sizes = [
+        (rank, column)
+        for rank, column in quantities
+        if rank >= 0 and key_of(routings.top.cells[column]).startswith("batchsize")
+    ]
+    has_quantity = len(quantities) > len(sizes) or (orders is not None and "batch" in orders.rivals)
+    [(_, time), *_] = rivals.get("time", [(0, None)])
+    is_open = time is not None and basis_in(routings.top.at(time)) in (None, LOT)
+    if not (sizes and has_quantity and is_open) or routings.reading.choice("time_per"):
+        return
+    routings.rivals = rivals | {"batch": [rival for rival in quantities if rival not in sizes]}
+    routings.rivals = {"per_batch": sizes} | {k: v for k, v in routings.rivals.items() if v}
+    for cached in ("columns", "rows", "habits"):
+        vars(routings).pop(cached, None)
 
 
 def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[Step]]:
     """The steps of each job or part, in order. `owners` has one for each row."""
     entries = entries_of(form)
     places = _places(form, plant, entries)
+    shared = shared_steps(form, owners, entries, places)
+    statuses = statuses_of(form)
     keys = form.values("operation", lambda cell: _key(form, cell), needed=True)
     costs, setups, is_outside = (
         form.numbers("cost"),
@@ -84,41 +154,76 @@ def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[
     )
     needs, setup_needs = needs_of(form, plant)
     routes: dict[str, dict[Any, Step]] = {owner: {} for owner in owners}
+    cancelled = []
     for index, place, machine, time in entries:
         route = routes[owners[index]]
-        key, label = keys[index] or ((index, place), None)
+        key, label = keys[index] or ((shared.get(index, index), place), None)
         if (step := route.get(key)) is None:
             step = route[key] = Step(index, label)
-        if is_outside[index] or not places[machine]:
+        step.is_left_out |= statuses[index] is Status.FINISHED
+        if statuses[index] is Status.CANCELLED:
+            cancelled.append(step)
+        elif is_outside[index] or not places[machine]:
             step.outside = time + (setups[index] or 0)
-            continue
-        for name in places[machine]:
-            usual, for_setup = plant.needs.get(name, (None, None))
-            own = (needs[index] or usual, setup_needs[index] or for_setup)
-            step.modes.append(Mode(name, time, costs[index] or 0, setups[index] or 0, *own))
-            step.rows.append(index)
+        else:
+            for name in places[machine]:
+                usual, for_setup = plant.needs.get(name, (None, None))
+                crews = (needs[index] or usual, setup_needs[index] or for_setup)
+                mode = Mode(name, time, costs[index] or 0, setups[index] or 0, *crews)
+                if not (step.rows[-1:] == [index] and mode in step.modes):
+                    step.modes.append(mode)
+                    step.rows.append(index)
+    for step in cancelled:
+        step.is_left_out |= not step.modes
     for index in {*range(len(owners))} - {entry.row for entry in entries}:
         if keys[index] is None or keys[index][0] not in routes[owners[index]]:
             raise form.fault(index, "time", "a time on some machine")
     steps = {owner: _in_order(route) for owner, route in routes.items()}
     if not form.table.verbatim:
         _settle_alternatives(form, [s for own in steps.values() for s in own if len(s.modes) > 1])
+        _settle_zeros(form, steps)
     return steps
 
 
-def lot_times(form: Form) -> list[bool]:
-    """Per row, whether its time is for the whole lot."""
+def _settle_zeros(form: Form, steps: dict[str, list[Step]]) -> None:
+    """With a column per machine, a 0 often means that the job does not go there."""
+    if "fixed_time" in form.columns:
+        return
+    choice = form.reading.choice("zero")
+    is_wide = not form.first("time", "rate", "route")
+    for owner, route in steps.items():
+        visited = [s for s in route if not s.modes or any(m.time or m.setup for m in s.modes)]
+        if len(visited) < len(route) and choice == "skip" and visited:
+            steps[owner] = visited
+        elif len(visited) < len(route) and is_wide and not choice:
+            warn(
+                f"{form.table.name}: with a time of 0, {shown(owner)} still waits for that machine "
+                "(zero=skip reads it as: not this machine; zero=time keeps it)"
+            )
+            return
 
-    def is_lot(cell: Any) -> bool:
-        if not (words := {*words_of(cell)}) & (PER_LOT | PER_UNIT):
-            raise CellError("unit or lot")
-        return not words & PER_UNIT
 
-    words = {*words_of(form.label("time") or "")}
-    usual = bool(words & PER_LOT) and not words & PER_UNIT
-    if choice := form.reading.choice("time_per"):
-        usual = choice == "lot"
-    return [usual if own is None else own for own in form.values("time_per", is_lot)]
+def statuses_of(form: Form) -> list[Status]:
+    """Per row. It says what is left out, and warns of what it cannot tell."""
+    header = form.label("status")
+    statuses = [
+        each or Status.OPEN for each in form.values("status", lambda c: status_of(c, header))
+    ]
+    cells = form.cells(form.columns.get("status"))
+
+    def words(*wanted: Status) -> str:
+        pairs = zip(cells, statuses, strict=True)
+        return listing(dict.fromkeys(note_text(cell) for cell, status in pairs if status in wanted))
+
+    if left_out := words(Status.FINISHED, Status.CANCELLED):
+        form.say(f"rows with the status {left_out} are left out (columns.status=none plans them)")
+    if unclear := words(Status.UNCLEAR):
+        setting = shlex.quote(f"columns.note={header}")
+        warn(
+            f"{form.table.name}: rows whose {shown(header)} is {unclear} are planned (`done` or "
+            f"`cancelled` leaves a row out; {setting} keeps it a note)"
+        )
+    return statuses
 
 
 def to_breaks(cell: Any) -> str:
@@ -132,13 +237,16 @@ def _is_count(cell: Any) -> bool:
     return is_number(_PREFIX.sub("", cell) if isinstance(cell, str) else cell)
 
 
+def _count(cell: Any, habits: Habits) -> float:
+    return to_number(_PREFIX.sub("", cell) if isinstance(cell, str) else cell, habits, -math.inf)
+
+
 def _key(form: Form, cell: Any) -> tuple[float | str, str]:
     """What orders and identifies a step, and what the planner calls it."""
     if cell is None:
         raise CellError("a number or a name")
     if _is_count(cell):
-        number = to_number(_PREFIX.sub("", cell) if isinstance(cell, str) else cell, form.habits)
-        return number, to_name(cell)
+        return _count(cell, form.habits), to_name(cell)
     return (name := form.name(cell, "operation")), name
 
 
@@ -155,14 +263,24 @@ def _places(form: Form, plant: Plant, entries: Sequence[Entry]) -> dict[str, lis
     """The machines that each machine cell stands for. An outside process has none."""
     first = {entry.machine: entry.row for entry in reversed(entries)}
     centers, choice = form.reading.centers, form.reading.choice("machine_lists")
+    is_plural = key_of(form.label("machine")).endswith("machines") and not plant.machines
     known = Names([*plant.machines, *centers] if plant.machines else first)
 
     def parts_of(text: str) -> list[str]:
         parts = listed(text, r"[,;|/\n]| or ") if not form.table.verbatim else [text]
-        if len(parts) < 2 or choice == "keep" or (plant.machines and known.find(text)):
+        if choice == "keep" or (plant.machines and text in known.names):
+            return [text]
+        if parts and is_bracketed(text) and not form.table.verbatim:
+            return [form.name(part, "machine") for part in parts]
+        if len(parts) < 2 or (plant.machines and known.find(text)):
             return [text]
         found = [known.find(part) is not None for part in parts]
-        if choice or all(found) or ("/" not in text and (any(found) or are_numbered(parts))):
+        if (
+            choice
+            or all(found)
+            or is_plural
+            or ("/" not in text and (any(found) or are_numbered(parts)))
+        ):
             form.say(
                 "several machines in a cell are alternatives (machine_lists=keep makes them one)"
             )
@@ -177,13 +295,20 @@ def _places(form: Form, plant: Plant, entries: Sequence[Entry]) -> dict[str, lis
             return []
         if found is None and plant.machines:
             fault = unknown("machine", name, known.names)
-            raise FmsjaxError(f"{form.table.place(form.rows[index])}: the orders use an {fault}")
+            strangers.setdefault(
+                name, f"{form.table.place(form.rows[index])}: the orders use an {fault}"
+            )
         return centers.get(found, [found]) if found else [name]
 
-    return {
-        text: list(dict.fromkeys(m for name in parts_of(text) for m in machines_of(name, index)))
-        for text, index in first.items()
-    }
+    strangers: dict[str, str] = {}
+    places = {}
+    for text, index in sorted(first.items(), key=itemgetter(1)):
+        if len(strangers) <= MOST_FAULTS:
+            names = (machine for name in parts_of(text) for machine in machines_of(name, index))
+            places[text] = list(dict.fromkeys(names))
+    if strangers:
+        raise FmsjaxError("\n".join(list(strangers.values())[:MOST_FAULTS]))
+    return places
 
 
 def _settle_alternatives(form: Form, steps: Sequence[Step]) -> None:

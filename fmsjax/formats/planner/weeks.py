@@ -1,6 +1,7 @@
 """Working hours as people write them."""
 
 import re
+from collections.abc import Iterable
 from datetime import time, timedelta
 from fractions import Fraction
 from typing import Any
@@ -13,7 +14,7 @@ _DAYS = (
     *("friday freitag", "saturday samstag", "sunday sonntag"),
 )
 _GROUPS = {"daily": range(7), "everyday": range(7), "weekdays": range(5), "weekends": range(5, 7)}
-_TIME = r"(\d{1,2})(?:[:.h]?(\d\d))?(?::00)? ?([ap]m|uhr|h)?"
+_TIME = r"(\d{1,2})(?:[:.h]?(\d\d))?(?::00|:59)? ?([ap]m|uhr|h)?"
 _TO = r" ?(?:-|to|bis) ?"
 _TOKEN = re.compile(rf"{_TIME}{_TO}{_TIME}|([a-z]+)\.?(?: ?(?:-|to |bis ) ?([a-z]+)\.?)?|[\s,+&/:]")
 _EXPECTED = "hours and days, like 06:00-22:00 Mon-Fri"
@@ -59,13 +60,50 @@ def days_of(first: str, last: str | None = None) -> list[int]:
     return [(start + step) % 7 for step in range((end - start) % 7 + 1)]
 
 
-def clock_text(cell: Any) -> str:
-    """A time of day from a cell, which a spreadsheet may hold as a time or as a share of a day."""
+def clock_text(cell: Any, is_decimal: bool = False) -> str:
+    """A time of day from a cell: text, a time, a share of a day, or hours with a fraction."""
+    number = hours_in(cell)
     if isinstance(cell, float) and cell < 1:
         cell = timedelta(days=cell)
+    elif number is not None and is_decimal:
+        cell = timedelta(hours=number)
+    elif number is not None:
+        return f"{number:.2f}"
     if isinstance(cell, timedelta):
         return "{}:{:02}".format(*divmod(round(Fraction(cell.total_seconds()) / 60), 60))
     return f"{cell:%H:%M}" if isinstance(cell, time) or hasattr(cell, "hour") else str(cell)
+
+
+def hours_in(cell: Any) -> float | None:
+    """The number in a cell like 7.5 or 7.30, and None for any other."""
+    found = re.fullmatch(r"\d{1,2}[.,]\d+", str(cell)) and not (
+        isinstance(cell, float) and cell < 1
+    )
+    return float(str(cell).replace(",", ".")) if found else None
+
+
+def are_decimal_hours(cells: Iterable[Any]) -> bool:
+    """
+    >>> are_decimal_hours([7.5, 16]), are_decimal_hours(["7.30", "15.50"]), are_decimal_hours([7.3])
+    (True, False, False)
+    """
+    hundredths = {round(100 * hours) % 100 for hours in map(hours_in, cells) if hours} - {0}
+    return bool(hundredths) and (hundredths <= {25, 33, 50} or max(hundredths) >= 60)
+
+
+def weekday_names(cell: Any, monday: int) -> str:
+    """Numbered weekdays as their names. Any other cell stays as it is.
+
+    >>> weekday_names("1-5", 1), weekday_names(4, 0), weekday_names("1000100", 1)
+    ('mon-fri', 'fri', 'mon, fri')
+    """
+    text = str(cell)
+    if re.fullmatch("[01]{7}", text):
+        return ", ".join(_DAYS[day][:3] for day, mark in enumerate(text) if mark == "1")
+    if not re.fullmatch(r"[0-7][0-7 ,;-]*", text):
+        return text
+    text = re.sub(r"(?<=\d)(?=\d)|;", ",", text)
+    return re.sub(r"\d", lambda digit: _DAYS[(int(digit[0]) - monday) % 7][:3], text)
 
 
 def _day(word: str) -> int:
@@ -85,6 +123,7 @@ def _hours(token: re.Match[str]) -> tuple[int, int]:
         return total
 
     start, end = minutes(*token.group(1, 2, 3)), minutes(*token.group(4, 5, 6))
+    end += end % 60 == 59  # as ERPs write the end of an hour
     if end < start <= 12 * 60 and end and not (token[6] or token[4].startswith("0")):
         raise CellError(
             "one reading, but its end may be morning or afternoon; use the 24-hour clock"

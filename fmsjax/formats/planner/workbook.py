@@ -8,7 +8,8 @@ from typing import Any
 from fmsjax.errors import FmsjaxError, listing, shown, warn
 from fmsjax.formats.planner import orders, steps
 from fmsjax.formats.planner.form import Form, form_of
-from fmsjax.formats.planner.layouts import machine_columns, transposed
+from fmsjax.formats.planner.layouts import machine_columns, transposed, with_corner
+from fmsjax.formats.planner.matrices import with_matrices_joined
 from fmsjax.formats.planner.plant import HELPERS, NEEDS, Plant, read_plant, setter_of
 from fmsjax.formats.planner.reading import Names, Reading, in_natural_order
 from fmsjax.formats.planner.roles import claims
@@ -17,11 +18,13 @@ from fmsjax.formats.planner.setups import with_setups
 from fmsjax.formats.planner.shifts import with_calendars
 from fmsjax.formats.planner.skills import with_skilled_people
 from fmsjax.formats.planner.travel import with_travel
+from fmsjax.formats.text.cells import is_number
 from fmsjax.formats.text.fields import select_one
 from fmsjax.formats.text.table import HEAD, Table, key_of
 from fmsjax.formats.text.units import DAY
 from fmsjax.shop.model import Machine, Mode, Shop
 from fmsjax.shop.objectives import WITH_PRIORITIES
+from fmsjax.shop.runnable import without_idle_modes
 
 _TITLES = {
     "settings": "settings",
@@ -31,7 +34,7 @@ _TITLES = {
     "calendars": "calendars?",
     "holidays": "holidays?|feiertage",
     "overtime": "overtime",
-    "downtime": "downtimes?|breakdowns?|maintenance|absences?",
+    "downtime": "downtimes?|breakdowns?|maintenance|absences?|vacations?|leaves?|timeoff|urlaub",
     "layout": "(travel|layout|transport|distances?)(times?|matrix)?",
 }
 _SETUP = re.compile(
@@ -62,6 +65,7 @@ def read_shop(
     select: Any,
 ) -> Shop:
     """`files` holds tables by their kind, which go before the sheets of that kind."""
+    sheets = with_matrices_joined(reading, sheets)
     kinds = {id(sheet): kind_of(sheet) if len(sheets) > 1 else None for sheet in sheets}
     tables: dict[str, list[Table]] = {}
     for sheet in sheets:
@@ -74,6 +78,7 @@ def read_shop(
     routings, listed, unused = _orders_and_routings(
         reading, untitled, tables.pop("routings", []), roles, select
     )
+    steps.settle_quantities(routings, listed)
     _settle_plant(reading, routings, tables, unused)
     if unused:
         warn(f"{sheets[0].source}: sheets not used: {listing(sheet.sheet for sheet in unused)}")
@@ -93,6 +98,7 @@ def read_shop(
     machines = tuple(plant.machines.values() or map(Machine, in_natural_order(used)))
     shop = Shop(machines, tuple(jobs), day=reading.day, resources=tuple(plant.resources.values()))
     shop = with_tables(shop, reading, tables, settings, plant)
+    shop = shop if routings.table.verbatim else without_idle_modes(shop, reading.say)
     has_priorities = any(form and "priority" in form.columns for form in (routings, listed))
     if (
         has_priorities
@@ -220,14 +226,21 @@ def _without_list(reading: Reading, table: Table, roles: Sequence[str]) -> Form 
     form = form_of(reading, table, roles, lambda found: found & {"job", "part"})
     if form is None:
         form = form_of(reading, table, roles, lambda found: found & {"machine", "center"})
-        turned = form and not form.first("time") and transposed(table, form.position)
+        turned = with_corner(table)
+        if form:
+            turned = None if form.first("time") else transposed(table, form.position)
         return _without_list(reading, turned, roles) if turned else None
     if form.first("machine", "center"):
         return None
     if not form.first("time"):
         return form if len(machine_columns(form)) > 1 else None
     known = {column for rivals in form.rivals.values() for _, column in rivals}
-    is_plain = known.issuperset(form.top.filled()) and not form.first("operation")
+    known |= {
+        c for rivals in claims(form.top.cells, ("from", "to"), {}).values() for _, c in rivals
+    }
+    below = table.rows[form.position + 1 :]
+    could_be_machines = [c for c in {*form.top.filled()} - known if any(row.at(c) for row in below)]
+    is_plain = not could_be_machines and not form.first("operation")
     return form if is_plain or reading.hints.columns.get("machine", "").lower() == "none" else None
 
 
@@ -285,8 +298,12 @@ def _no_header(reading: Reading, table: Table) -> FmsjaxError:
     found = shown(" | ".join(str(row.cells[column]) for column in row.filled()[:12]))
     missing = [name for name in ("job", "machine", "time") if name not in names] or ["machine"]
     lacking = " or ".join(f"`{name}`" for name in missing)
+    has_header = sum(not is_number(row.cells[column]) for column in row.filled()) > 1
+    others = "" if names or has_header else ", or another known format"
     return FmsjaxError(
         f"{table.place(row)}: {found} has no {lacking} column; expected a header with job, machine "
-        f"and time{'' if names else ', or another known format'}. columns.{missing[0]}=HEADER "
+        f"and time{others}. columns.{missing[0]}=HEADER "
         "names one, and routings= adds a table of operations"
+        + ". With columns.machine=none, all runs on one machine"
+        * (missing == ["machine"])
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.formats.canonical import to_native
-from fmsjax.formats.planner.form import as_one_cell
+from fmsjax.formats.planner.form import OPERATION_NOTE, as_one_cell
 from fmsjax.formats.planner.keys import cells_of, roles_of
 from fmsjax.formats.planner.settings import FLEET, FORMATS
 from fmsjax.formats.text.sheets import write_sheets
@@ -25,6 +25,8 @@ def to_workbook(shop: Shop) -> bytes:
     format = FORMATS[int(to_native(shop)["format"].rpartition("/")[2]) - 1]
     always: tuple[str, ...] = ("job", "operation", "machine", "time", "cost", "family", *_OF_JOBS)
     sheets = {"Orders": _table(list(_orders(shop)), always)}
+    if any(header.startswith(OPERATION_NOTE) for header in sheets["Orders"][0]):
+        format = FORMATS[2]
     always = ("speed", "input_buffer", "output_buffer")
     machines = [
         {"machine": own.name}
@@ -124,7 +126,8 @@ def _orders(shop: Shop) -> Iterator[Record]:
         of_job = {key: getattr(job, key) for key in _OF_JOBS} | {"after": as_one_cell(job.after)}
         of_job |= _notes(job.notes) | cells_of(job)
         for number, op in enumerate(job.operations, 1):
-            step = {"family": op.family, "label": op.label, "lag": op.lag} | _notes(op.notes)
+            step = {"family": op.family, "label": op.label, "lag": op.lag}
+            step |= _operation_notes(job, op)
             step |= {"operation_release": op.release, "breaks": op.breaks != "pause" and op.breaks}
             step |= cells_of(op)
             for mode in op.modes:
@@ -136,6 +139,23 @@ def _orders(shop: Shop) -> Iterator[Record]:
                     )
                 yield row | step | of_job
                 of_job = {}
+
+
+def _operation_notes(job: Job, op: Operation) -> Record:
+    """A note of the first operation would be read as its job's, unless another differs from it."""
+    first, *others = (each.notes or {} for each in job.operations)
+
+    def header(name: str) -> str:
+        is_like_the_jobs = name in first and all(
+            o.get(name, first[name]) == first[name] for o in others
+        )
+        return (
+            OPERATION_NOTE + name
+            if is_like_the_jobs or name in (job.notes or ())
+            else f"note: {name}"
+        )
+
+    return {header(name): text for name, text in (op.notes or {}).items()}
 
 
 def _notes(notes: Mapping[str, str] | None) -> Record:

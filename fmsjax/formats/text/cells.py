@@ -16,6 +16,8 @@ _CLOCK = r"(?:[ T]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?)?"
 ZONE = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
 _DATE = re.compile(r"(\w{1,9})([-/. ]) ?(\w{1,9})[-/., ]+(\d{1,4})" + _CLOCK, re.I | re.ASCII)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# As spreadsheets write their errors, in any language.
+_ERROR = re.compile(r"#([Nn]/?[ADVBadvb]|Н/Д|[¡¿]?[^\W\d_][\w/ ]{1,14}[!?])|#{4,}|Err:\d{3}")  # noqa: RUF001
 _CURRENCY = "$€£¥₹ "
 
 
@@ -25,6 +27,10 @@ class CellError(Exception):
 
 class Uncalculated(str):
     """A formula whose value the workbook does not hold."""
+
+
+class BareDate(datetime):
+    """A workbook's cell that shows a date, and no time of day."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +100,8 @@ def is_number(cell: Any) -> bool:
 def to_date(cell: Any, habits: Habits) -> datetime | None:
     """None if the cell does not look like a date. A zone is dropped: the wall clock counts."""
     if isinstance(cell, date):
-        moment = cell if isinstance(cell, datetime) else datetime(cell.year, cell.month, cell.day)
-        return moment.replace(tzinfo=None)
+        clock = cell.time() if isinstance(cell, datetime) else datetime.min.time()
+        return datetime.combine(cell, clock)
     if not isinstance(cell, str) or cell.isdecimal() or is_number(cell):
         return None
     if not (found := _DATE.fullmatch(ZONE.sub("", _normal(cell)))):
@@ -126,13 +132,24 @@ def to_name(cell: Any, verbatim: bool = False) -> str:
     if isinstance(cell, str) and not isinstance(cell, Uncalculated):
         if verbatim:
             return cell
-        if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell):
-            raise CellError("a name, not a spreadsheet's error")
+        check_no_error(cell)
         whole = re.fullmatch(r"(\d+)[.,]00?", cell)
         return whole[1] if whole else unicodedata.normalize("NFC", cell)
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return str(int(cell)) if float(cell).is_integer() else repr(cell)
     raise CellError("a name")
+
+
+def check_no_error(text: str) -> None:
+    if _ERROR.fullmatch(text):
+        raise CellError("a name, not a spreadsheet's error")
+
+
+def is_bare_date(cell: Any) -> bool:
+    """Of a cell that holds a date: whether it surely has no time of day."""
+    if isinstance(cell, str):
+        return ":" not in cell
+    return isinstance(cell, BareDate) or not isinstance(cell, datetime)
 
 
 def _normal(text: str) -> str:

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -40,6 +41,9 @@ class Table:
     delimiter: str | None = None
     verbatim: bool = False  # written by fmsjax, so that names need no tidying
     hidden: frozenset[int] = frozenset()  # rows, by number
+    hidden_columns: frozenset[int] = frozenset()
+    is_hidden: bool = False  # the whole sheet
+    epoch: datetime = datetime(1899, 12, 30)  # from which its workbook counts days
 
     @property
     def name(self) -> str:
@@ -61,6 +65,7 @@ class Table:
         if isinstance(cell, Uncalculated):
             expected = "its value; open the workbook and save it first, so that it is calculated"
         value = "empty" if cell is None else shown(cell)
+        value = str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime) else value
         return FmsjaxError(f"{self.place(row, column)}: {what} is {value}; expected {expected}")
 
 

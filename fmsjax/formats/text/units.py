@@ -21,6 +21,12 @@ SECONDS = {word: seconds for seconds, words in _WORDS.items() for word in words.
 UNIT_NAMES = {1: "seconds", MINUTE: "minutes", HOUR: "hours", DAY: "days", 7 * DAY: "weeks"}
 _PART = re.compile(r"(\d[\d.,' ]*?|[.,]\d+) ?([a-z]+)\.?,? ?")
 _CLOCK = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?: ?h)?")
+_NUMBER_WORDS = {"dozen": 12, "hundred": 100, "thousand": 1000, "k": 1000}
+_PER_PIECES = re.compile(
+    r"(?:/|(?<![a-z])(?:per|pro|je))[ _]?"
+    r"(\d{1,3}(?:[,.' ]\d{3})+|\d{1,9}|(?:dozen|hundred|thousand|k)\b)"
+)
+_BASIS = re.compile(r"(?<=[a-z.]) ?(?:/|per ).*")  # what the time is for, as in 12 min/100 pcs
 _SPREADSHEET_ZERO = datetime(1899, 12, 31)
 
 
@@ -37,6 +43,17 @@ def words_of(label: Any) -> list[str]:
 def unit_in(label: Any) -> int | None:
     """The seconds in the first unit of time that a label names."""
     return next((SECONDS[word] for word in words_of(label) if word in SECONDS), None)
+
+
+def pieces_in(label: Any) -> int | None:
+    """How many pieces a time is for, if the label gives a number.
+
+    >>> pieces_in("Run (min/100 pcs)"), pieces_in("hours per 1,000"), pieces_in("min/pc")
+    (100, 1000, None)
+    """
+    if not (found := _PER_PIECES.search(str(label)[:200].lower())):
+        return None
+    return _NUMBER_WORDS.get(found[1]) or int(re.sub(r"\D", "", found[1])) or None
 
 
 def to_amounts(cell: Any, habits: Habits, clock: int = HOUR) -> list[tuple[Fraction, int]] | None:
@@ -67,6 +84,14 @@ def to_amounts(cell: Any, habits: Habits, clock: int = HOUR) -> list[tuple[Fract
     if not parts or _PART.sub("", text) or any(word not in SECONDS for _, word in parts):
         return None
     return [(exact(to_number(number.strip(), habits)), SECONDS[word]) for number, word in parts]
+
+
+def without_basis(cell: Any) -> Any:
+    """
+    >>> without_basis("12 min/100 pcs"), without_basis("n/a")
+    ('12 min', 'n/a')
+    """
+    return _BASIS.sub("", cell) if isinstance(cell, str) and cell[:1].isdecimal() else cell
 
 
 def is_time(cell: Any) -> bool:

@@ -26,6 +26,7 @@ from fmsjax.shop.model import (
     pinned_start,
 )
 from fmsjax.shop.past import kept_work, load_openers, past_of
+from fmsjax.shop.runnable import longest_stretches
 from fmsjax.shop.skills import Needs, crews_for, has_skills
 
 
@@ -85,7 +86,8 @@ class _Rewriter:
             for name, group in groups.items()
         ]
         self.pools = tuple(replace(pool, skills=()) for pool in self.skilled)
-        self.known_crews: dict[frozenset[tuple[str, int]], list[dict[str, int]]] = {}
+        self.known_crews: dict[object, list[dict[str, int]]] = {}
+        self.together = longest_stretches(replace(shop, resources=self.pools))
         past = past_of(shop)
         work = zip(past.visits, kept_work(shop, past), strict=True)
         self.kept = {(visit.job, visit.operation): (visit, mode) for visit, (_, mode) in work}
@@ -122,18 +124,20 @@ class _Rewriter:
         return replace(op, modes=tuple(options), release=max(op.release, pinned_start(op) or 0))
 
     def _staffed(self, mode: Mode, index: int, place: str) -> list[Option]:
-        crews = (self._crews(mode.needs), self._crews(mode.setup_needs))
+        crews = [self._crews(needs, mode.machine) for needs in (mode.needs, mode.setup_needs)]
         if len(crews[0]) * len(crews[1]) > limits.CREWS:
             raise FmsjaxError(
                 f"{place}: its skills can be met in more than the limit of {limits.CREWS:,} ways"
             )
         return [_option(mode, index, *crew) for crew in product(*crews)]
 
-    def _crews(self, needs: Needs | None) -> list[dict[str, int]]:
-        identity = frozenset((needs or {}).items())
+    def _crews(self, needs: Needs | None, machine: str) -> list[dict[str, int]]:
+        """Without those who are never there while the machine is, unless there are no others."""
+        identity = (frozenset((needs or {}).items()), machine)
         if identity not in self.known_crews:
-            crews = islice(crews_for(self.skilled, needs), limits.CREWS + 1)
-            self.known_crews[identity] = list(crews)
+            crews = list(islice(crews_for(self.skilled, needs), limits.CREWS + 1))
+            present = [crew for crew in crews if self.together(self.machines[machine], crew) > 0]
+            self.known_crews[identity] = present or crews
         return self.known_crews[identity]
 
     def _pooled(self, needs: Needs | None) -> dict[str, int]:

@@ -137,7 +137,7 @@ def test_the_lowest_rank_weighs_most_and_counts_by_default(read):
 def test_setups_releases_outside_processes_and_predecessors(read):
     shop = read(
         "job,op,machine,time,setup,qty,release,after\nA,5,X,1,0:30,4,,\n"
-        "A,7,Subcontract,2 days,,,,\nA,9,X,1,,,50,\nB,1,X,1,,,,a",
+        "A,7,Subcontract,2 days,,,,\nA,9,X,1,,,50,\nB,1,X,1,,1,,a",
         setters=2,
     )
     first, last = shop.jobs[0].operations

@@ -122,8 +122,9 @@ def test_nothing_is_guessed_or_dropped(read, rows, message):
 def test_columns_that_are_missing_or_not_used(read):
     with pytest.raises(FmsjaxError, match="no `time` column"):
         read("job,machine,tme\nA,M,1\n")
-    with pytest.warns(FmsjaxWarning, match="columns not used: 'Colour'"):
-        read("job,machine,time,Colour\nA,M,1,red\n")
+    with pytest.warns(FmsjaxWarning, match="columns not used: 'Coats'"):
+        read("job,machine,time,Coats\nA,M,1,3\n")
+    assert read("job,machine,time,Colour\nA,M,1,red\n").jobs[0].notes == {"Colour": "red"}
 
 
 @pytest.mark.parametrize(
