@@ -11,6 +11,7 @@ from fmsjax.errors import FmsjaxError
 from fmsjax.files import user_path
 from fmsjax.replanning.outlines import outline_in
 from fmsjax.results.result import Result, check_result, load
+from fmsjax.results.verify import check_schedules
 from fmsjax.views.changes import export_changes
 from fmsjax.views.plan import export_lists, export_plan
 from fmsjax.views.timeline import check_solution
@@ -28,7 +29,7 @@ def export(
     days: float | None = None,
     anyway: bool = False,
 ) -> list[Path]:
-    """Writes one schedule, by default `pick`'s, and returns the files.
+    """Writes one schedule, by default `pick`'s, and returns the files. It is verified first.
 
     `to` gets the plan, as .xlsx, .csv or .json. `lists` gets a workbook to print, with a page per
     machine and per person, for so many `days` from the date `since` on.
@@ -39,6 +40,7 @@ def export(
         raise FmsjaxError("since= and days= choose the days of the lists; set lists=lists.xlsx too")
     solution = pick(result, anyway=anyway) if solution is None else solution
     check_solution(result, solution)
+    check_schedules(result, [solution])
     files = []
     if lists is not None:
         files.append(export_lists(result, solution, user_path(lists, "lists"), since, days))

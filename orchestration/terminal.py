@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import shlex
 import sys
 from pathlib import Path
 from typing import Any, TextIO
@@ -11,6 +10,7 @@ from typing import Any, TextIO
 from tqdm import tqdm
 
 from fmsjax.shop.model import Shop
+from fmsjax.system import quoted
 from fmsjax.text import printable
 
 
@@ -60,4 +60,4 @@ def progress_bar(total: int, label: str) -> tqdm:
 
 
 def resume_hint(folder: Path) -> str:
-    return f"to continue: fmsjax resume {shlex.quote(str(folder))}"
+    return f"to continue: fmsjax resume {quoted(str(folder))}"

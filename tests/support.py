@@ -13,6 +13,7 @@ import pyarrow as pa
 
 import fmsjax
 from fmsjax import Calendar, Job, Machine, Mode, Operation, Pin, Resource, Shop, Transport
+from fmsjax.replanning.begun_setups import with_begun_setups
 from fmsjax.replanning.matching import with_plan
 from fmsjax.shop.model import Plan, Trip, Visit
 from fmsjax.shop.skills import has_skills
@@ -181,7 +182,8 @@ def replanned(shop, seed, share=0.4):
     """The shop partway through a random schedule of its own."""
     [(visits, trips, crews)] = full_schedules_of(shop, random_genes(shop, 1, seed))
     now = round(2 * share * max(visit.end for visit in visits)) / 2 + 0.5
-    return with_plan(shop, Plan(visits, trips, now, crews if has_skills(shop) else ()))
+    plan = Plan(visits, trips, now, crews if has_skills(shop) else ())
+    return with_plan(shop, with_begun_setups(shop, plan, (), None))
 
 
 def random_genes(shop, size, seed):

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from fmsjax.results import causes
 from fmsjax.results.result import Result
 from fmsjax.results.rows import records, work_of
-from fmsjax.shop.calendars import Hours, needed, open_spans, open_until
+from fmsjax.shop.calendars import Hours, needed, open_time_until
 from fmsjax.shop.model import Mode, Shop, Trip, Visit, pinned_start
 from fmsjax.shop.past import in_loads, load_openers, open_times
 
@@ -175,10 +175,9 @@ def _uses(
         (own.name, busy[own.name], time) for own, time in zip(shop.machines, hours, strict=True)
     ]
     for resource in shop.resources:
-        spans = open_spans(shop, Hours(tuple(filter(None, [resource.calendar])), ()), makespan)
-        uses.append(
-            (resource.name, held[resource.name], resource.count * open_until(spans, makespan))
-        )
+        shifts = Hours(tuple(filter(None, [resource.calendar])), ())
+        present = resource.count * open_time_until(shop, shifts, makespan)
+        uses.append((resource.name, held[resource.name], present))
     if shop.transport:
         driving = sum(trip.drop - trip.depart for trip in trips)
         uses.append((VEHICLE, driving, shop.transport.vehicles * makespan))

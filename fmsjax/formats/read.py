@@ -1,11 +1,12 @@
 """Reads a shop from any file or table that fmsjax knows, and tells the formats apart."""
 
 import csv
+import gc
 import io
 import os
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
@@ -33,9 +34,10 @@ from fmsjax.formats.text.table import Table, from_text
 from fmsjax.formats.text.workbooks import is_workbook, read_sheets
 from fmsjax.shop import bundled, limits
 from fmsjax.shop.checks import ShopError, check_number, check_whole
+from fmsjax.shop.detach import detached
 from fmsjax.shop.model import Shop
 from fmsjax.shop.ticks import exact
-from fmsjax.shop.validate import validate
+from fmsjax.shop.validate import checked_shop
 
 FORMATS = ("json", "yaml", "csv", "tsv", "xlsx", "orlib", "taillard", "assembly", *numeric.READINGS)
 _WITH_ORDERS = ("routings", "machines", "resources")
@@ -51,6 +53,19 @@ class _Input(NamedTuple):
     text: str = ""  # of any other file
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading makes many records and no cycles. Python would search them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, Any] = {}) -> Shop:
     """`options` go before a workbook's own settings, and those before `fallback`."""
     options = {key: value for key, value in options.items() if value is not None}
@@ -58,6 +73,7 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
         options = with_kept_settings(options)
     for key in options.keys() - {*OPTIONS}:
         raise FmsjaxError(unknown("setting", key, OPTIONS))
+    options |= {key: detached(options[key]) for key in options.keys() & hints.NAMES}
     if "format" in options:
         check_choice(options["format"], "format", FORMATS)
     select: Any = options.get("select")
@@ -105,7 +121,7 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
     shop = _with_options(shop, options, own.source)
     try:
         shop = replace(shop, day=reading.hints.day or shop.day, start=reading.hints.start)
-        return replace(canonical(validate(shop)), reading=reading.lines)
+        return replace(canonical(checked_shop(shop)), reading=reading.lines)
     except ShopError as error:
         raise FmsjaxError(f"{own.source}: {error}") from None
 

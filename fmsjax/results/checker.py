@@ -79,6 +79,7 @@ class _Check:
         self.setups_left = {
             (setup.job, setup.operation, setup.machine): setup.left for setup in plan.begun_setups
         }
+        self.dropped_setups = _begun_setups(plan, self.now) - self.setups_left.keys()
         lags = (op.lag for job in shop.jobs for op in job.operations)
         self.clock = Clock(shop, 2 * horizon + max(lags) + 1)
         self.jobs = {job.name: job for job in shop.jobs}
@@ -297,8 +298,9 @@ class _Check:
                     until = trips[0].pickup if trips else visit.start
                     self.held[here, "output"].append((left, until, 1, left < self.now))
                 if trips:
-                    ready, came = trips[-1].drop, self.is_kept(trips[-1])
-                    self.held[visit.machine, "input"].append((ready, visit.start, 1, came))
+                    ready = trips[-1].drop
+                    is_history = self.is_kept(trips[-1]) and not self.sets_up_again(visit)
+                    self.held[visit.machine, "input"].append((ready, visit.start, 1, is_history))
             if done:
                 self.departure(job, done[-1], trips[0].pickup if trips else visit.start)
             if done and job.operations[number - 2].transfer is not None:
@@ -316,6 +318,12 @@ class _Check:
         self.held[here, "output"].append((left, trips[0].pickup, 1, left < self.now))
         self.departure(job, done[-1], trips[0].pickup)
         return events[0], Course(done, [*is_new, not self.is_kept(trips[-1])], trips[-1].drop)
+
+    def sets_up_again(self, visit: Visit) -> bool:
+        """If so, its part waits by the new plan's choice, though it was sent before now."""
+        has_loads = self.plant[visit.machine].capacity is not None
+        is_dropped = visit[:3] in self.dropped_setups and visit.setup_end > visit.setup_start
+        return is_dropped and not has_loads
 
     def departure(self, job: Job, visit: Visit, time: float) -> None:
         """A part that blocks its machine leaves it at the `time` at which it goes on."""
@@ -384,6 +392,18 @@ class _Check:
                     what = f"the {kind} buffer of {name!r} holds {held} parts"
                     what = f"{held} of {name!r} are in use" if kind == "resource" else what
                     raise Invalid(f"{what} at {time:.15g}")
+
+
+def _begun_setups(plan: Plan, now: float) -> set[tuple[str, int, str]]:
+    """The job, operation and machine of each setup that had begun for work that had not."""
+    ends = {v.machine: v.end for v in sorted(plan.operations, key=lambda v: v.end) if v.start < now}
+    return {
+        visit[:3]
+        for visit in plan.operations
+        if visit.mode
+        and visit.start >= now
+        and ends.get(visit.machine, 0) <= visit.setup_start < min(visit.setup_end, now)
+    }
 
 
 def _grouped(pairs: Iterable[tuple[Key, Row]]) -> dict[Key, list[Row]]:

@@ -1,8 +1,10 @@
 """Holds a whole result to the checker."""
 
 import math
+from collections.abc import Iterable
 from itertools import permutations
 
+from fmsjax.errors import FmsjaxError
 from fmsjax.results.breaches import breach_text, constraint_texts
 from fmsjax.results.checker import Checked, Invalid, checked_schedule
 from fmsjax.results.result import Result, check_result, rows_of
@@ -25,14 +27,8 @@ def verify(result: Result) -> list[str]:
     for table in (result.operations, result.trips):
         strays = set() if table is None else set(table["solution"].unique().to_pylist())
         faults += [f"solution {n} has a schedule but no point" for n in strays - set(solutions)]
-    for solution, point in zip(solutions, points, strict=True):
-        try:
-            found = checked(result, solution)
-            for breach in found.breaches:
-                faults.append(f"solution {solution}: {breach_text(result.shop, breach)}")
-            _check_point(result, solution, dict(zip(names, point, strict=True)), found.values)
-        except (Invalid, TypeError) as error:  # a column of the wrong type is a fault too
-            faults.append(f"solution {solution}: {error}")
+    for solution in solutions:
+        faults += _faults_of(result, solution, with_breaches=True)
     faults += constraint_texts(result.info)
     if not result.is_valid and not faults:
         faults.append("the run found no valid schedule")
@@ -42,6 +38,34 @@ def verify(result: Result) -> list[str]:
         if rival[0] <= own[0] and all(a <= b for a, b in zip(rival, own, strict=True))
     }
     return faults + [f"solution {a} is dominated by or equal to {b}" for a, b in beaten.items()]
+
+
+def check_schedules(result: Result, solutions: Iterable[int]) -> None:
+    """Raises if one of these schedules is not what the run says it is. The rules that a run is
+    known to break do not count."""
+    for solution in solutions:
+        for fault in _faults_of(result, solution, with_breaches=result.is_valid)[:1]:
+            raise FmsjaxError(
+                f"the stored schedule does not verify, so nothing was written ({fault}). Restore "
+                "the run's files, or run it again; `fmsjax verify` lists all faults"
+            )
+
+
+def _faults_of(result: Result, solution: int, with_breaches: bool) -> list[str]:
+    [point, *_] = rows_of(
+        result.front.select(["solution", *result.objectives]), solution
+    ).to_pylist()
+    faults = []
+    try:
+        found = checked(result, solution)
+        if with_breaches:
+            faults += [breach_text(result.shop, breach) for breach in found.breaches]
+        _check_point(
+            result, solution, {name: point[name] for name in result.objectives}, found.values
+        )
+    except (Invalid, TypeError) as error:  # a column of the wrong type is a fault too
+        faults.append(str(error))
+    return [f"solution {solution}: {fault}" for fault in faults]
 
 
 def custom_objectives(result: Result) -> list[str]:

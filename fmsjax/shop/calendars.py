@@ -3,6 +3,7 @@
 The functions work in time units, or in whole ticks if `convert` makes those of the shop's times.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,8 +12,11 @@ import numpy as np
 from fmsjax.errors import FmsjaxError
 from fmsjax.shop import limits
 from fmsjax.shop.model import Calendar, Machine, Shop, Span
+from fmsjax.shop.ticks import exact, whole_scale
 
 Convert = Callable[[np.ndarray], np.ndarray]
+FINEST_UNIT = 10**7  # ticks per time unit that calendars may ask for
+_WRITTEN_PERIODS = 1000  # past the last holiday or downtime; later times are taken back into these
 
 
 class Hours(NamedTuple):
@@ -42,6 +46,72 @@ def has_closed_time(shop: Shop) -> bool:
 def open_spans(shop: Shop, hours: Hours, until: float, convert: Convert = np.asarray) -> np.ndarray:
     closed = [_closed(shop.calendars[name], until, convert) for name in hours.calendars]
     return gaps(np.concatenate([as_spans(hours.down, convert), *closed]), until)
+
+
+class Repetition(NamedTuple):
+    """From `begin` on, some hours are the same in every `period`."""
+
+    begin: float
+    period: float
+
+
+def repetition_of(shop: Shop, hours: Hours) -> Repetition | None:
+    """None where no calendar has shifts."""
+    calendars = [shop.calendars[name] for name in hours.calendars]
+    periods = [exact(each.period) for each in calendars if each.period and each.open is not None]
+    if not periods:
+        return None
+    once = [*hours.down, *(span for each in calendars for span in (*each.extra, *each.closed))]
+    numerator = math.lcm(*(period.numerator for period in periods))
+    denominator = math.gcd(*(period.denominator for period in periods))
+    common = min(numerator, int(limits.NUMBER) * denominator) / denominator
+    return Repetition(max((end for _, end in once), default=0), common)
+
+
+def skipped_time(shop: Shop, hours: Hours, times: np.ndarray | float) -> np.ndarray:
+    """The whole periods that may be taken off each of `times` without changing what follows it.
+    So the cost of a far time is that of a near one. For most schedules they are 0."""
+    repetition = repetition_of(shop, hours)
+    if repetition is None:
+        return np.zeros(np.shape(times))
+    periods = (np.asarray(times) - max(repetition.begin, 0)) // repetition.period
+    return np.maximum(periods - _WRITTEN_PERIODS, 0) * repetition.period
+
+
+def open_time_until(shop: Shop, hours: Hours, times: np.ndarray | float) -> np.ndarray:
+    """The open time from 0 up to each of `times`."""
+    skipped = skipped_time(shop, hours, times)
+    near = np.asarray(times - skipped)
+    spans = open_spans(shop, hours, near.max())
+    repetition = repetition_of(shop, hours)
+    if repetition is None or not skipped.any():
+        return open_until(spans, near)
+    one_period = np.array([near.max() - repetition.period, near.max()])
+    [per_period] = np.diff(open_until(spans, one_period))
+    return open_until(spans, near) + np.round(skipped / repetition.period) * per_period
+
+
+def end_of_work_in(shop: Shop, hours: Hours, start: float, length: float, until: float) -> float:
+    """When work that may pause is done, or inf if that is after `until`."""
+    skipped = float(skipped_time(shop, hours, start))
+    spans = open_spans(shop, hours, until - skipped)
+    return end_of_work(spans, start - skipped, length) + skipped
+
+
+def unit_of_calendars(shop: Shop) -> int | None:
+    """The least multiplier that makes all times of its calendars and downtimes whole. With None
+    there is none, and they count as rounded to `FINEST_UNIT`."""
+    calendars = calendars_in_use(shop)
+    lists = [machine.down for machine in shop.machines]
+    lists += [spans for each in calendars for spans in (each.open or (), each.extra, each.closed)]
+    periods = [each.period or 0 for each in calendars if each.open is not None]
+    times = np.unique(np.concatenate([periods, *(as_spans(spans).ravel() for spans in lists)]))
+    return whole_scale(map(exact, times[times % 1 != 0].tolist()), FINEST_UNIT)
+
+
+def calendars_in_use(shop: Shop) -> list[Calendar]:
+    names = {owner.calendar for owners in (shop.machines, shop.resources) for owner in owners}
+    return [calendar for name, calendar in shop.calendars.items() if name in names]
 
 
 def as_spans(spans: Sequence[Span], convert: Convert = np.asarray) -> np.ndarray:

@@ -37,6 +37,7 @@ _RECORDS = (
     Plan,
     Shop,
 )
+_FIELDS_OF = {record: operator.attrgetter(*record.__slots__) for record in _RECORDS}
 _DEEPEST = 9  # a shop is shallower, so anything below is a fault for `validate` to name
 
 
@@ -52,10 +53,9 @@ def _copy(value: Any, depth: int) -> Any:
         return _same_or(value, value, depth, tuple)
     if type(value) in (Visit, Trip):
         return _same_or(value, value, depth, value._make)
-    for record in _RECORDS:
+    for record, fields_of in _FIELDS_OF.items():
         if isinstance(value, record):
-            fields = [getattr(value, name) for name in record.__slots__]
-            return _same_or(value, fields, depth, lambda own, kind=record: kind(*own))
+            return _same_or(value, fields_of(value), depth, lambda parts, kind=record: kind(*parts))
     if isinstance(value, Mapping):
         return {_copy(key, 1): _copy(item, depth - 1) for key, item in value.items()}
     if hasattr(value, "tolist"):  # an array or a scalar of NumPy, JAX or pandas
@@ -70,5 +70,5 @@ def _copy(value: Any, depth: int) -> Any:
 def _same_or(value: Any, parts: Sequence[Any], depth: int, build: Any) -> Any:
     if _PLAIN.issuperset(map(type, parts)):
         return value
-    copies = [_copy(part, depth - 1) for part in parts]
+    copies = [part if type(part) in _PLAIN else _copy(part, depth - 1) for part in parts]
     return value if all(map(operator.is_, copies, parts)) else build(copies)

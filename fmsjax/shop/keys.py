@@ -48,7 +48,9 @@ def given_keys(record: Any) -> list[tuple[Key, Any]]:
     given = []
     for each in keys_of(record.__class__):
         value = getattr(record, each.name)
-        is_default = value is each.default or (type(value) is list and each.default == tuple(value))
+        if value is each.default:
+            continue
+        is_default = type(value) is list and each.default == tuple(value)
         if not is_default and (type(value) is bool or value != each.default):
             given.append((each, value))
     return given

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.shop.calendars import hours_of, open_spans, open_until
+from fmsjax.shop.calendars import hours_of, open_time_until
 from fmsjax.shop.model import Job, Machine, Mode, Operation, Shop, Trip, Visit
 from fmsjax.shop.skills import crews_for, has_skills
 
@@ -156,6 +156,6 @@ def open_times(shop: Shop, work: Sequence[tuple[str, tuple[str, ...], float, flo
         groups.setdefault((machine, needs), []).append(index)
     for (machine, needs), rows in groups.items():
         spans = np.array([work[row][2:] for row in rows], np.float64)
-        hours = open_spans(shop, hours_of(shop, machines[machine], needs), spans.max())
-        times[rows] = np.diff(open_until(hours, spans))[:, 0]
+        hours = hours_of(shop, machines[machine], needs)
+        times[rows] = np.diff(open_time_until(shop, hours, spans))[:, 0]
     return times

@@ -28,7 +28,11 @@ def validate(shop: Shop) -> Shop:
     Raises an error that names its first fault."""
     if not isinstance(shop, Shop):
         raise FmsjaxError(f"expected a Shop, not {shown(shop)}; fmsjax.read makes one from a file")
-    shop = detached(shop)
+    return checked_shop(detached(shop))
+
+
+def checked_shop(shop: Shop) -> Shop:
+    """`validate` for a shop whose parts nobody else holds, which needs no copy."""
     check_list(shop.machines, Machine, "machines", ("machines",))
     check_list(shop.jobs, Job, "jobs", ("jobs",))
     check_list(shop.objectives or (), object, "objectives", ("objectives",))

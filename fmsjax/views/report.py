@@ -36,8 +36,7 @@ def report_page(result: Result, solution: int | None = None, risk: Risk | None =
     solutions = result.front["solution"].to_pylist()
     chosen = pick(result, anyway=True) if solution is None else solution
     schedules = {
-        n: schedule_data(result, n, account_of(result, n))
-        for n in _included(result, solutions, chosen)
+        n: schedule_data(result, n, account_of(result, n)) for n in shown_solutions(result, chosen)
     }
     horizon = max(max(schedule["completion"]) for schedule in schedules.values())
     axes = axes_of(result)
@@ -88,10 +87,12 @@ def report_page(result: Result, solution: int | None = None, risk: Risk | None =
     return render("report.html", title=shop.name, **context)
 
 
-def _included(result: Result, solutions: list[int], chosen: int) -> list[int]:
+def shown_solutions(result: Result, solution: int | None) -> list[int]:
     """As many as fit: the chosen one, each objective's best, then some along the front."""
+    solutions = result.front["solution"].to_pylist()
+    chosen = pick(result, anyway=True) if solution is None else solution
     rows = result.operations.num_rows + 2 * (result.trips.num_rows if result.trips else 0)
-    room = max(1, _MOST_ROWS * len(solutions) // rows)
+    room = max(1, _MOST_ROWS * len(solutions) // max(rows, 1))
     if room >= len(solutions):
         return solutions
     spread = np.linspace(0, len(solutions) - 1, room).astype(int)

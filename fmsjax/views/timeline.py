@@ -1,7 +1,6 @@
 """One stored schedule as bars on lanes: a lane per machine, vehicle, and unit of a resource."""
 
-from collections import Counter
-from functools import cache
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,15 @@ import numpy as np
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.results.result import Result
 from fmsjax.results.rows import records, work_of
-from fmsjax.shop.calendars import Hours, gaps, hours_of, needed, open_spans
+from fmsjax.shop.calendars import (
+    Hours,
+    gaps,
+    has_closed_time,
+    hours_of,
+    needed,
+    open_spans,
+    skipped_time,
+)
 from fmsjax.shop.model import Mode, Operation, Shop, Trip, Visit
 from fmsjax.shop.past import in_loads, load_openers
 
@@ -45,7 +52,22 @@ def lanes_of(shop: Shop) -> list[tuple[str, Hours]]:
 
 
 def closed_spans(shop: Shop, hours: Hours, until: float) -> np.ndarray:
-    return gaps(open_spans(shop, hours, until), until)
+    """Of a far horizon, only the first thousand periods, as a chart could show no more."""
+    near = until - float(skipped_time(shop, hours, until))
+    return gaps(open_spans(shop, hours, near), near)
+
+
+def _pauses(shop: Shop, hours: Hours, work: np.ndarray) -> list[np.ndarray]:
+    """For each row of a start and an end, the closed spans between them."""
+    skipped = skipped_time(shop, hours, work[:, :1])
+    near = work - skipped
+    closed = gaps(open_spans(shop, hours, near.max()), near.max())
+    firsts = closed[:, 1].searchsorted(near[:, 0], "right")
+    stops = closed[:, 0].searchsorted(near[:, 1])
+    return [
+        closed[first:stop].clip(*span) + offset
+        for first, stop, span, offset in zip(firsts, stops, near, skipped, strict=True)
+    ]
 
 
 def check_solution(result: Result, solution: int) -> int:
@@ -79,7 +101,9 @@ def _bars(
     jobs = {job.name: number for number, job in enumerate(shop.jobs)}
     machines = {machine.name: number for number, machine in enumerate(shop.machines)}
     stations = {name: n for n, name in enumerate(shop.transport.stations if shop.transport else ())}
-    now, until = (shop.previous and shop.previous.now) or 0, max(visit.end for visit in visits)
+    now = (shop.previous and shop.previous.now) or 0
+    # Work that pauses in closed time, by its lane and its needs.
+    pausing: dict[tuple[int, tuple[str, ...]], list[tuple[Visit, float, float]]] = defaultdict(list)
     bars: list[tuple[float, ...]] = []
     holds: dict[str, list[tuple[float, float, str, Visit]]] = {
         own.name: [] for own in shop.resources
@@ -116,10 +140,6 @@ def _bars(
                 )
             )
 
-    @cache
-    def closed(lane: int, needs: tuple[str, ...]) -> np.ndarray:
-        return closed_spans(shop, hours_of(shop, shop.machines[lane], needs), until)
-
     openers = load_openers(shop, visits)
     sizes = Counter(openers)
     for index, (visit, op, opener) in enumerate(zip(visits, operations, openers, strict=True)):
@@ -136,17 +156,16 @@ def _bars(
             ("setup", mode.setup_needs, visit[4:6]),
             ("processing", mode.needs, visit[6:8]),
         ):
-            if len(spans := closed(lane, needed(needs))) and (
-                kind == "setup" or op.breaks == "pause"
-            ):
-                low, high = (
-                    spans[:, 1].searchsorted(start, "right"),
-                    spans[:, 0].searchsorted(end),
-                )
-                for pause in spans[low:high].clip(start, end).tolist():
-                    add("pause", lane, visit, *pause)
+            if end > start and (kind == "setup" or op.breaks == "pause"):
+                pausing[lane, needed(needs)].append((visit, start, end))
             for name, units in (needs or {}).items():
                 holds[name] += [(start, end, kind, visit)] * min(units, _MOST_UNITS) * (end > start)
+    for (lane, names), work in pausing.items() if has_closed_time(shop) else ():
+        hours = hours_of(shop, shop.machines[lane], names)
+        spans = np.array([(start, end) for _, start, end in work], np.float64)
+        for (visit, _, _), pauses in zip(work, _pauses(shop, hours, spans), strict=True):
+            for start, end in pauses.tolist():
+                add("pause", lane, visit, start, end)
     for trip in trips:
         add("loaded trip", len(machines) + trip.vehicle - 1, trip, trip.pickup, trip.drop)
         add("empty trip", len(machines) + trip.vehicle - 1, trip, trip.depart, trip.pickup)

@@ -1,6 +1,5 @@
 """The commands that are not a search. Each imports only what it needs, to start fast."""
 
-import shlex
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +12,7 @@ from fmsjax.formats.canonical import to_json, to_native
 from fmsjax.reading import OPTIONS, read
 from fmsjax.shop import bundled
 from fmsjax.shop.model import Shop
+from fmsjax.system import quoted
 from fmsjax.text import printable, text_table
 
 from ..terminal import said_aloud, say
@@ -65,7 +65,7 @@ def _convert(to: str | None = None, keep: str | None = None, **options: Any) -> 
     if keep is not None:
         text = settings_text(options, shop.reading)
         write_files({Path(keep).expanduser(): text.encode(errors="replace")}, overwrite=False)
-        say(f"wrote {keep}; {shlex.quote(f'settings={keep}')} reads the next export alike")
+        say(f"wrote {keep}; {quoted(f'settings={keep}')} reads the next export alike")
     _write_shop(shop, to)
 
 
@@ -81,7 +81,7 @@ def _template(to: str = "template.xlsx") -> None:
     if (path := Path(to).expanduser()).suffix.lower() != ".xlsx":
         raise FmsjaxError(f"cannot write the template as {to}; expected .xlsx")
     write_files({path: template(datetime.now())}, overwrite=False)
-    say(f"wrote {path}; fill it in, and run: fmsjax instance={shlex.quote(str(path))}")
+    say(f"wrote {path}; fill it in, and run: fmsjax instance={quoted(str(path))}")
 
 
 def _write_shop(shop: Shop, to: str | None) -> None:

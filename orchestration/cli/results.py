@@ -17,8 +17,9 @@ def report(
     folder: Path, solution: int | None = None, front: str | None = None, gantt: str | None = None
 ) -> None:
     from fmsjax.results.result import load
+    from fmsjax.results.verify import check_schedules
     from fmsjax.views.figures import check_suffix
-    from fmsjax.views.report import write_report
+    from fmsjax.views.report import shown_solutions, write_report
     from fmsjax.views.timeline import check_solution
 
     from ..runs.reporting import REPORT, risk_to_show
@@ -26,6 +27,7 @@ def report(
     result = load(folder)
     if solution is not None:
         check_solution(result, solution)
+    check_schedules(result, shown_solutions(result, solution))
     figures = [Path(name) for name in (front, gantt) if name is not None]
     if figures:
         from fmsjax.views import plots
@@ -114,8 +116,10 @@ def risk(
     from fmsjax import risks
     from fmsjax.analysis import pick as picking
     from fmsjax.results.result import load
+    from fmsjax.results.verify import check_schedules
     from fmsjax.views import risk as views
-    from fmsjax.views.report import write_report
+    from fmsjax.views.report import shown_solutions, write_report
+    from fmsjax.views.timeline import check_solution
 
     from ..runs.reporting import REPORT
 
@@ -123,6 +127,8 @@ def risk(
     _check_one_choice(solution, weights, limits)
     if solution is None:
         solution = picking.pick(result, weights, limits, anyway=True)
+    check_solution(result, solution)
+    check_schedules(result, shown_solutions(result, solution))
     found = risks.risk(result, solution, **options)
     written = [] if to is None else [user_path(to, "to")]
     for path in written:

@@ -324,6 +324,8 @@ def _job(
         header: text for header, text in notes.items() if not header.startswith(OPERATION_NOTE)
     }
     is_counted = all(step.label in (None, str(n)) for n, step in enumerate(steps, 1))
+    tables = [body, order[0]] if order else [body]
+    has_keys = any(role in table.values for table in tables for role in roles_of(Operation))
 
     operations: list[Operation] = []
     for step, own in zip(steps, quantities, strict=True):
@@ -347,7 +349,7 @@ def _job(
             release += step.outside + lag
         else:
             modes = _per_piece(body, step, plant, quantity, batch)
-            keys = fields_of(Operation, partial(of_step_or_order, step))
+            keys = fields_of(Operation, partial(of_step_or_order, step)) if has_keys else {}
             if (pin := keys.get("pin")) and pin.machine:
                 machine = Names(mode.machine for mode in modes).find(pin.machine)
                 keys["pin"] = replace(pin, machine=machine or pin.machine)

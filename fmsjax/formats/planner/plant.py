@@ -1,7 +1,6 @@
 """The tables of machines and of people and tools, and the cells that ask for those."""
 
 import re
-import shlex
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +13,7 @@ from fmsjax.formats.text.table import Table, key_of
 from fmsjax.shop import limits
 from fmsjax.shop.model import Machine, Resource
 from fmsjax.shop.ticks import exact, plain
+from fmsjax.system import quoted
 
 NEEDS = ("needs", "setup_needs")
 HELPERS = ("operator", "tool", "fixture")  # columns that count only beside a table of resources
@@ -200,7 +200,7 @@ def _speeds(form: Form, speeds: list[float | None]) -> list[float | None]:
     is_told = form.table.verbatim or "speed" in form.reading.named
     if not is_told and min(filter(None, speeds), default=1) >= _LEAST_PER_CENT:
         header = form.label("speed")
-        factor, per_cent, note = (shlex.quote(f"columns.{role}={header}") for role in _OF_A_SPEED)
+        factor, per_cent, note = (quoted(f"columns.{role}={header}") for role in _OF_A_SPEED)
         index = next(index for index, speed in enumerate(speeds) if speed)
         expected = (
             f"one reading: {factor} for a factor on all work, {per_cent} for per cent, or {note}"

@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -23,6 +22,7 @@ from fmsjax.formats.text.cells import CellError, Habits, is_number, to_name, to_
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import unit_in
 from fmsjax.shop.model import BREAKS, Mode, Operation
+from fmsjax.system import quoted
 
 ROLES = (
     *("operation", "step_name", "label", "machine", "center", "time", "rate", "route", "setup"),
@@ -218,7 +218,7 @@ def statuses_of(form: Form) -> list[Status]:
     if left_out := words(Status.FINISHED, Status.CANCELLED):
         form.say(f"rows with the status {left_out} are left out (columns.status=none plans them)")
     if unclear := words(Status.UNCLEAR):
-        setting = shlex.quote(f"columns.note={header}")
+        setting = quoted(f"columns.note={header}")
         warn(
             f"{form.table.name}: rows whose {shown(header)} is {unclear} are planned (`done` or "
             f"`cancelled` leaves a row out; {setting} keeps it a note)"

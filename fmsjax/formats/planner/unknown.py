@@ -1,7 +1,6 @@
 """A column without a role gets a warning if its cells could change the plan. Notes stay quiet."""
 
 import re
-import shlex
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from fmsjax.formats.planner.statuses import is_status
 from fmsjax.formats.text.cells import CellError, Habits, is_number, to_date
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import is_time, unit_in, without_basis, words_of
+from fmsjax.system import quoted
 
 _SAMPLE = 200  # distinct cells
 _MOST_ROLES = 3
@@ -80,7 +80,7 @@ def question_about(
         if sum(map(kind.fits, sample)) > kind.share * len(sample):
             free = [role for role in kind.roles if role in free_roles]
             likely = [*named, *sorted(free, key=lambda role: -likeness(header, role))][:_MOST_ROLES]
-            settings = [shlex.quote(f"columns.{role}={header[:60]}") for role in (*likely, "note")]
+            settings = [quoted(f"columns.{role}={header[:60]}") for role in (*likely, "note")]
             uses = f"{', '.join(settings[:-1])} would use it; " * bool(likely)
             return (
                 f"columns not used: {shown(header)}, which holds {kind.words} "

@@ -10,7 +10,6 @@ import os
 import pickle
 import platform
 import threading
-import zlib
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -24,7 +23,13 @@ import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.stages import Compiled, Lowered
 
-from fmsjax.cache_folder import announce_compilation, cache_folder, is_private
+from fmsjax.cache_folder import (
+    XLA_SUFFIX,
+    announce_compilation,
+    cache_folder,
+    read_entry,
+    write_entry,
+)
 from fmsjax.errors import FmsjaxError, first_line, warn
 from fmsjax.files import write_files
 from fmsjax.kernels.backends.backend import Backend, backend_for
@@ -34,7 +39,6 @@ from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
 
 Value = TypeVar("Value")
 Lowering = Callable[[Backend], Lowered]
-_DISK_BYTES = 2**30
 _KEPT = 32  # each holds many memory maps, of which a process has a limited number
 _kept: dict[Hashable, Compiled] = {}
 _making: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()  # a lock per kernel
@@ -194,7 +198,7 @@ def remembered(
     and else for this process."""
     key = repr((question, backend))
     if key not in _answers:
-        entry = _entry(key, backend, "json")
+        entry = _entry(key, backend, ".json")
         with suppress(OSError, ValueError):
             return _answers.setdefault(key, json.loads(entry.read_bytes() if entry else ""))
         _answers[key] = answer()
@@ -207,7 +211,7 @@ def remembered(
 def forget(question: str, backend: Backend) -> None:
     key = repr((question, backend))
     _answers.pop(key, None)
-    if entry := _entry(key, backend, "json"):
+    if entry := _entry(key, backend, ".json"):
         with suppress(OSError):
             entry.unlink()
 
@@ -215,9 +219,9 @@ def forget(question: str, backend: Backend) -> None:
 _answers: dict[str, Any] = {}
 
 
-def _entry(signature: str, backend: Backend, suffix: str = "kernel") -> Path | None:
+def _entry(signature: str, backend: Backend, suffix: str = XLA_SUFFIX) -> Path | None:
     folder, text = cache_folder(), signature + backend.devices[0].device_kind + _build()
-    return folder and folder / f"{hashlib.sha256(text.encode()).hexdigest()}.{suffix}"
+    return folder and folder / f"{hashlib.sha256(text.encode()).hexdigest()}{suffix}"
 
 
 @cache
@@ -237,25 +241,18 @@ def _build() -> str:
 
 
 def _load(entry: Path | None, backend: Backend) -> Compiled | None:
+    data = read_entry(entry)
+    if data is None:
+        return None
     try:
-        if entry is None or not is_private(entry):
-            return None
-        code, inputs, outputs = pickle.loads(zlib.decompress(entry.read_bytes()))  # checksummed
-        with suppress(OSError):  # a read-only cache still serves
-            entry.touch()
+        code, inputs, outputs = pickle.loads(data)
         client = backend.devices[0].client
         return deserialize_and_load(code, inputs, outputs, client, backend.devices)
-    except Exception:  # missing or damaged in any way: it is compiled and written anew
+    except Exception:  # XLA refuses it: it is compiled and written anew
         return None
 
 
 def _store(entry: Path | None, compiled: Compiled) -> None:
-    if entry is None:
-        return
-    with suppress(OSError, FmsjaxError, ValueError, jax.errors.JaxRuntimeError):
-        write_files({entry: zlib.compress(pickle.dumps(serialize(compiled)), 1)})
-        entry.chmod(0o600)
-        size = 0
-        for path in sorted(entry.parent.glob("*.kernel"), key=lambda p: -p.stat().st_mtime):
-            if (size := size + path.stat().st_size) > _DISK_BYTES:
-                path.unlink()
+    if entry is not None:
+        with suppress(ValueError, jax.errors.JaxRuntimeError):
+            write_entry(entry, pickle.dumps(serialize(compiled)))

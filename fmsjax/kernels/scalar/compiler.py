@@ -1,4 +1,4 @@
-"""A process that compiles one entry point into Numba's cache, in about half the usual time.
+"""A process that compiles one entry point, in about half the usual time, and prints its code.
 
 Numba optimises each helper, and makes machine code of it, before the caller does both once more.
 Here only the entry point gets that. The changes reach into Numba, so they stay in this process.
@@ -8,6 +8,7 @@ import gc
 import os
 import pickle
 import sys
+import threading
 from importlib import import_module
 from typing import Any
 
@@ -16,11 +17,27 @@ def main() -> None:
     gc.disable()  # which would take a fifth of the time
     sys.modules["scipy"] = None  # type: ignore[assignment]  # Numba would import its BLAS
     module, name, signature = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _optimise_only(name)
     _remember_call_types()
     _pass_records_whole()
-    getattr(import_module(module), name).compiled.compile(signature)
+
+    from numba.core.caching import NullCache
+
+    from fmsjax.kernels.scalar.stored_code import packed
+
+    compiled = getattr(import_module(module), name).compiled
+    compiled._cache = NullCache()  # the parent stores it
+    compiled.compile(signature)
+    sys.stdout.buffer.write(packed(compiled.overloads[signature]))
+    sys.stdout.buffer.flush()
     os._exit(0)  # freeing the compiler's objects would take a second
+
+
+def _end_with_parent() -> None:
+    """However the parent ends, the system closes its end of the pipe."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
 
 
 def _optimise_only(entry_point: str) -> None:

@@ -1,24 +1,17 @@
-"""Numba's options, the cache of compiled code on disk, and the first compilation."""
+"""Numba's options, and the first compilation of an entry point."""
 
-import hashlib
-import inspect
-import os
 import pickle
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
 
-from fmsjax.cache_folder import announce_compilation, cache_folder
+from fmsjax.cache_folder import announce_compilation
+from fmsjax.kernels.scalar.stored_code import Signature, StoredCode
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _numba: Any = numba  # its own annotations lack these options
@@ -52,29 +45,16 @@ def inlined(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """A function for Python to call. It frees the GIL, and serves all shops of a variant."""
-    compiled, is_cached = _numba.njit(**_OPTIONS)(function), False
-    if folder := _cache_for(function):
-        before, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(folder)
-        with suppress(OSError, RuntimeError):  # no folder can be written to
-            with suppress(OSError):
-                folder.mkdir(0o700, parents=True, exist_ok=True)  # so nobody else reaches its files
-            compiled.enable_caching()
-            is_cached = True
-        _numba.config.CACHE_DIR = before
-
-    index = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-*.nbi"
-
+    compiled = _numba.njit(**_OPTIONS)(function)
+    compiled._cache = stored = StoredCode(function)
     first_call = threading.Lock()
     variants = set()
 
-    def load_or_compile(signature: tuple[Any, ...]) -> None:
-        is_stored = folder and is_cached and any(folder.glob(f"*/{index}"))
-        if not (is_stored and _loads(compiled, signature)):
+    def load_or_compile(signature: Signature) -> None:
+        if not stored.fetch(signature):
             announce_compilation()
-            if is_cached:
-                _compile_in_a_process(function, signature)
-            with global_compiler_lock, suppress(OSError):  # a full disk only keeps no copy
-                compiled.compile(signature)
+            stored.make(signature, lambda: _compiled_in_a_process(function, signature))
+        compiled.compile(signature)
 
     def call(*arguments: Any) -> Any:
         variant = getattr(arguments[0], "variant", ())  # of a model; see its `has_rules`
@@ -89,52 +69,16 @@ def entry_point(function: Function) -> Function:
     return cast(Function, call)
 
 
-class _Missing(Exception):
-    pass
-
-
-class _Refuser(event.Listener):
-    def __init__(self, compiled: Any) -> None:
-        self.compiled = compiled
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] is self.compiled:
-            raise _Missing
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-def _loads(compiled: Any, signature: tuple[Any, ...]) -> bool:
-    with global_compiler_lock, event.install_listener("numba:compile", _Refuser(compiled)):
-        try:
-            compiled.compile(signature)
-        except _Missing:
-            return False
-        except Exception:  # the entry is damaged
-            with suppress(OSError):
-                compiled.recompile()  # which empties its cache
-            return False
-    return True
-
-
-def _compile_in_a_process(function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
-    """See `compiler`. If the process fails, the caller compiles."""
+def _compiled_in_a_process(function: Callable[..., Any], signature: Signature) -> bytes | None:
+    """See `compiler`. None if the process fails."""
     command = [sys.executable, "-P", "-m", f"{__package__}.compiler"]
-    quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with suppress(OSError), subprocess.Popen(command, stdin=subprocess.PIPE, **quiet) as process:
-        process.communicate(pickle.dumps((function.__module__, function.__name__, signature)))
-
-
-@cache
-def _source_digest(folder: Path) -> str:
-    """Numba notices a change only in a function's own file. The code of `folder` calls its own,
-    this folder's, and that of the folder above it."""
-    folders = {folder, folder.parent, Path(__file__).parent, Path(__file__).parents[1]}
-    paths = sorted(path for each in folders for path in each.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
-
-
-def _cache_for(function: Callable[..., Any]) -> Path | None:
-    base = cache_folder() if "FMSJAX_CACHE" in os.environ else Path(__file__).parent / "__pycache__"
-    return base and base / f"numba-{_source_digest(Path(inspect.getfile(function)).parent)}"
+    pipe = subprocess.PIPE
+    try:
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as child:
+            assert child.stdin and child.stdout
+            pickle.dump((function.__module__, function.__name__, signature), child.stdin)
+            child.stdin.flush()  # it stays open: the child ends when it closes
+            code = child.stdout.read()
+            return code if child.wait() == 0 else None
+    except OSError:
+        return None

@@ -14,19 +14,21 @@ from fmsjax.kernels.tables.padding import at_least, endless, padded
 from fmsjax.kernels.tables.routing import Routing
 from fmsjax.shop import limits
 from fmsjax.shop.calendars import (
+    FINEST_UNIT,
     Hours,
     as_spans,
+    calendars_in_use,
     has_closed_time,
     hours_of,
     needed,
     open_spans,
     open_until,
+    unit_of_calendars,
 )
 from fmsjax.shop.model import Shop, label_of
-from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks, whole_scale
+from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks
 from fmsjax.text import number_text
 
-_FINEST = 10**7  # ticks per time unit that calendars may ask for
 _SPARE_PERIODS = 3  # that the tables hold beyond the longest work
 _BUCKETS = 2**20  # past these, a lookup takes more steps instead
 
@@ -158,15 +160,12 @@ def calendar_tables(
 
 def _beat(shop: Shop) -> tuple[int, int, int]:
     """The unit, the moment from which all calendars repeat, and their common period."""
-    names = {own.calendar for owners in (shop.machines, shop.resources) for own in owners}
-    calendars = [own for name, own in shop.calendars.items() if name in names]
+    calendars = calendars_in_use(shop)
     rhythmic = [own for own in calendars if own.open is not None]
     once = [machine.down for machine in shop.machines]
     once += [spans for own in calendars for spans in (own.extra, own.closed)]
     moments, periods = np.concatenate(list(map(as_spans, once))), [c.period or 0 for c in rhythmic]
-    given = [moments, np.array(periods), *(as_spans(own.open or ()) for own in rhythmic)]
-    times = np.unique(np.concatenate(list(map(np.ravel, given))))
-    unit = whole_scale(map(exact, times[times % 1 != 0].tolist()), _FINEST) or _FINEST
+    unit = unit_of_calendars(shop) or FINEST_UNIT
     settled = math.ceil(exact(float(moments.max(initial=0))) * unit)
     period = math.lcm(*(max(round(exact(own) * unit), 1) for own in periods))
     if settled + period > MOST_TICKS:

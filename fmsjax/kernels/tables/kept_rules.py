@@ -7,7 +7,7 @@ from fmsjax.kernels.codes import UNBOUNDED
 from fmsjax.kernels.decoder.state import NOBODY
 from fmsjax.kernels.tables.padding import endless
 from fmsjax.kernels.tables.rules import transfer_of
-from fmsjax.shop.calendars import end_of_work, hours_of, needed, open_spans
+from fmsjax.shop.calendars import end_of_work_in, hours_of, needed
 from fmsjax.shop.model import Job, Shop, Visit
 from fmsjax.shop.past import Past, share_a_load
 from fmsjax.shop.ticks import exact, in_ticks
@@ -24,8 +24,8 @@ def first_lot_end(shop: Shop, job: Job, visit: Visit) -> float:
     length = mode.time * lot / machine.speed
     if op.breaks != "pause":
         return min(visit.start + length, visit.end)
-    spans = open_spans(shop, hours_of(shop, machine, needed(mode.needs)), visit.end)
-    return min(end_of_work(spans, visit.start, length), visit.end)
+    hours = hours_of(shop, machine, needed(mode.needs))
+    return min(end_of_work_in(shop, hours, visit.start, length, visit.end), visit.end)
 
 
 def rule_blocks(shop: Shop, past: Past, shape: Shape, scale: int) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from fmsjax.replanning.matching import with_previous
 from fmsjax.replanning.plans import OldPlan, plan_in
 from fmsjax.results.result import Result
 from fmsjax.results.rows import work_of
-from fmsjax.shop.calendars import end_of_work, hours_of, needed, open_spans
+from fmsjax.shop.calendars import end_of_work_in, hours_of, needed
 from fmsjax.shop.changing import job_named, with_downtime, with_order, with_pin, with_shift
 from fmsjax.shop.checks import check_list, check_whole
 from fmsjax.shop.dates import moment_text
@@ -89,8 +89,10 @@ def _breakdown(result: Result, state: Edited, fields: Fields) -> Edited:
             since = max(begin, visit.start)
             needs = needed(mode.needs)
             [left] = open_times(state.shop, [(name, needs, since, visit.end)])
-            spans = open_spans(shop, hours_of(shop, machine, needs), end + _LONGEST_REST * shop.day)
-            row["end"] = max(round(end_of_work(spans, since, float(left)), 6), visit.end)
+            hours = hours_of(shop, machine, needs)
+            until = end + _LONGEST_REST * shop.day
+            done = end_of_work_in(shop, hours, since, float(left), until)
+            row["end"] = max(round(done, 6), visit.end)
     return state._replace(label=f"{name} down {_span_text(shop, begin, end)}", shop=shop)
 
 

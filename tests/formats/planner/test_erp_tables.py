@@ -85,8 +85,9 @@ def test_a_column_that_could_matter_is_a_question(read, column, cell, kind, role
         read(text, start=MONDAY)
     [warning] = caught
     assert f"columns.{role}={column}" in cures_in(warning.message)
-    notes = {"Colour": "blue"} | ({column: cell} if role == "note" else {})
-    assert read(text, start=MONDAY, columns={role: column}).jobs[-1].notes == notes
+    jobs = read(text, start=MONDAY, columns={role: column}).jobs
+    notes = {"Colour": "blue"} | ({column: other} if role in ("note", "status") else {})
+    assert (len(jobs), jobs[-1].notes) == (1 if role == "status" else 2, notes)
 
 
 QUESTIONS = [
