@@ -30,11 +30,12 @@ if TYPE_CHECKING:
     from fmsjax.exporting import changes, export
     from fmsjax.kernels.custom import Schedule
     from fmsjax.kernels.genes import Population
+    from fmsjax.loading import load
     from fmsjax.planning.board.serving import board
     from fmsjax.planning.promises import promise
     from fmsjax.populations import encode, from_keys, key_count, random_population
     from fmsjax.reading import read
-    from fmsjax.results.result import Result, load
+    from fmsjax.results.result import Result
     from fmsjax.results.verify import verify
     from fmsjax.risks import risk
     from fmsjax.shop.generate import generate
@@ -98,7 +99,8 @@ _HOMES = {
     "kernels.custom": ("Schedule",),
     "kernels.genes": ("Population",),
     "populations": ("encode", "from_keys", "key_count", "random_population"),
-    "results.result": ("Result", "load"),
+    "loading": ("load",),
+    "results.result": ("Result",),
     "results.verify": ("verify",),
     "risks": ("risk",),
     "shop.generate": ("generate",),

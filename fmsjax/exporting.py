@@ -9,8 +9,9 @@ from fmsjax.analysis.pick import check_valid, pick
 from fmsjax.analysis.waits import account_of
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import user_path
+from fmsjax.loading import load
 from fmsjax.replanning.outlines import outline_in
-from fmsjax.results.result import Result, check_result, load
+from fmsjax.results.result import Result, check_result
 from fmsjax.results.verify import check_schedules
 from fmsjax.views.changes import export_changes
 from fmsjax.views.plan import export_lists, export_plan

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from fmsjax import system
 from fmsjax.errors import FmsjaxError, shown, unknown
 from fmsjax.reading import OPTIONS
 from fmsjax.run.settings import Islands, SearchSettings
@@ -13,6 +14,7 @@ from fmsjax.search.stop import Stop
 from fmsjax.shop.checks import check_number, check_whole
 
 Document = dict[str, Any]  # settings as Hydra composes them and JSON stores them: unchecked
+NO_PRIVATE_RAY = "fmsjax starts no Ray on Windows, where it would contact outside addresses"
 _PACKAGED = Path(__file__).parent / "conf"
 CONF = _PACKAGED if (_PACKAGED / "config.yaml").exists() else Path(__file__).parent.parent / "conf"
 
@@ -39,6 +41,11 @@ class Ray:
         address = str(self.address or os.environ.get("RAY_ADDRESS") or "local")
         return None if address == "local" else address
 
+    @property
+    def is_available(self) -> bool:
+        """On Windows Ray ignores the home folder that keeps a private one from outside requests."""
+        return self.cluster is not None or not system.is_windows()
+
 
 @dataclass(frozen=True)
 class Settings(SearchSettings):
@@ -58,7 +65,8 @@ class Settings(SearchSettings):
     @property
     def uses_ray(self) -> bool:
         """For its islands, however few."""
-        return self.islands.backend == "ray" and (self.islands.count > 1 or bool(self.ray.cluster))
+        is_wanted = self.islands.count > 1 or self.ray.cluster is not None
+        return self.islands.backend == "ray" and is_wanted and self.ray.is_available
 
     def document(self) -> dict[str, object]:
         own = {name: getattr(self, name) for name in _PLAIN}

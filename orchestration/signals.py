@@ -2,15 +2,17 @@
 
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from math import inf
 from types import SimpleNamespace
 from typing import TypeVar
 
 Value = TypeVar("Value")
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_state = SimpleNamespace(caught=0, shields=0)
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_state = SimpleNamespace(caught=0, shields=0, has_left_a_call=False)
 
 
 def caught_signal() -> int:
@@ -27,14 +29,14 @@ def check_signals() -> None:
 def catching_signals() -> Iterator[None]:
     _state.caught = 0
     with keeping_handlers():
-        for number in _SIGNALS:
+        for number in SIGNALS:
             signal.signal(number, _handle)
         yield
 
 
 @contextmanager
 def keeping_handlers() -> Iterator[None]:
-    handlers = {number: signal.getsignal(number) for number in _SIGNALS}
+    handlers = {number: signal.getsignal(number) for number in SIGNALS}
     try:
         yield
     finally:
@@ -65,13 +67,23 @@ def in_thread(function: Callable[[], Value]) -> Future[Value]:
     return future
 
 
-def interruptibly(function: Callable[[], Value]) -> Value:
-    """Python handles no signal during a long native call, so the call gets a thread."""
+def interruptibly(function: Callable[[], Value], seconds: float = inf) -> Value:
+    """Python handles no signal during a long native call, so the call gets a thread.
+    After `seconds` it is left to itself, with a TimeoutError."""
     future = in_thread(function)
+    deadline = time.monotonic() + seconds
     while not future.done():
+        if time.monotonic() > deadline:
+            _state.has_left_a_call = True
+            raise TimeoutError
         wait([future], 0.1)
         check_signals()
     return future.result()
+
+
+def may_have_calls_running() -> bool:
+    """If so, an orderly exit could wait for them, or crash in them."""
+    return bool(_state.caught or _state.has_left_a_call)
 
 
 def _handle(number: int, _: object) -> None:

@@ -9,9 +9,12 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
+from fmsjax import system
 from fmsjax.shop.model import Shop
 from fmsjax.system import quoted
 from fmsjax.text import printable
+
+_NO_READER = (errno.EPIPE, errno.EIO, errno.EBADF, errno.EINVAL)  # the last is Windows'
 
 
 class _Forgiving(io.FileIO):
@@ -20,7 +23,7 @@ class _Forgiving(io.FileIO):
             return super().write(data)
         except OSError as error:
             # Nobody reads any more. A full disk under stdout is another matter: results are lost.
-            if error.errno not in (errno.EPIPE, errno.EIO, errno.EBADF) and self.fileno() == 1:
+            if error.errno not in _NO_READER and self.fileno() == 1:
                 raise
             return len(data)
 
@@ -31,6 +34,11 @@ def forgiving(descriptor: int) -> TextIO:
         os.fstat(descriptor)
     except OSError:  # closed from the start: the next file to be opened would take its number
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    if system.is_windows() and os.isatty(descriptor):
+        # Only Python's own stream writes to that console in Unicode.
+        console: Any = sys.stdout if descriptor == 1 else sys.stderr
+        console.reconfigure(errors="backslashreplace")
+        return console
     stream = io.BufferedWriter(_Forgiving(descriptor, "w", closefd=False))
     encoding = None if os.isatty(descriptor) else "utf-8"
     return io.TextIOWrapper(stream, encoding, "backslashreplace", line_buffering=True)

@@ -41,7 +41,7 @@ def here(tmp_path, monkeypatch):
 @pytest.fixture
 def cli(here, capsys):
     """Runs a command line in this process. Returns its stdout, or its stderr if it must fail."""
-    from fmsjax_orchestration.cli.main import execute
+    from fmsjax_orchestration.cli.executing import execute
 
     def run(*words, fails=False):
         status = execute([str(word) for word in words])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fmsjax.analysis.groups import ComparableRuns, StoredRun, find_runs, problems_of
+from fmsjax.analysis.groups import ComparableRuns, StoredRun, problems_of
 from fmsjax.analysis.indicators import (
     CLOCKS,
     REFERENCE,
@@ -63,19 +63,20 @@ class Comparison(NamedTuple):
     @property
     def caveats(self) -> list[str]:
         """Why the groups may not compare fairly."""
-        return [text for summary in self.summaries for text in caveats_of(summary)]
+        groups = (runs for each in self.summaries for runs in each.problem.groups.values())
+        count = sum(run.info["status"] != "finished" for runs in groups for run in runs)
+        cut_short = [f"{count} of the runs are unfinished, and count as far as they came"]
+        texts = [text for summary in self.summaries for text in caveats_of(summary)]
+        return cut_short + texts if count else texts
 
 
 def comparison_of(
-    folders: Sequence[Any], reference: object = None, labels: Mapping[str, str] | None = None
+    runs: Sequence[StoredRun],
+    left_out: dict[Path, str],
+    reference: object = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Comparison:
-    """Of the runs below `folders`, each of which may be a list of them."""
-    lists = [given if isinstance(given, list | tuple) else [given] for given in folders]
-    paths = [path for given in lists for path in given]
-    runs, left_out = find_runs(paths)
-    if not runs:
-        unfinished = "".join(f"\n{path}: {why}" for path, why in list(left_out.items())[:5])
-        raise FmsjaxError(f"no finished run below {', '.join(map(str, paths))}{unfinished}")
+    """Of one run or more."""
     problems = problems_of(runs)
     short = labels_of(problems, labels)
     scales = map(scale_of, problems, _references(problems, reference))

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import pyarrow.dataset as ds
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import user_path
 from fmsjax.formats.read import OPTIONS
-from fmsjax.results.result import Folder, read_info
+from fmsjax.results.result import Folder, Result, read_info
 from fmsjax.shop.objectives import nominal_name
 
 NOT_VALID = "it found no valid schedule"
@@ -39,8 +39,11 @@ class ComparableRuns(NamedTuple):
     varied: list[str]  # those settings
 
 
-def find_runs(folders: Sequence[Folder]) -> tuple[list[StoredRun], dict[Path, str]]:
-    """The finished runs below `folders`, and why each other run is left out."""
+def find_runs(
+    folders: Sequence[Folder], unfinished: bool | None, load: Callable[[Path], Result]
+) -> tuple[list[StoredRun], dict[Path, str]]:
+    """The runs below `folders`, and why each other run is left out. The `unfinished` ones are
+    opened by `load`; with None, only where no run has finished."""
     found: dict[Path, Path] = {}
     for folder in (user_path(name, "a folder") for name in folders):
         if not folder.is_dir():
@@ -49,21 +52,31 @@ def find_runs(folders: Sequence[Folder]) -> tuple[list[StoredRun], dict[Path, st
     infos, left_out = {}, {}
     for path in found.values():
         try:
-            if (info := read_info(path))["status"] != "finished":
-                left_out[path] = info.get("error") or info["status"]
-            elif not info.get("valid", True):
-                left_out[path] = NOT_VALID
-            else:
-                infos[path] = info
+            infos[path] = read_info(path)
         except FmsjaxError as error:
             left_out[path] = str(error)
+    cut_short = [path for path, info in infos.items() if info["status"] != "finished"]
+    takes_them = len(cut_short) == len(infos) if unfinished is None else unfinished
+    results = {}
+    for path in cut_short:
+        info = infos.pop(path)
+        try:
+            if not takes_them:
+                raise FmsjaxError(info.get("error") or info["status"])
+            results[path] = load(path)
+            infos[path] = results[path].info
+        except FmsjaxError as error:
+            left_out[path] = str(error)
+    for path in [path for path, info in infos.items() if not info.get("valid", True)]:
+        left_out[path] = NOT_VALID
+        del infos[path]
     names = list(dict.fromkeys(name for info in infos.values() for name in info["objectives"]))
-    fronts, runs = read_columns(list(infos), "front", names), []
+    fronts, runs = read_columns([path for path in infos if path not in results], "front", names), []
     edited = _edited_paths(infos.values())
     for path, info in infos.items():
-        front = fronts.get(path, np.zeros((0, len(names))))[
-            :, [*map(names.index, info["objectives"])]
-        ]
+        columns = [names.index(name) for name in info["objectives"]]
+        stored = fronts.get(path, np.zeros((0, len(names))))[:, columns]
+        front = results[path].values if path in results else stored
         if len(front) and np.isfinite(front).all():
             runs.append(StoredRun(path, info, _settings_of(info, edited), front))
         else:

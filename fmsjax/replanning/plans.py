@@ -18,7 +18,8 @@ from fmsjax.formats.text.cells import CellError, to_date, to_name, to_number
 from fmsjax.formats.text.documents import parse_json
 from fmsjax.formats.text.fields import reader_for
 from fmsjax.formats.text.table import HEAD, Row, Table, from_text, key_of
-from fmsjax.results.result import Result, check_format, load, rows_of
+from fmsjax.loading import load
+from fmsjax.results.result import Result, check_format, rows_of
 from fmsjax.results.rows import records
 from fmsjax.shop.model import Visit, label_of
 from fmsjax.shop.past import continued_setups

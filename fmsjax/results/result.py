@@ -19,6 +19,7 @@ from fmsjax.shop.checks import ShopError
 from fmsjax.shop.model import Shop
 
 FORMAT = "fmsjax-run/1"
+CHECKPOINT = "checkpoint.npz"
 _COLUMNS = {
     "front": ("solution",),
     "operations": (
@@ -47,7 +48,7 @@ _COLUMNS = {
     "migrations": ("generation", "source", "destination"),
     "snapshots": ("evaluations", "seconds"),
 }
-_FILES = ("run.json", "instance.json", "sweep.json", "board.json", "report.html", "checkpoint.npz")
+_FILES = ("run.json", "instance.json", "sweep.json", "board.json", "report.html", CHECKPOINT)
 
 Folder = str | os.PathLike[str]
 
@@ -91,9 +92,8 @@ class Result:
         return f"<Result: {self.front.num_rows} points of {objectives} on {self.shop.name!r}>"
 
 
-def load(folder: Folder) -> Result:
-    """Opens a run folder."""
-    path = user_path(folder, "folder")
+def read_result(path: Path) -> Result:
+    """The tables that a run folder holds."""
     info, shop = read_info(path), read_shop(path)
     if info["status"] != "finished" and not (path / "front.arrow").exists():
         raise FmsjaxError(f"{path} has no front yet; `fmsjax resume` continues the run")

@@ -137,7 +137,7 @@ def _planning(name: str) -> Callable[..., None]:
 
 
 def _verify(folder: Path) -> int:
-    from fmsjax.results.result import load
+    from fmsjax.loading import load
     from fmsjax.results.verify import custom_objectives, robust_objectives, verify
 
     is_sweep, status = (folder / "sweep.json").exists(), 0
@@ -187,7 +187,7 @@ _GENERATING = (
 )
 _OF_PICK = ("weights", "limits", "rule", "solution", "to", "lists", "since", "days", "anyway")
 _OF_RISK = ("spread", "scenarios", "seed", "solution", "weights", "limits", "to", "device")
-_OF_COMPARE = ("to", "ranks", "paper", "figures", "reference", "labels")
+_OF_COMPARE = ("to", "ranks", "paper", "figures", "reference", "labels", "unfinished")
 _COMMANDS = {
     "instances": _Command(_instances),
     "template": _Command(_template, ["to"]),

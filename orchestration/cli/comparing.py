@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from fmsjax.analysis.compare import comparison_of, standings_of
+from fmsjax.analysis.compare import standings_of
 from fmsjax.analysis.groups import NOT_VALID
+from fmsjax.comparing import comparison_below
 from fmsjax.errors import FmsjaxError, warn
 from fmsjax.files import user_path, write_files
 from fmsjax.text import printable, text_table
@@ -24,9 +25,10 @@ def compare(
     figures: str = "pdf",
     reference: str | None = None,
     labels: Any = None,
+    unfinished: Any = None,
 ) -> None:
     check_figures(figures)
-    comparison = comparison_of(folders, reference, labels)
+    comparison = comparison_below(folders, reference, labels, unfinished)
     tables = comparison.tables
     standings = standings_of(tables)
     asked = {}

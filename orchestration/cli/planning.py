@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from fmsjax.errors import FmsjaxError, listing, unknown
+from fmsjax.loading import load
 from fmsjax.reading import read
 from fmsjax.results.breaches import none_found
-from fmsjax.results.result import check_unused, load
+from fmsjax.results.result import check_unused
 from fmsjax.text import printable, text_table
 
 from ..outcomes import NoneFoundError

@@ -16,7 +16,7 @@ _MOST_JOBS = 20  # in the terminal
 def report(
     folder: Path, solution: int | None = None, front: str | None = None, gantt: str | None = None
 ) -> None:
-    from fmsjax.results.result import load
+    from fmsjax.loading import load
     from fmsjax.results.verify import check_schedules
     from fmsjax.views.figures import check_suffix
     from fmsjax.views.report import shown_solutions, write_report
@@ -54,7 +54,7 @@ def pick(
 ) -> None:
     from fmsjax.analysis import pick as picking
     from fmsjax.exporting import export
-    from fmsjax.results.result import load
+    from fmsjax.loading import load
     from fmsjax.views.points import value_cell
     from fmsjax.views.timeline import check_solution
 
@@ -115,7 +115,7 @@ def risk(
 ) -> None:
     from fmsjax import risks
     from fmsjax.analysis import pick as picking
-    from fmsjax.results.result import load
+    from fmsjax.loading import load
     from fmsjax.results.verify import check_schedules
     from fmsjax.views import risk as views
     from fmsjax.views.report import shown_solutions, write_report

@@ -5,17 +5,19 @@ from pathlib import Path
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
+from fmsjax.loading import load
 from fmsjax.reading import read
 from fmsjax.results.breaches import none_found
-from fmsjax.results.result import Result, check_unused, load, read_info
+from fmsjax.results.result import Result, check_unused, read_info
 from fmsjax.run.loop import Run
 from fmsjax.run.spec import RunSpec, make_spec
 
 from ..outcomes import NoneFoundError
-from ..runs.folders import claimed, locked
+from ..runs.folders import claimed, locked, remove_drafts
 from ..runs.lifecycle import Steps, add_missing_report, complete, first_files, job_in
 from ..runs.workers import Workers
 from ..settings import Document, Settings
+from ..supervisor import tell_supervisor
 from ..terminal import progress_bar, resume_hint, said_aloud, say
 from .console import print_result, show_progress
 
@@ -39,6 +41,7 @@ def run_single(settings: Settings) -> None:
 def resume_single(folder: Path, changes: Document) -> None:
     read_info(folder)
     with locked(folder), Workers() as workers:
+        remove_drafts(folder)
         if read_info(folder)["status"] == "finished":
             say(f"{folder} is finished already")
             add_missing_report(folder, changes)
@@ -52,6 +55,7 @@ def resume_single(folder: Path, changes: Document) -> None:
 
 
 def _finish(folder: Path, spec: RunSpec[Settings], run: Run, steps: Steps) -> None:
+    tell_supervisor(folder=folder.absolute())
     try:
         with progress_bar(1, "starting") as bar:
             results = complete(

@@ -10,6 +10,7 @@ import site
 import socket
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -17,11 +18,14 @@ from typing import Any
 
 import psutil
 
+from fmsjax import system
 from fmsjax.cores import machine_cores, machine_memory
 from fmsjax.errors import FmsjaxError, first_line
 
 from ..machine import environment
-from ..signals import caught_signal, keeping_handlers, shielded
+from ..settings import NO_PRIVATE_RAY
+from ..signals import caught_signal, check_signals, interruptibly, keeping_handlers, shielded
+from ..supervisor import tell_supervisor
 
 QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` uploads the working directory
@@ -32,12 +36,15 @@ QUIET = {
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # it works on Linux too
 _OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 _PROBE_SECONDS = 4.0
+_JOIN_SECONDS = 60.0
+_LEAVING_SECONDS = 5.0
 _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"  # with an empty SETTINGS frame
 
 
 @contextmanager
 def connected(address: str | None) -> Iterator[None]:
     """Ray reads its environment when it is imported, so nothing may import it before this."""
+    tell_supervisor(is_on_ray=True, is_on_a_cluster=address is not None)
     with ExitStack() as stack:
         # Ray would take SIGTERM, and leave half a start behind.
         with keeping_handlers(), shielded():
@@ -55,6 +62,8 @@ def private_environment(home: Path) -> dict[str, str]:
 
 
 def _start_private(stack: ExitStack) -> None:
+    if system.is_windows():
+        raise FmsjaxError(NO_PRIVATE_RAY)
     # Ray's sockets lie in here, and their paths must be short.
     parent = tempfile.gettempdir() if len(os.fsencode(tempfile.gettempdir())) <= 24 else "/tmp"
     home = stack.enter_context(tempfile.TemporaryDirectory(None, "fms", parent, True))
@@ -95,18 +104,45 @@ def _join(stack: ExitStack, address: str) -> None:
         raise FmsjaxError(f"the Ray address is {target!r}; expected auto or host:port")
     if target != "auto" and (fault := _silence(host.strip("[]"), int(port))):
         raise FmsjaxError(f"no Ray cluster answers at ray.address={target}: {fault}")
+    if not target.startswith("ray://"):
+        _wait_for_a_node_here(target)
     is_here = host.startswith("127.") or host in ("localhost", "[::1]")
     stack.enter_context(environment(QUIET | LOOPBACK if is_here else QUIET))
     import ray
 
-    # After a signal the cluster may be gone too, and Ray would wait for it. Actors end with us.
-    stack.callback(lambda: caught_signal() or ray.shutdown())
     try:
-        ray.init(address=target, **_OPTIONS)
+        interruptibly(lambda: ray.init(address=target, **_OPTIONS), _JOIN_SECONDS)
     except Exception as error:
+        is_late = isinstance(error, TimeoutError)
+        reason = f"that took over {_JOIN_SECONDS:g} s" if is_late else first_line(error)
         raise FmsjaxError(
-            f"cannot join the Ray cluster at ray.address={address}: {first_line(error)}"
+            f"cannot join the Ray cluster at ray.address={address}: {reason}"
         ) from None
+    stack.callback(_leave)
+
+
+def _wait_for_a_node_here(target: str) -> None:
+    """Ray looks for one in the same way, but for a minute, and names no cure."""
+    deadline = time.monotonic() + _PROBE_SECONDS
+    while not any(
+        each.info["name"].startswith("raylet") for each in psutil.process_iter(["name"], "")
+    ):
+        if time.monotonic() > deadline:
+            raise FmsjaxError(
+                "this host runs no node of the Ray cluster, and a driver needs one. Run fmsjax on "
+                f"one of its nodes, or add this host: ray start --address={target} --num-cpus=0"
+            )
+        check_signals()
+        time.sleep(0.1)
+
+
+def _leave() -> None:
+    """Ray would wait for a cluster that is gone. Its actors end with this process in any case."""
+    import ray
+
+    if not caught_signal():
+        with suppress(TimeoutError):
+            interruptibly(ray.shutdown, _LEAVING_SECONDS)
 
 
 def _silence(host: str, port: int) -> str | None:

@@ -9,7 +9,7 @@ import platform
 import time
 from collections.abc import Callable, Hashable, Sequence
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class Deal(NamedTuple):
     shop: Shop
     settings: Settings
     shares: dict[str, list[int]]  # the islands of each actor, by its name
+    handles: dict[str, Any]  # Ray's, by the same names
     code: dict[str, str]  # as the driver has it; see `RunSpec.code`
 
 
@@ -60,6 +61,7 @@ def take_deal(deal: Deal, name: str, islands: Sequence[Island]) -> float:
         _held.key = deal.key
     _held.share = share = share_of(_held.spec, deal.shares[name], islands)
     _held.name, _held.shares, _held.marks = name, deal.shares, [_mark(share)]
+    _held.handles = deal.handles
     _held.hosts = np.repeat(list(deal.shares), list(map(len, deal.shares.values())))
     return time.perf_counter() - started
 
@@ -121,7 +123,7 @@ def _traded(
 
     def trade(letters: dict[str, Migrants], senders: set[str]) -> Migrants | None:
         for name, migrants in letters.items():
-            mail.send(name, stretch, (meeting, me), migrants)
+            mail.send(name, _held.handles[name], mail.letter(stretch, (meeting, me), migrants))
         subjects: list[Hashable] = [(meeting, name) for name in senders]
         mail.wait_until(lambda: is_halted() or all(own in box for own in subjects))
         return None if is_halted() else pooled([known, *map(box.pop, subjects)])

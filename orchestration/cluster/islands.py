@@ -14,7 +14,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from fmsjax.errors import FmsjaxError
+from fmsjax.errors import FmsjaxError, warn
 from fmsjax.run.loop import Run, Tally, after, gathered, has_ended, next_slice, tally_of
 from fmsjax.run.share import Done
 from fmsjax.run.spec import RunSpec, make_spec, on_devices
@@ -24,11 +24,12 @@ from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
 from . import epochs, mail
 from .nodes import Needs
-from .pool import ATTEMPTS, PATIENCE_SECONDS, Actor, Lost, Pool
+from .pool import ATTEMPTS, PATIENCE_SECONDS, SILENCE_SECONDS, Actor, Lost, Pool
 
 _GATHERING_SHARE = 0.005  # of the time, with the checkpoints that follow
 _FEW = 32  # islands, which are cheap enough to gather more often early on, for the history
 _GRACE_SECONDS = 5.0  # after a signal, for the slice that is under way
+_LATE_SILENCE_SECONDS = 5.0  # after which an actor counts as lost, once the run's time is over
 _MOST_EPOCHS = 256  # in a stretch
 _REMEMBERED_BYTES = 2**27  # of an actor's states in a stretch
 _stretch_numbers = itertools.count()
@@ -50,6 +51,7 @@ class Crew:
     costs: tuple[float, float] = (0.0, 0.0)  # of the last gatherings, in seconds
     epoch_seconds: float = inf  # lately
     kept: int = 0  # epochs of the last stretch
+    time_up_at: float = inf  # by `time.monotonic`, once a run with a time limit has a front
 
     @property
     def needs(self) -> Needs:
@@ -74,7 +76,11 @@ class Crew:
         """As `run.loop.slices`, but only after those that end with a gathering."""
         tally, failures, is_dealt = tally_of(self.spec, run), 0, False
         while not has_ended(self.spec, tally):
+            self._set_time_up(run, tally)
             is_dealt &= not self._hire()
+            if not self.shares:  # its time ran out while it waited for them
+                yield self._with_lost_time(run)
+                return
             try:
                 with shielded():
                     tally = self._until_due(run, tally if is_dealt else self._deal(run))
@@ -84,9 +90,15 @@ class Crew:
                     run = self._gathered(run, tally)
             except _ActorLost as loss:
                 failures, is_dealt, [lost] = failures + 1, False, loss.args
-                if failures >= ATTEMPTS:
+                run = self._with_lost_time(run)
+                tally = tally_of(self.spec, run)
+                if has_ended(self.spec, tally):
+                    warn(f"a Ray actor was lost ({lost.reason}); the run's time is over")
+                    yield run
+                elif failures >= ATTEMPTS:
                     raise lost.as_last() from None
-                lost.announce()
+                else:
+                    lost.announce()
                 continue
             failures, is_dealt = 0, True
             yield run
@@ -97,6 +109,17 @@ class Crew:
             self.pool.give_back(actor)
         self.shares = {}
 
+    def _set_time_up(self, run: Run, tally: Tally) -> None:
+        if run.islands and self.spec.stop.seconds is not None:
+            self.time_up_at = time.monotonic() + self.spec.stop.seconds - tally.seconds
+
+    def _with_lost_time(self, run: Run) -> Run:
+        """A time limit holds, whatever the time was spent on."""
+        if self.spec.stop.seconds is None or self.time_up_at == inf:
+            return run
+        left = max(self.time_up_at - time.monotonic(), 0)
+        return run._replace(seconds=max(run.seconds, self.spec.stop.seconds - left))
+
     def _hire(self) -> bool:
         """Takes more actors where that shortens the longest share, and says whether it did."""
         pool, count, started = self.pool, self.spec.islands, time.monotonic()
@@ -106,6 +129,8 @@ class Crew:
             not idle or (len(idle) < fitting and time.monotonic() < started + PATIENCE_SECONDS)
         ):
             check_signals()
+            if self.lost_on and time.monotonic() > self.time_up_at:
+                return False
             pool.collect()
             fitting = pool.want(self.needs, count)
         avoid = {node for node in self.lost_on if self.lost_on.count(node) > 1}
@@ -125,7 +150,10 @@ class Crew:
     def _deal(self, run: Run) -> Tally:
         shares = {actor.name: own for actor, own in self.shares.items()}
         spec = self.spec
-        deal = self.pool.shared(epochs.Deal(self.key, spec.shop, spec.settings, shares, spec.code))
+        handles = {actor.name: actor.handle for actor in self.shares}
+        deal = self.pool.shared(
+            epochs.Deal(self.key, spec.shop, spec.settings, shares, handles, spec.code)
+        )
         calls = {
             actor: (deal, actor.name, run.islands[own[0] : own[-1] + 1])
             for actor, own in self.shares.items()
@@ -142,6 +170,7 @@ class Crew:
             min(length, run.seconds) if self.spec.islands <= _FEW else length
         )
         while True:
+            self._set_time_up(run, tally)
             # After a deal the actors may compile, which one short slice keeps off the clock.
             left = due - time.perf_counter() if self.epoch_seconds < inf else 0
             tally = self._stretch(tally, self._epochs_in(left, run, tally), left)
@@ -188,7 +217,7 @@ class Crew:
             if (least := 0 if caught_signal() else min(counts, default=limit)) < limit:
                 limit = least
                 for actor in self.shares.keys() - replies if least < stretch.epochs else ():
-                    mail.post(actor.handle, stretch.number, (epochs.LIMIT, limit), None)
+                    self.pool.post(actor, mail.letter(stretch.number, (epochs.LIMIT, limit), None))
 
         return self._ask(epochs.run_stretch, dict.fromkeys(self.shares, (stretch,)), watch)
 
@@ -207,12 +236,15 @@ class Crew:
         for actor, arguments in calls.items():
             self.pool.call(actor, (self.key, len(self.lost_on)), function, *arguments)
         replies, deadline = dict[Actor, Any](), inf
-        while len(replies) < len(calls):
+        while calls.keys() - replies.keys():
             watch(replies)
             deadline = min(deadline, time.monotonic() + _GRACE_SECONDS) if caught_signal() else inf
             if time.monotonic() > deadline:
                 raise KeyboardInterrupt
-            replies.update(self.pool.collect())
+            is_time_up = time.monotonic() > self.time_up_at
+            replies.update(
+                self.pool.collect(_LATE_SILENCE_SECONDS if is_time_up else SILENCE_SECONDS)
+            )
         if lost := {actor.node: own for actor, own in replies.items() if isinstance(own, Lost)}:
             check_signals()  # Slurm ends the nodes together with the driver
             self.lost_on += lost

@@ -1,30 +1,68 @@
 """Letters to an actor that is at work, from other actors and the driver.
 
-Each has the number of its stretch, so a letter that comes too late does no harm.
+Actors send to each other directly. A letter whose arrival is not confirmed soon goes by way of the
+driver as well, so two workers that have lost each other still trade. Each letter has the number of
+its stretch and a subject, so one that comes twice or too late does no harm.
 """
 
 import pickle
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from contextlib import suppress
-from functools import lru_cache
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import ray
-
 Box = dict[Hashable, Any]  # by subject
+_CONFIRMING_SECONDS = 1.0
+
+
+@dataclass(eq=False)
+class _Letter:
+    recipient: str  # an actor's name
+    packed: bytes
+    due: float  # when the driver gets it
+
+
 _boxes: dict[int, Box] = defaultdict(dict)  # by stretch
 _arrival = threading.Condition()
+_unconfirmed: set[_Letter] = set()
+_cut_off: set[str] = set()  # recipients that have missed a letter, and confirmed none since
+_last_arrivals: dict[str, Future[Any]] = {}  # of direct letters, by recipient
+_outgoing = threading.Condition()
 
 
-def send(name: str, stretch: int, subject: Hashable, content: object) -> None:
-    with suppress(ValueError):  # that actor is gone, which the driver will see
-        post(_named(name), stretch, subject, content)
+def letter(stretch: int, subject: Hashable, content: object) -> bytes:
+    return pickle.dumps((stretch, subject, content), pickle.HIGHEST_PROTOCOL)
 
 
-def post(handle: Any, stretch: int, subject: Hashable, content: object) -> None:
-    handle.post.remote(pickle.dumps((stretch, subject, content), pickle.HIGHEST_PROTOCOL))
+def send(recipient: str, handle: Any, packed: bytes) -> None:
+    """From one actor to another. While their link is down, only one letter at a time tries it."""
+    with _outgoing:
+        is_cut_off = recipient in _cut_off
+        patience = 0 if is_cut_off else _CONFIRMING_SECONDS
+        _unconfirmed.add(sent := _Letter(recipient, packed, time.monotonic() + patience))
+        if is_cut_off:
+            _outgoing.notify_all()
+    if not is_cut_off or _last_arrivals[recipient].done():
+        _last_arrivals[recipient] = handle.post.remote(packed).future()
+        _last_arrivals[recipient].add_done_callback(partial(_confirm, sent))
+
+
+def for_the_driver(seconds: float) -> list[tuple[str, bytes]]:
+    """The recipients and letters that it must pass on, as soon as there are any; or none after
+    `seconds`."""
+    deadline = time.monotonic() + seconds
+    with _outgoing:
+        while not (late := [each for each in _unconfirmed if each.due <= time.monotonic()]):
+            if time.monotonic() >= deadline:
+                break
+            _outgoing.wait(_CONFIRMING_SECONDS / 4)
+        _unconfirmed.difference_update(late)
+        _cut_off.update(each.recipient for each in late)
+    return [(each.recipient, each.packed) for each in late]
 
 
 def deliver(packed: bytes) -> None:
@@ -36,16 +74,19 @@ def deliver(packed: bytes) -> None:
 
 def box_of(stretch: int) -> Box:
     with _arrival:
-        for old in [own for own in _boxes if own < stretch]:
+        for old in [number for number in _boxes if number < stretch]:
             del _boxes[old]
         return _boxes[stretch]
 
 
 def wait_until(condition: Callable[[], bool]) -> None:
+    """The driver limits this wait: it gives up on a silent sender, and then halts the stretch."""
     with _arrival:
         _arrival.wait_for(condition)
 
 
-@lru_cache(maxsize=4096)
-def _named(name: str) -> Any:
-    return ray.get_actor(name)
+def _confirm(sent: _Letter, arrival: Future[Any]) -> None:
+    if arrival.exception() is None:
+        with _outgoing:
+            _unconfirmed.discard(sent)
+            _cut_off.discard(sent.recipient)

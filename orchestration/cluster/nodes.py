@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Hashable
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,8 +11,11 @@ import ray
 from fmsjax.errors import FmsjaxError, warn
 
 from ..settings import Ray
-from ..signals import caught_signal, interruptibly
+from ..signals import caught_signal, in_thread, interruptibly
 
+HEAD_SECONDS = 90.0  # Ray itself gives its head up after 60
+NO_HEAD = "the head of the Ray cluster does not answer"
+_ANSWER_SECONDS = 2.0
 _FRESH_SECONDS = 1.0
 _STRIKES = 3
 
@@ -42,6 +46,7 @@ class Nodes:
     alive: dict[str, Any] = field(default_factory=dict)
     rooms: dict[Needs, Room] = field(default_factory=dict)
     stale_at: float = 0.0
+    asking: Future[Any] | None = None  # the head, for its nodes
 
     def room_for(self, needs: Needs) -> Room:
         self._refresh()
@@ -114,11 +119,22 @@ class Nodes:
         return f"{own['NodeManagerHostname']} ({own['NodeManagerAddress']})" if own else node[:8]
 
     def _refresh(self, now: bool = False) -> None:
-        if (now or time.monotonic() >= self.stale_at) and not caught_signal():
-            self.alive = {
-                node["NodeID"]: node for node in interruptibly(ray.nodes) if node["Alive"]
-            }
-            self.rooms, self.stale_at = {}, time.monotonic() + _FRESH_SECONDS
+        """While the head does not answer, the last list stands, and the work goes on."""
+        if caught_signal() or not (now or time.monotonic() >= self.stale_at):
+            return
+        if self.asking is None:
+            self.asking = asking = in_thread(ray.nodes)
+            interruptibly(lambda: wait([asking], _ANSWER_SECONDS if self.alive else HEAD_SECONDS))
+        if self.asking.done():
+            if self.asking.exception() is None:
+                self.alive = {
+                    node["NodeID"]: node for node in self.asking.result() if node["Alive"]
+                }
+            self.asking = None
+        if not self.alive:
+            raise FmsjaxError(NO_HEAD)
+        self.rooms = {}
+        self.stale_at = time.monotonic() + _FRESH_SECONDS
 
     def _room(self, needs: Needs, gpus: float, barred: frozenset[str]) -> Room:
         def fitting(resources: dict[str, float]) -> int:

@@ -17,24 +17,44 @@ import ray
 from fmsjax import __version__
 from fmsjax.errors import FmsjaxError, first_line, warn
 
-from ..signals import caught_signal, interruptibly
-from .nodes import Needs, Nodes, Room
+from ..signals import in_thread, interruptibly
+from .nodes import HEAD_SECONDS, NO_HEAD, Needs, Nodes, Room
 from .worker import actor_class, environment_for
 
 ATTEMPTS = 4  # of one piece of work
 PATIENCE_SECONDS = 20.0
+SILENCE_SECONDS = 60.0  # after which an actor at work counts as lost
+_SIGN_SECONDS = 3.0  # between its signs of life
+_ROUND_SECONDS = 0.25  # between the driver's looks at all actors
+_CALLS_AT_ONCE = 3  # its work, a sign of life, and a letter
 
 
 @dataclass(eq=False)
 class Actor:
     handle: Any
-    name: str  # by which other actors find it
+    name: str  # by which other actors address their letters
     needs: Needs
     gpus: float
     node: str | None = None  # None until Ray has placed it
     is_ready: bool = False
     work: Hashable = None  # what its call is about
-    idle_since: float = 0.0
+    idle_since: float | None = None  # None while it is taken, or starts
+    asked_at: float | None = None  # for a sign of life, which has not come yet
+
+    @property
+    def is_taken(self) -> bool:
+        return self.is_ready and self.idle_since is None
+
+    @property
+    def silence(self) -> float:
+        """The seconds by which its sign of life is late."""
+        return 0 if self.asked_at is None else time.monotonic() - self.asked_at - _SIGN_SECONDS
+
+
+class _Reply(NamedTuple):
+    actor: Actor
+    future: Future[Any]
+    is_sign_of_life: bool
 
 
 class Lost(NamedTuple):
@@ -57,7 +77,9 @@ class Pool:
         self.idle: dict[Needs, list[Actor]] = defaultdict(list)
         self.rooms: dict[Needs, Room] = {}  # as the actors were last held to them
         self.waiting_since: dict[Needs, float] = {}  # without a ready actor
-        self.replies: SimpleQueue[tuple[Actor, Future[Any]]] = SimpleQueue()
+        self.replies: SimpleQueue[_Reply] = SimpleQueue()
+        self.by_name: dict[str, Actor] = {}
+        self.next_round = 0.0
         self.false_starts = 0  # in a row, on nodes that are not known
 
     @property
@@ -100,6 +122,7 @@ class Pool:
         if not idle:
             return None
         self.idle[needs].remove(actor := idle[-1])
+        actor.idle_since = None
         return actor
 
     def give_back(self, actor: Actor) -> None:
@@ -121,42 +144,62 @@ class Pool:
         """One copy in Ray's store, for any number of calls."""
         return ray.put(value)
 
-    def collect(self) -> list[tuple[Actor, Any]]:
-        """Waits a moment for calls to end: each with its result, a FmsjaxError, or as `Lost`."""
-        ended = []
+    def post(self, actor: Actor, letter: bytes) -> None:
+        """Ray sends it again until it arrives, or the actor is dead."""
+        actor.handle.post.options(max_task_retries=-1).remote(letter)
+
+    def collect(self, patience: float = SILENCE_SECONDS) -> list[tuple[Actor, Any]]:
+        """Waits a moment for calls to end: each with its result, a FmsjaxError, or as `Lost`.
+        A taken actor is lost between calls too, and when it is silent for `patience` seconds."""
+        ended: list[tuple[Actor, Any]] = []
         with suppress(Empty):
             reply = self.replies.get(timeout=0.1)
             while True:
-                actor, future = reply
-                if actor in self.actors[actor.needs]:
-                    if actor.is_ready:
-                        ended.append((actor, self._outcome(actor, future)))
-                    else:
-                        self._go_on_starting(actor, future)
+                actor, future, is_sign_of_life = reply
+                if actor.name not in self.by_name:
+                    pass
+                elif is_sign_of_life:
+                    ended += self._after_sign_of_life(actor, future)
+                elif actor.is_ready:
+                    ended.append((actor, self._outcome(actor, future)))
+                else:
+                    self._go_on_starting(actor, future)
                 reply = self.replies.get_nowait()
-        return ended
+        if time.monotonic() >= self.next_round:
+            self.next_round = time.monotonic() + _ROUND_SECONDS
+            for actor in [each for each in self.by_name.values() if each.is_taken]:
+                if actor.asked_at is None:
+                    self._ask_for_sign_of_life(actor)
+                elif actor.silence > patience:
+                    ended.append((actor, self._lose(actor, f"silent for {patience:g} s")))
+        return list(dict(ended).items())  # of an actor's result and its loss, the later counts
 
     def end(self, actor: Actor) -> None:
         own = self.actors[actor.needs]
         own.discard(actor)
+        self.by_name.pop(actor.name, None)
         with suppress(ValueError):
             self.idle[actor.needs].remove(actor)
         if not any(other.is_ready for other in own):
             self.waiting_since.setdefault(actor.needs, time.monotonic())
-        if not caught_signal():  # this blocks while the cluster's head is gone
-            interruptibly(lambda: ray.kill(actor.handle))
+        in_thread(lambda: ray.kill(actor.handle))  # this blocks while the cluster's head is gone
 
     def _start(self, needs: Needs, room: Room) -> None:
         barred = {"ray.io/node-id": f"!in({','.join(room.barred)})"} if room.barred else None
-        name = uuid4().hex
-        handle = self.kind.options(
-            name=name,
+        kind = self.kind.options(
             num_cpus=needs.ray.cpus,
             num_gpus=room.gpus,
             label_selector=barred,
-            max_concurrency=2,
-        ).remote(environment_for(needs.ray.cpus, room.gpus))
-        self.actors[needs].add(actor := Actor(handle, name, needs, room.gpus))
+            max_concurrency=_CALLS_AT_ONCE,
+        )
+        environment = environment_for(needs.ray.cpus, room.gpus)
+        try:
+            handle = interruptibly(lambda: kind.remote(environment), HEAD_SECONDS)
+        except (TimeoutError, ray.exceptions.RayError):
+            raise FmsjaxError(NO_HEAD) from None
+        actor = Actor(handle, uuid4().hex, needs, room.gpus)
+        self.actors[needs].add(actor)
+        self.by_name[actor.name] = actor
         self._await(actor, actor.handle.where.remote())
 
     def _shrink(self, needs: Needs, most: int) -> None:
@@ -165,7 +208,9 @@ class Pool:
         others = (actor for key, kind in self.actors.items() if key != needs for actor in kind)
         is_crowded = any(not actor.node for actor in others)
         spare = [actor for actor in own if not actor.node]
-        spare += [actor for actor in self.idle[needs] if is_crowded or actor.idle_since < late]
+        spare += [
+            actor for actor in self.idle[needs] if is_crowded or (actor.idle_since or 0) < late
+        ]
         for actor in spare[: len(own) - most]:
             self.end(actor)
 
@@ -183,8 +228,33 @@ class Pool:
         elif waited > PATIENCE_SECONDS and not any(actor.node for actor in self.actors[needs]):
             warn("waiting for the Ray cluster to have room")
 
-    def _await(self, actor: Actor, result: Any) -> None:
-        result.future().add_done_callback(lambda future: self.replies.put((actor, future)))
+    def _await(self, actor: Actor, result: Any, is_sign_of_life: bool = False) -> None:
+        result.future().add_done_callback(
+            lambda future: self.replies.put(_Reply(actor, future, is_sign_of_life))
+        )
+
+    def _ask_for_sign_of_life(self, actor: Actor) -> None:
+        actor.asked_at = time.monotonic()
+        self._await(actor, actor.handle.sign_of_life.remote(_SIGN_SECONDS), is_sign_of_life=True)
+
+    def _after_sign_of_life(self, actor: Actor, future: Future[Any]) -> list[tuple[Actor, Lost]]:
+        """It brings the letters that the actor could not deliver."""
+        actor.asked_at = None
+        if error := future.exception():
+            lost = self._lose(actor, _reason(error))
+            return [(actor, lost)] if actor.is_taken else []
+        for recipient, letter in future.result():
+            if recipient in self.by_name:
+                self.post(self.by_name[recipient], letter)
+        if actor.is_taken:
+            self._ask_for_sign_of_life(actor)
+        return []
+
+    def _lose(self, actor: Actor, reason: str) -> Lost:
+        assert actor.node is not None
+        self.nodes.strike(actor.node, actor.work, reason)
+        self.end(actor)
+        return Lost(reason)
 
     def _go_on_starting(self, actor: Actor, future: Future[Any]) -> None:
         if error := future.exception():
@@ -212,9 +282,7 @@ class Pool:
     def _outcome(self, actor: Actor, future: Future[Any]) -> Any:
         assert actor.node is not None
         if error := future.exception():
-            self.nodes.strike(actor.node, actor.work, _reason(error))
-            self.end(actor)
-            return Lost(_reason(error))
+            return self._lose(actor, _reason(error))
         self.nodes.proven.add(actor.node)
         result, warnings = pickle.loads(future.result())
         for message in warnings:

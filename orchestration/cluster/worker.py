@@ -46,6 +46,11 @@ def actor_class() -> type:
 
             deliver(packed)
 
+        def sign_of_life(self, seconds: float) -> list[tuple[str, bytes]]:
+            from fmsjax_orchestration.cluster.mail import for_the_driver
+
+            return for_the_driver(seconds)
+
     return Worker
 
 

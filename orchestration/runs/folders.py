@@ -1,9 +1,10 @@
 """Output folders: one process at a time, and never over earlier results."""
 
 import errno
+import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from fmsjax.results.result import check_unused
 from ..terminal import say
 
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_DRAFT = re.compile(r"\.\w+\.(arrow|json|npz|html)\.[0-9a-f]{8}\d+")
 _LEASE_SECONDS = 12.0  # all processes must agree on it
 
 
@@ -41,6 +43,18 @@ def claimed(output: object) -> Iterator[Path]:
     with locked(folder):
         check_unused(folder)
         yield folder
+
+
+def drafts_in(folder: Path) -> list[Path]:
+    """The files that a killed process was writing; see `write_files`."""
+    return [path for path in folder.glob(".*") if _DRAFT.fullmatch(path.name)]
+
+
+def remove_drafts(folder: Path) -> None:
+    """The folder must be locked."""
+    for path in drafts_in(folder):
+        with suppress(OSError):
+            path.unlink()
 
 
 def _lock(folder: Path) -> BaseFileLock:

@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
-from fmsjax.results.result import Result, contents_of, description_of, load, read_info, read_shop
+from fmsjax.loading import load
+from fmsjax.results.result import (
+    CHECKPOINT,
+    Result,
+    contents_of,
+    description_of,
+    read_info,
+    read_shop,
+)
+from fmsjax.run import checkpoint
 from fmsjax.run.collect import info_of, result_of
 from fmsjax.run.loop import Run, is_done
 from fmsjax.run.spec import RunSpec, make_spec
@@ -17,7 +26,6 @@ from fmsjax.shop.model import Shop
 
 from ..settings import Document, Settings, checked
 from ..signals import check_signals, shielded
-from . import checkpoint
 from .reporting import REPORT, risk_to_show
 
 Steps = Callable[[Sequence[Run]], Iterator[Sequence[Run]]]  # the runs of a batch after each slice
@@ -39,7 +47,7 @@ class Job(NamedTuple):
 
 
 def job_in(folder: Path, changes: Document) -> Job:
-    info, path = read_info(folder), folder / checkpoint.NAME
+    info, path = read_info(folder), folder / CHECKPOINT
     shop = replace(read_shop(folder), reading=tuple(info.get("reading") or ()))
     saved = path.read_bytes() if path.exists() else None
     return Job(folder, shop, checked(info["settings"], changes), saved)
@@ -51,13 +59,13 @@ def first_files(folder: Path, spec: RunSpec[Settings]) -> dict[Path, bytes]:
 
 
 def saved(folder: Path, spec: RunSpec[Settings], run: Run) -> dict[Path, bytes]:
-    return {folder / checkpoint.NAME: checkpoint.packed(spec, run)}
+    return {folder / CHECKPOINT: checkpoint.packed(spec, run)}
 
 
 def store(folder: Path, files: Mapping[Path, bytes], is_finished: bool) -> None:
     write_files(files)
     if is_finished:
-        (folder / checkpoint.NAME).unlink(missing_ok=True)
+        (folder / CHECKPOINT).unlink(missing_ok=True)
 
 
 def store_result(folder: Path, spec: RunSpec[Settings], run: Run) -> Result:
@@ -89,8 +97,10 @@ def complete(
             if is_done(spec, run):
                 with shielded():
                     results[folder] = store_result(folder, spec, run)
-                    if spec.settings.report:
-                        _report(results[folder], folder)
+                if spec.settings.report:  # `resume` makes up for one that is interrupted
+                    check_signals()
+                    _report(results[folder], folder)
+                    check_signals()
             elif run.seconds >= due[folder]:
                 started = time.perf_counter()
                 write_files(saved(folder, spec, run))

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 from fmsjax.results.result import contents_of
+from fmsjax.run import checkpoint
 from fmsjax.run.collect import result_of
 from fmsjax.run.loop import Run, is_done, share_done, slices_together
 from fmsjax.run.spec import RunSpec, on_devices
@@ -14,7 +15,6 @@ from fmsjax.shop.model import Shop
 
 from ..cluster.worker import halted
 from ..settings import Settings
-from . import checkpoint
 from .lifecycle import Job, first_files, saved
 from .reporting import REPORT, risk_to_show
 

@@ -5,12 +5,13 @@ from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from fmsjax.errors import FmsjaxError
+from fmsjax.errors import FmsjaxError, warn
 
 from ..outcomes import NoneFoundError
-from ..settings import Document
+from ..settings import NO_PRIVATE_RAY, Document
+from ..supervisor import tell_supervisor
 from ..terminal import progress_bar, resume_hint, say
-from .folders import locked
+from .folders import drafts_in, locked, remove_drafts
 from .listing import Listing, read_listing
 from .summary import summarise
 from .sweep import Sweep, run_here
@@ -20,6 +21,7 @@ from .workers import Workers
 @contextmanager
 def sweeping(folder: Path, listing: Listing, changes: Document) -> Iterator[Sweep]:
     """The folder must be locked. Raises at the end if any job has failed."""
+    tell_supervisor(folder=folder.absolute())
     try:
         with Workers() as workers, progress_bar(len(listing.jobs), "sweep") as bar:
             yield (sweep := Sweep(folder, listing, changes, workers, bar))
@@ -42,6 +44,11 @@ def sweeping(folder: Path, listing: Listing, changes: Document) -> Iterator[Swee
 def resume_sweep(folder: Path, changes: Document) -> None:
     listing = read_listing(folder)
     with locked(folder), sweeping(folder, listing, changes) as sweep:
+        remove_drafts(folder)
+        for job_folder in map(sweep.path, range(len(listing.jobs))):
+            if drafts_in(job_folder):
+                with suppress(FmsjaxError), locked(job_folder):  # a launcher's job may be running
+                    remove_drafts(job_folder)
         run_jobs(sweep, range(len(listing.jobs)))
 
 
@@ -55,7 +62,10 @@ def run_jobs(sweep: Sweep, numbers: Sequence[int]) -> None:
         return
     number, settings = first
     has_islands = settings.uses_ray and settings.islands.count > 1  # which then fill the cluster
-    if sweep.listing.on_ray or (settings.ray.cluster and not has_islands):
+    on_ray = sweep.listing.on_ray and settings.ray.is_available
+    if sweep.listing.on_ray and not on_ray:
+        warn(f"{NO_PRIVATE_RAY}; the jobs run one after another")
+    if on_ray or (settings.ray.cluster and not has_islands):
         pool = sweep.workers.pool_for(settings)  # before anything imports Ray
         from .spreading import spread
 

@@ -13,22 +13,22 @@ from typing import Any
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
+from fmsjax.results.result import CHECKPOINT
 from fmsjax.shop.model import Shop
 
 from ..cluster.nodes import Needs
 from ..cluster.pool import ATTEMPTS, Actor, Lost, Pool
 from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
-from . import checkpoint, remote
+from . import remote
 from .ahead import kind_of
 from .folders import locked
-from .lifecycle import Job, job_in, store, store_result
+from .lifecycle import Job, store
 from .sweep import Batch, Sweep, batches
 
 _BACKLOG = 256  # writes, past which the dispatch waits for the disk
 _CALL_SECONDS = 0.5  # shorter jobs share a call, which costs the driver more than a job does
 _GRACE_SECONDS = 5.0  # after a signal, for the actors to send what they have
-_FRONTS_SECONDS = 20.0  # after that, for the driver to make up for them; Slurm kills at 30
 
 
 @dataclass(eq=False)
@@ -38,7 +38,7 @@ class _Work:
     batch: Batch
     jobs: dict[int, Job] = field(default_factory=dict)  # opened and unfinished, as last stored
     locks: ExitStack = field(default_factory=ExitStack)
-    failed_on: list[str | None] = field(default_factory=list)  # nodes
+    failed_on: list[str | None] = field(default_factory=list)  # nodes, since it last got on
     share_done: float = 0.0
     held: set[Path] = field(default_factory=set)
 
@@ -61,7 +61,6 @@ class _Dispatch:
     busy: Counter[Needs] = field(default_factory=Counter)  # of `active`, which is slow to count
     writes: deque[Future[None]] = field(default_factory=deque)
     copies: dict[int, tuple[Shop, Any]] = field(default_factory=dict)  # in Ray's store, by id
-    frontless: set[int] = field(default_factory=set)  # jobs whose last checkpoint came without one
 
     def run(self) -> None:
         shown = 0.0
@@ -144,6 +143,8 @@ class _Dispatch:
 
     def _note(self, work: _Work, reports: dict[Path, remote.Report]) -> None:
         work.share_done = 0.0
+        if reports:
+            work.failed_on.clear()
         for number, job in list(work.jobs.items()):
             if report := reports.get(job.folder):
                 self._later(self._write, work, number, report)
@@ -151,7 +152,7 @@ class _Dispatch:
                     del work.jobs[number]
                 else:
                     work.jobs[number] = job._replace(
-                        checkpoint=report.files[job.folder / checkpoint.NAME]
+                        checkpoint=report.files[job.folder / CHECKPOINT]
                     )
                     work.share_done += report.share_done
         if not work.jobs:
@@ -164,9 +165,6 @@ class _Dispatch:
             if not report.is_finished:
                 work.lock(folder)
             store(folder, report.files, report.is_finished)
-            self.frontless.discard(number)
-            if folder / "front.arrow" not in report.files:
-                self.frontless.add(number)
             if report.is_finished:
                 self.sweep.errors.pop(number, None)  # over a checkpoint, which no longer matters
                 self.sweep.ended.add(number)
@@ -207,18 +205,7 @@ def spread(sweep: Sweep, pool: Pool, jobs: Iterator[tuple[int, Settings]]) -> No
         finally:
             for work in chain(dispatch.active.values(), *dispatch.waiting.values()):
                 cleanup.push(work.locks)
-    if caught_signal():
-        _store_fronts(sweep, sorted(dispatch.frontless))
     check_signals()
-
-
-def _store_fronts(sweep: Sweep, numbers: list[int]) -> None:
-    """From the checkpoints, as Slurm ends the nodes together with the driver, or just before it."""
-    deadline = time.monotonic() + _FRONTS_SECONDS
-    for number in numbers:
-        if time.monotonic() < deadline:
-            with sweep.trying(number), locked(sweep.path(number)) as folder:
-                store_result(folder, *job_in(folder, sweep.changes).set_up())
 
 
 def _batched(

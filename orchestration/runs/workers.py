@@ -5,12 +5,12 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
-from fmsjax.errors import FmsjaxError
+from fmsjax.errors import FmsjaxError, warn
 from fmsjax.run.loop import slices_together
 from fmsjax.run.spec import RunSpec, on_devices
 
 from ..cluster.connection import connected
-from ..settings import Settings
+from ..settings import NO_PRIVATE_RAY, Settings
 from ..signals import interruptibly
 from .lifecycle import Steps
 
@@ -45,11 +45,14 @@ class Workers(ExitStack):
         self, specs: Sequence[RunSpec[Settings]]
     ) -> Iterator[tuple[list[RunSpec[Settings]], Steps]]:
         """A batch as it will run, and what runs it. A job that uses Ray comes alone."""
-        if not specs[0].settings.uses_ray:
+        settings = specs[0].settings
+        if not settings.uses_ray:
+            if settings.islands.backend == "ray" and settings.islands.count > 1:
+                warn(f"{NO_PRIVATE_RAY}; the islands run in this process")
             specs = [on_devices(spec, len(specs)) for spec in specs]
             yield specs, partial(slices_together, specs, wait=interruptibly)
             return
-        pool = self.pool_for(specs[0].settings)
+        pool = self.pool_for(settings)
         from ..cluster.islands import Crew
 
         crew = Crew(pool, specs[0])

@@ -64,7 +64,7 @@ def test_every_algorithm_ends_with_the_one_schedule_that_breaks_least(algorithm)
 
 
 def test_two_deadlines_that_clash_name_both_orders(cli, capsys):
-    from fmsjax_orchestration.cli.main import execute
+    from fmsjax_orchestration.cli.executing import execute
 
     Path("shop.json").write_text(to_json(CLASH))
     assert execute(["instance=shop.json", "stop.generations=3", "output=run"]) == 3

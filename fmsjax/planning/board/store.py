@@ -8,7 +8,8 @@ from pathlib import Path
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.files import write_files
-from fmsjax.results.result import Result, json_bytes, load, read_json
+from fmsjax.loading import load
+from fmsjax.results.result import Result, json_bytes, read_json
 
 FORMAT = "fmsjax-board/1"
 INDEX = "board.json"

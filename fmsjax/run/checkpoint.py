@@ -2,7 +2,8 @@
 
 import io
 import json
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,27 +11,27 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError, warn
 from fmsjax.kernels.genes import widened
-from fmsjax.results.result import check_format, fingerprint
-from fmsjax.run.collect import user_code_of
+from fmsjax.results.result import CHECKPOINT, Result, check_format, fingerprint
+from fmsjax.run.collect import result_of, user_code_of
 from fmsjax.run.history import History, no_snapshots
 from fmsjax.run.loop import Run
-from fmsjax.run.spec import RunSpec
+from fmsjax.run.settings import Islands, SearchSettings
+from fmsjax.run.spec import Given, RunSpec, make_spec
 from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.pacing import Island
-
-from ..settings import Settings
+from fmsjax.search.stop import Stop
+from fmsjax.shop.model import Shop
 
 FORMAT = "fmsjax-checkpoint/3"
 # Version 1 has no leads and no episodes, so its local searches start from its archive.
 # Neither it nor version 2 has snapshots or users' code.
 _EARLIER = ("fmsjax-checkpoint/1", "fmsjax-checkpoint/2")
-NAME = "checkpoint.npz"
 _SCALARS = ("seconds", "compile_seconds", "migrated", "device")
 _COUNTERS = ("key", "generation", "evaluations", "improved")
 _ADVICE = "nothing was changed. Restore it, or remove it to run again from the start"
 
 
-def packed(spec: RunSpec[Settings], run: Run) -> bytes:
+def packed(spec: RunSpec[Given], run: Run) -> bytes:
     assert run.history is not None
     arrays: dict[str, Any] = {"format": FORMAT, "owner": _owner(spec), "migrations": run.migrations}
     arrays["user_code"] = json.dumps(user_code_of(spec))
@@ -46,13 +47,11 @@ def packed(spec: RunSpec[Settings], run: Run) -> bytes:
     return stream.getvalue()
 
 
-def unpacked(
-    spec: RunSpec[Settings], data: bytes | None, folder: Path
-) -> tuple[RunSpec[Settings], Run]:
+def unpacked(spec: RunSpec[Given], data: bytes | None, folder: Path) -> tuple[RunSpec[Given], Run]:
     """The run as it was saved, or a new one if it never was. The spec gains the code it had."""
     if data is None:
         return spec, Run()
-    path = folder / NAME
+    path = folder / CHECKPOINT
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             arrays = dict(archive)
@@ -74,11 +73,11 @@ def pause_after(cost: float) -> float:
     return max(5.0, cost / 0.02)
 
 
-def _owner(spec: RunSpec[Settings]) -> str:
+def _owner(spec: RunSpec[Given]) -> str:
     return f"{fingerprint(spec.shop)} seed {spec.settings.seed} x {spec.islands}"
 
 
-def _after_edits(spec: RunSpec[Settings], earlier: dict[str, Any], file: Path) -> RunSpec[Settings]:
+def _after_edits(spec: RunSpec[Given], earlier: dict[str, Any], file: Path) -> RunSpec[Given]:
     """A search may go on with edited code, but not with values that mean something else."""
     current = user_code_of(spec)
     traced_before = [earlier.get(key, {}) for key in ("functions", "constraints")]
@@ -99,7 +98,7 @@ def _after_edits(spec: RunSpec[Settings], earlier: dict[str, Any], file: Path) -
     return replace(spec, code=code)
 
 
-def _with_earliest_starts(spec: RunSpec[Settings], arrays: dict[str, Any]) -> dict[str, Any]:
+def _with_earliest_starts(spec: RunSpec[Given], arrays: dict[str, Any]) -> dict[str, Any]:
     """A replan of an earlier version has none in its chromosomes."""
     shop = spec.problem.shop
     chromosomes = ("/population/genes", "/archive/genes")
@@ -131,3 +130,34 @@ def _run_from(arrays: dict[str, Any], islands: int) -> Run:
         migrations=arrays["migrations"],
         **{name: arrays[name].item() for name in _SCALARS},
     )
+
+
+@dataclass(frozen=True)
+class _StoredSettings(SearchSettings):
+    """What a result needs of a run's settings, and all of them as they were stored."""
+
+    stored: Mapping[str, object] = field(default_factory=dict)
+
+    def document(self) -> dict[str, object]:
+        return dict(self.stored)
+
+
+def result_in(folder: Path, shop: Shop, document: dict[str, Any]) -> Result:
+    """The result that a folder's checkpoint stands for. `document` holds the run's settings."""
+    plain = ("objectives", "encoding", "population", "seed", "scenarios", "spread", "constraints")
+    try:
+        parameters = dict(document["algorithm"])
+        settings = _StoredSettings(
+            algorithm=parameters.pop("name"),
+            parameters=parameters,
+            stop=Stop(**document["stop"]),
+            islands=Islands(**document["islands"]),
+            stored=document,
+            **{name: document[name] for name in plain if name in document},
+        )
+    except (KeyError, TypeError, ValueError):
+        raise FmsjaxError(f"{folder / 'run.json'} is damaged; expected a run's settings") from None
+    if settings.names_user_code:  # opening a folder must not run code that it names
+        raise FmsjaxError("it needs your own code, which only `fmsjax resume` imports")
+    data = (folder / CHECKPOINT).read_bytes()
+    return result_of(*unpacked(make_spec(shop, settings), data, folder))
