@@ -243,9 +243,11 @@ def _hand_over(
     model: Relaxation, table: EventTable, solution: Solution, one: int, other: int
 ) -> None:
     """Writes two vehicles into the routes that they have traded behind the window."""
+    if one == other:  # no trade; without vehicles, these are no resources at all
+        return
     for resource in (one, other):
         event = signed(table.upcoming[resource])
-        while one != other and event < len(table.events):
+        while event < len(table.events):
             table.events[event].resource = resource
             solution.vehicle[event - model.tasks] = resource - model.jobs - model.machines
             event = signed(table.events[event].next_of_resource)
