@@ -45,6 +45,8 @@ def _after_the_driver(ending: Ending) -> int:
     from ..runs.salvaging import store_missing_fronts
 
     assert ending.folder is not None
+    if ending.is_sudden:
+        say("")  # its progress bar was left open
     store_missing_fronts(ending.folder)
     number = ending.signal or caught_signal()
     if ending.is_sudden:

@@ -1,14 +1,20 @@
 """The two ends of a sweep on Ray, without a cluster between them."""
 
+from collections import defaultdict
 from dataclasses import replace
+from itertools import cycle
 from types import SimpleNamespace
 
+import pytest
+from fmsjax_orchestration.cluster.pool import Actor, Lost
 from fmsjax_orchestration.runs import remote, spreading
 from fmsjax_orchestration.runs.lifecycle import Job
 from fmsjax_orchestration.runs.sweep import kind_of
+from fmsjax_orchestration.runs.workers import Workers
 from fmsjax_orchestration.settings import checked
 
 import fmsjax
+from fmsjax.run import checkpoint
 
 
 def settings(seed, generations=1):
@@ -38,3 +44,45 @@ def test_jobs_in_one_call_end_as_they_would_alone_and_keep_their_shops(tmp_path)
             alone = remote.go_on()
         for path in (job.folder / "operations.arrow", job.folder / "instance.json"):
             assert together[job.folder].files[path] == alone[job.folder].files[path]
+
+
+class UnsteadyPool:
+    """Has one actor, which is lost after every `replies` replies."""
+
+    def __init__(self, replies):
+        self.outcomes = cycle([*[False] * replies, True])
+        self.nodes = SimpleNamespace(room_for=lambda _: SimpleNamespace(gpus=0), broken={})
+        self.size = 1
+        self.losses = 0
+        self.idle = defaultdict(lambda: True)
+        self.calls = []
+
+    def want(self, *_):
+        pass
+
+    give_back = want
+
+    def take(self, needs, _):
+        return Actor(None, "", needs, 0, "node")
+
+    def shared(self, value):
+        return value
+
+    def call(self, actor, _, function, *given):
+        self.calls.append((actor, function, given))
+
+    def collect(self):
+        actor, function, given = self.calls.pop()
+        is_lost = next(self.outcomes)
+        self.losses += is_lost
+        return [(actor, Lost("a spot node went") if is_lost else function(*given))]
+
+
+@pytest.mark.parametrize("replies", [0, 2])
+def test_only_failures_in_a_row_end_a_job(cli, monkeypatch, replies):
+    pool = UnsteadyPool(replies)
+    monkeypatch.setattr(Workers, "pool_for", lambda *_: pool)
+    monkeypatch.setattr(checkpoint, "pause_after", lambda _: 0)  # a reply per migration
+    words = ["instance=ft06-agv", "algorithm=nsga2", "islands.count=2", "islands.interval=5"]
+    cli("-m", "hydra/launcher=ray", *words, "stop.generations=60", "output=s", fails=not replies)
+    assert pool.losses > 4 if replies else "failed 4 times in a row" in cli.err
