@@ -15,8 +15,8 @@ import numpy as np
 from common import row, run_parts, solved
 
 import fmsjax
-from fmsjax.planning.board.serving import serving
-from fmsjax.planning.quick import only
+from fmsjax.planning.quick_replans import only
+from fmsjax.planning_board.serving import serving
 from fmsjax.results.completions import late_counts
 from fmsjax.shop.changing import with_downtime
 

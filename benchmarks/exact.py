@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ortools.sat.python import cp_model
 
 import fmsjax
-from fmsjax.cores import core_count
+from fmsjax.support.cores import core_count
 
 TICKS = 20  # per time unit: enough for half units and the generated cells' speeds
 

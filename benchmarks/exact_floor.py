@@ -11,7 +11,7 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 import fmsjax
-from fmsjax.cores import core_count
+from fmsjax.support.cores import core_count
 
 
 def _greedy(shop: fmsjax.Shop) -> dict[tuple[str, int], tuple[int, float, float]]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ortools.sat.python import cp_model
 
 import fmsjax
-from fmsjax.cores import core_count
+from fmsjax.support.cores import core_count
 
 
 class _Stay(NamedTuple):

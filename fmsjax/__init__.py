@@ -23,24 +23,24 @@ from fmsjax.shop.model import (
 
 if TYPE_CHECKING:
     from fmsjax import plugins
-    from fmsjax.analysis.pick import pick
-    from fmsjax.comparing import compare
-    from fmsjax.dispatching import from_priorities
-    from fmsjax.evaluating import evaluator
-    from fmsjax.exporting import changes, export
+    from fmsjax.api.comparing import compare
+    from fmsjax.api.dispatching import from_priorities
+    from fmsjax.api.evaluating import evaluator
+    from fmsjax.api.exporting import changes, export
+    from fmsjax.api.populations import encode, from_keys, key_count, random_population
+    from fmsjax.api.promising import promise
+    from fmsjax.api.reading import read
+    from fmsjax.api.risks import risk
+    from fmsjax.api.solving import Progress, decode, solve
     from fmsjax.kernels.custom import Schedule
     from fmsjax.kernels.genes import Population
-    from fmsjax.loading import load
-    from fmsjax.planning.board.serving import board
-    from fmsjax.planning.promises import promise
-    from fmsjax.populations import encode, from_keys, key_count, random_population
-    from fmsjax.reading import read
+    from fmsjax.planning.pick import pick
+    from fmsjax.planning_board.serving import board
     from fmsjax.results.result import Result
     from fmsjax.results.verify import verify
-    from fmsjax.risks import risk
+    from fmsjax.run.loading import load
     from fmsjax.shop.generate import generate
     from fmsjax.shop.scenarios import scenarios
-    from fmsjax.solving import Progress, decode, solve
     from fmsjax.views.plots import plot_front, plot_gantt
 
 # JAX would take three quarters of a GPU when it starts, which leaves none to other processes.
@@ -88,24 +88,24 @@ __all__ = [
     "verify",
 ]
 _HOMES = {
-    "comparing": ("compare",),
-    "analysis.pick": ("pick",),
-    "dispatching": ("from_priorities",),
-    "evaluating": ("evaluator",),
-    "exporting": ("changes", "export"),
-    "planning.board.serving": ("board",),
-    "planning.promises": ("promise",),
-    "reading": ("read",),
+    "api.comparing": ("compare",),
+    "api.dispatching": ("from_priorities",),
+    "api.evaluating": ("evaluator",),
+    "api.exporting": ("changes", "export"),
+    "api.populations": ("encode", "from_keys", "key_count", "random_population"),
+    "api.promising": ("promise",),
+    "api.reading": ("read",),
+    "api.risks": ("risk",),
+    "api.solving": ("Progress", "decode", "solve"),
     "kernels.custom": ("Schedule",),
     "kernels.genes": ("Population",),
-    "populations": ("encode", "from_keys", "key_count", "random_population"),
-    "loading": ("load",),
+    "planning.pick": ("pick",),
+    "planning_board.serving": ("board",),
     "results.result": ("Result",),
     "results.verify": ("verify",),
-    "risks": ("risk",),
+    "run.loading": ("load",),
     "shop.generate": ("generate",),
     "shop.scenarios": ("scenarios",),
-    "solving": ("Progress", "decode", "solve"),
     "views.plots": ("plot_front", "plot_gantt"),
 }
 

@@ -1,10 +1,11 @@
 """The one error and the one warning that fmsjax raises over a user's input."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable
 
-from fmsjax.text import printable
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class FmsjaxError(ValueError):
@@ -55,3 +56,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     hint = f" (did you mean {shown(close[0])}?)" if close else ""
     listed = printable(", ".join(names[:24])) + (", ..." if len(names) > 24 else "")
     return f"unknown {kind} {shown(name)}{hint}; expected one of: {listed}"
+
+
+def printable(text: str) -> str:
+    """With control characters as escapes, so that a user's text cannot steer a terminal.
+
+    >>> print(printable("J\\x1b[2J"))
+    J\\x1b[2J
+    """
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)

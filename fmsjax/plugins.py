@@ -18,7 +18,7 @@ from fmsjax.search.operators.archive import join, pick
 from fmsjax.search.operators.breeding import offspring, pool_of, score, survivors, tournament
 from fmsjax.search.operators.orders import order_of, with_order
 from fmsjax.search.operators.ranking import rank
-from fmsjax.violations import BROKEN
+from fmsjax.support.violations import BROKEN
 
 __all__ = [
     "Algorithm",

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
-from fmsjax.cores import machine_cores
+from fmsjax.support.cores import machine_cores
 
 _guessed: list[str] = []  # variables that hold for this machine alone
 

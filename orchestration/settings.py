@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from fmsjax import system
+from fmsjax.api.reading import OPTIONS
 from fmsjax.errors import FmsjaxError, shown, unknown
-from fmsjax.reading import OPTIONS
 from fmsjax.run.settings import Islands, SearchSettings
 from fmsjax.search.stop import Stop
 from fmsjax.shop.checks import check_number, check_whole
+from fmsjax.support import system
 
 Document = dict[str, Any]  # settings as Hydra composes them and JSON stores them: unchecked
 NO_PRIVATE_RAY = "fmsjax starts no Ray on Windows, where it would contact outside addresses"

@@ -9,10 +9,10 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
-from fmsjax import system
+from fmsjax.errors import printable
 from fmsjax.shop.model import Shop
-from fmsjax.system import quoted
-from fmsjax.text import printable
+from fmsjax.support import system
+from fmsjax.support.system import quoted
 
 _NO_READER = (errno.EPIPE, errno.EIO, errno.EBADF, errno.EINVAL)  # the last is Windows'
 

@@ -13,8 +13,8 @@ import pyarrow as pa
 
 import fmsjax
 from fmsjax import Calendar, Job, Machine, Mode, Operation, Pin, Resource, Shop, Transport
-from fmsjax.replanning.begun_setups import with_begun_setups
-from fmsjax.replanning.matching import with_plan
+from fmsjax.planning.replanning.begun_setups import with_begun_setups
+from fmsjax.planning.replanning.matching import with_plan
 from fmsjax.shop.model import Plan, Trip, Visit
 from fmsjax.shop.skills import has_skills
 

@@ -1,1 +1,1 @@
-"""Choosing a point of a front, and comparing runs."""
+"""A researcher's questions: indicators, statistics, and which settings won."""

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.files import user_path
 from fmsjax.formats.read import OPTIONS
 from fmsjax.results.result import Folder, Result, read_info
 from fmsjax.shop.objectives import nominal_name
+from fmsjax.support.files import user_path
 
 NOT_VALID = "it found no valid schedule"
 _IGNORED = ("seed", "objectives", "output", "report", "ray", "constraints")

@@ -12,8 +12,8 @@ import pyarrow.feather
 
 from fmsjax.analysis.groups import ComparableRuns, StoredRun, read_columns
 from fmsjax.errors import FmsjaxError, first_line, shown
-from fmsjax.files import user_path
-from fmsjax.fronts import front_rows, hypervolume
+from fmsjax.support.files import user_path
+from fmsjax.support.fronts import front_rows, hypervolume
 
 REFERENCE = 1.1  # the hypervolume's corner, in units of each objective's range
 CLOCKS = {"evaluations": "evaluations", "seconds": "search_seconds"}  # and their keys in run.json

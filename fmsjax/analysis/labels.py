@@ -5,7 +5,7 @@ from typing import Any
 
 from fmsjax.analysis.groups import ComparableRuns
 from fmsjax.errors import FmsjaxError, shown, unknown
-from fmsjax.imports import is_path
+from fmsjax.support.imports import is_path
 
 _SEPARATOR = ", "
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import yaml
 
-from fmsjax.errors import FmsjaxError, shown
-from fmsjax.files import user_path
+from fmsjax.errors import FmsjaxError, printable, shown
 from fmsjax.formats.hints import GROUPS
 from fmsjax.formats.text.documents import parse_yaml
 from fmsjax.formats.text.encoding import decode, read_bytes
-from fmsjax.text import printable
+from fmsjax.support.files import user_path
 
 FORMAT = "fmsjax-reading/1"
 _OF_ONE_WEEK = ("instance", "previous", "now", "settings")

@@ -12,7 +12,6 @@ import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.imports import blaming, is_path, plugin_of
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.decoder.overtaking import is_trip_only
 from fmsjax.kernels.decoder.placement import Placement
@@ -22,6 +21,7 @@ from fmsjax.kernels.objectives import quotient
 from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.types import Array
 from fmsjax.shop.model import Shop
+from fmsjax.support.imports import blaming, is_path, plugin_of
 
 INFINITE = 1e300  # stands for inf, which marks an archive's unused rows
 NOT_A_NUMBER = -2e300  # stands for NaN. As the least value it reaches the archive, and the host

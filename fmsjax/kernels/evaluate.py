@@ -20,7 +20,7 @@ from fmsjax.kernels.objectives import builtin_value, completions_of, decoder_for
 from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.scenarios import in_scenarios, nominal_names, statistics_of
 from fmsjax.kernels.types import Array
-from fmsjax.violations import ranking_values
+from fmsjax.support.violations import ranking_values
 
 _MOST_VALUES = 2**24  # of scenarios, that are held at once for their statistics
 
@@ -39,7 +39,7 @@ def evaluate(
 
     With `checks`, the values of a row that is no chromosome of this shop are NaN.
     Genes may have `leads` only if that is set. With `ranks`, a row that breaks a rule has the
-    values of `fmsjax.violations`.
+    values of `fmsjax.support.violations`.
     """
     if has_robust(objectives):
         return _with_robust(shop, backend, objectives, genes, leads, checks, ranks)

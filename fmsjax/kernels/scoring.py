@@ -16,7 +16,7 @@ from fmsjax.kernels.evaluate import scenario_values_on_devices, values_on_device
 from fmsjax.kernels.genes import padded_genes
 from fmsjax.kernels.tables.scenarios import factor_table
 from fmsjax.kernels.types import Array
-from fmsjax.violations import ranking_values
+from fmsjax.support.violations import ranking_values
 
 _BATCH_GENES = 2**25  # padded at a time, at most
 
@@ -129,7 +129,7 @@ def ranking_scores(
     batch: int | None = None,
     leads: bool = False,
 ) -> np.ndarray:
-    """`scores` as a search sees them; see `fmsjax.violations`."""
+    """`scores` as a search sees them; see `fmsjax.support.violations`."""
     if not shop.can_break:
         return scores(shop, backend, objectives, genes, batch, leads)
     values = scores(shop, backend, (*objectives, "violation"), genes, batch, leads)

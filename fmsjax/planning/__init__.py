@@ -1,1 +1,1 @@
-"""A planner's questions: promise dates, what changed, plans and lists as files, and the board."""
+"""A planner's questions: which plan to pick, what jobs waited for, what changed, and replans."""

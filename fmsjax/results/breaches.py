@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from fmsjax.errors import listing
 from fmsjax.shop.dates import length_text
 from fmsjax.shop.model import Job, Shop, Visit, label_of, pinned_start
-from fmsjax.text import number_text
+from fmsjax.support.text import number_text
 
 _MOST_LINES = 20
 _MOST_RIVALS = 8

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.files import user_path, write_files
 from fmsjax.formats import native
 from fmsjax.formats.canonical import to_json
 from fmsjax.shop.checks import ShopError
 from fmsjax.shop.model import Shop
+from fmsjax.support.files import user_path, write_files
 
 FORMAT = "fmsjax-run/1"
 CHECKPOINT = "checkpoint.npz"

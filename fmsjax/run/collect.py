@@ -10,8 +10,6 @@ import pyarrow as pa
 
 from fmsjax import __version__
 from fmsjax.errors import warn
-from fmsjax.fronts import front_rows
-from fmsjax.imports import DIGEST_LENGTH
 from fmsjax.kernels.arrays import ShopArrays, for_backend
 from fmsjax.kernels.backends.backend import device_name, host_backend, on_one_device
 from fmsjax.kernels.chromosomes import tasks_of, to_lists
@@ -21,7 +19,6 @@ from fmsjax.kernels.scalar.chromosomes import split_chromosomes
 from fmsjax.kernels.scalar.decoding import objective_values
 from fmsjax.kernels.scoring import scores
 from fmsjax.kernels.tables.scalar import scalar_shop
-from fmsjax.memo import for_last
 from fmsjax.results.gaps import gap_of
 from fmsjax.results.result import FORMAT, Result, fingerprint, json_bytes
 from fmsjax.results.verify import checked
@@ -36,7 +33,10 @@ from fmsjax.search.arrivals import selected, stacked
 from fmsjax.search.pacing import Island
 from fmsjax.search.rankings import schedules_of
 from fmsjax.shop.objectives import names_objectives
-from fmsjax.violations import BROKEN
+from fmsjax.support.fronts import front_rows
+from fmsjax.support.imports import DIGEST_LENGTH
+from fmsjax.support.memo import for_last
+from fmsjax.support.violations import BROKEN
 
 _fingerprint = for_last(fingerprint)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fmsjax.fronts import front_rows, hypervolume
 from fmsjax.kernels.types import Array
+from fmsjax.support.fronts import front_rows, hypervolume
 
 _MOST_ROWS = 2000
 _SNAPSHOT_GROWTH = 1.15  # in evaluations or seconds, from one snapshot to the next at least

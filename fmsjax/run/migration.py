@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.fronts import front_rows
 from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.arrivals import evenly, receive, selected
+from fmsjax.support.fronts import front_rows
 
 LOG_COLUMNS = ("generation", "source", "destination", "migrants", "accepted")
 NO_LOG = np.zeros((0, len(LOG_COLUMNS)), np.int64)

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from fmsjax.cores import DEVICES
 from fmsjax.errors import check_choice
-from fmsjax.imports import is_path, path_of
 from fmsjax.run.topology import TOPOLOGIES
 from fmsjax.search.stop import Stop
 from fmsjax.shop.checks import check_whole
 from fmsjax.shop.scenarios import check_sampling
+from fmsjax.support.cores import DEVICES
+from fmsjax.support.imports import is_path, path_of
 
 if TYPE_CHECKING:  # settings are checked before JAX is imported
     from fmsjax.kernels.custom import ObjectiveGiven

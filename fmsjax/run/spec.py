@@ -7,7 +7,6 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.imports import Plugin, plugin_of
 from fmsjax.kernels.backends.backend import NO_DEVICE, Backend
 from fmsjax.kernels.choices import (
     arrays_for,
@@ -33,7 +32,8 @@ from fmsjax.shop.conflicts import check_conflicts
 from fmsjax.shop.model import Shop
 from fmsjax.shop.objectives import WAITING
 from fmsjax.shop.scenarios import USUAL_SAMPLE, USUAL_SPREAD
-from fmsjax.violations import inf_if_broken
+from fmsjax.support.imports import Plugin, plugin_of
+from fmsjax.support.violations import inf_if_broken
 
 Given = TypeVar("Given", bound=SearchSettings)
 Stored = TypeVar("Stored", bound=SearchSettings, covariant=True)

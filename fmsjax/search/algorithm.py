@@ -7,12 +7,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from fmsjax.imports import Plugin
 from fmsjax.kernels.arrays import Counts, ShopArrays
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.custom import Objective
 from fmsjax.kernels.genes import random_genes
 from fmsjax.kernels.types import Array, Float, Int
+from fmsjax.support.imports import Plugin
 
 Extra = dict[str, Array]  # what an algorithm keeps besides its population
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import moocore
 import numpy as np
 
-from fmsjax.fronts import front_rows, thin_evenly
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Scored, State
+from fmsjax.support.fronts import front_rows, thin_evenly
 
 
 def receive(state: State, migrants: Scored) -> tuple[State, np.ndarray]:

@@ -9,7 +9,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from fmsjax.cores import DEVICES
 from fmsjax.errors import FmsjaxError, check_choice, first_line
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import (
@@ -27,6 +26,7 @@ from fmsjax.search.engine import advance
 from fmsjax.search.generations import Limits
 from fmsjax.search.setup import first_state, prepare
 from fmsjax.shop.generate import generate
+from fmsjax.support.cores import DEVICES
 
 _OBJECTIVES = ("makespan", "mean_flow_time", "mean_tardiness")
 _CUDA13 = "cuda13 needs driver 580 and a GPU newer than a V100"

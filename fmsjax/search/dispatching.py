@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from fmsjax.cores import core_count
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends.backend import Backend, host_backend, on_one_device
 from fmsjax.kernels.custom import needs_decoder, nominal_of
@@ -17,10 +16,11 @@ from fmsjax.kernels.scalar.decoding import ScalarShop, objective_values
 from fmsjax.kernels.scalar.settling import compile_settling
 from fmsjax.kernels.scoring import ranking_scores
 from fmsjax.kernels.tables.scalar import scalar_shop
-from fmsjax.memo import for_last
 from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.shop.objectives import EARLINESS
-from fmsjax.violations import ranking_values
+from fmsjax.support.cores import core_count
+from fmsjax.support.memo import for_last
+from fmsjax.support.violations import ranking_values
 
 _BATCH = 8  # one size, so that it is compiled once
 

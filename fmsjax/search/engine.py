@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.imports import Plugin
 from fmsjax.kernels.arrays import for_backend
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.custom import check_numbers, has_custom
@@ -31,6 +30,7 @@ from fmsjax.search.generations import (
 from fmsjax.search.operators.breeding import NO_CHROMOSOME
 from fmsjax.search.parameters import rate_names
 from fmsjax.search.setup import Search
+from fmsjax.support.imports import Plugin
 
 _QUEUED = 256  # generations that a GPU gets before the host looks at the result
 

@@ -6,10 +6,10 @@ far from that direction is then dominated, and so is any point that was dominate
 
 import numpy as np
 
-from fmsjax.fronts import spans_of
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Extra
 from fmsjax.search.directions import directions
+from fmsjax.support.fronts import spans_of
 
 FOCUS = "focus"  # in `State.extra`: (objectives, objectives) float32, a row of weights per sum
 DIRECTION = "direction"  # likewise: (objectives,) the shares of the island's own weighted sum

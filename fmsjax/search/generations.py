@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fmsjax.imports import Plugin
 from fmsjax.kernels.backends.backend import Backend, on_one_device
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, on_every_device
 from fmsjax.kernels.random import fork
@@ -27,6 +26,7 @@ from fmsjax.search.algorithm import (
 )
 from fmsjax.search.guarding import call_step
 from fmsjax.search.operators.archive import merge
+from fmsjax.support.imports import Plugin
 
 NO_LIMIT = 2**62
 

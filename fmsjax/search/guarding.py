@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.imports import Plugin, blaming
 from fmsjax.kernels.chromosomes import check_genes
 from fmsjax.kernels.random import jax_key
 from fmsjax.kernels.types import Array
@@ -21,6 +20,7 @@ from fmsjax.search.algorithm import (
     Scored,
     State,
 )
+from fmsjax.support.imports import Plugin, blaming
 
 
 def call_init(

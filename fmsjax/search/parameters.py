@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown, unknown
-from fmsjax.imports import Plugin, blaming, is_path, plugin_of
 from fmsjax.search.algorithm import Algorithm, Operator, Parameters
 from fmsjax.shop import limits
 from fmsjax.shop.checks import check_number, check_whole, number_fault
+from fmsjax.support.imports import Plugin, blaming, is_path, plugin_of
 
 
 def rate_names(record: type[Parameters]) -> list[str]:

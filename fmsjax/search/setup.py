@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fmsjax.imports import Plugin
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
 from fmsjax.kernels.choices import seeded
@@ -18,6 +17,7 @@ from fmsjax.search.guarding import call_init
 from fmsjax.search.operators.archive import unscored
 from fmsjax.search.parameters import operators_in, parameters_for
 from fmsjax.search.rankings import as_rankings, by_simple_rules
+from fmsjax.support.imports import Plugin
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from fmsjax.shop.model import (
     pinned_start,
 )
 from fmsjax.shop.past import past_of
-from fmsjax.text import number_text
+from fmsjax.support.text import number_text
 
 _PERIODS = 1000  # of the shortest calendar that are looked at; later time counts as open
 _ROUNDING = 1e-9

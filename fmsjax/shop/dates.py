@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from fmsjax.shop.model import Shop
 from fmsjax.shop.ticks import exact, plain
-from fmsjax.text import number_text
+from fmsjax.support.text import number_text
 
 _DAY = 86_400  # seconds
 DUE_AT_END = "a due date without a time means the end of that day"  # a line of `Shop.reading`

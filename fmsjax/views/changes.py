@@ -5,12 +5,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fmsjax.analysis.changes import Changes, Difference, Order, Outline
 from fmsjax.errors import FmsjaxError
-from fmsjax.files import write_files
 from fmsjax.formats.text.sheets import write_sheets
+from fmsjax.planning.changes import Changes, Difference, Order, Outline
 from fmsjax.shop.dates import date_at
 from fmsjax.shop.model import Shop
+from fmsjax.support.files import write_files
 from fmsjax.views.pages import render
 
 Table = list[list[Any]]  # a header, and rows

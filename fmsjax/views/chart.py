@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fmsjax.analysis.waits import Account
+from fmsjax.planning.waits import Account
 from fmsjax.results.result import Result
 from fmsjax.shop.dates import due_text
 from fmsjax.shop.model import Job, Shop, label_of

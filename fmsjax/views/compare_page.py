@@ -13,7 +13,7 @@ from fmsjax.analysis.compare import FORMAT, Comparison, Row, as_table, standings
 from fmsjax.analysis.groups import ComparableRuns, StoredRun, read_columns
 from fmsjax.analysis.indicators import CLOCKS, attainment
 from fmsjax.errors import FmsjaxError
-from fmsjax.text import csv_bytes, number_text
+from fmsjax.support.text import csv_bytes, number_text
 from fmsjax.views.figures import GROUP_COLOURS
 from fmsjax.views.pages import render
 from fmsjax.views.ranks import critical_difference_plot, latex, markdown, summary

@@ -13,7 +13,7 @@ from fmsjax.shop.checks import check_number
 from fmsjax.shop.dates import date_at, due_text, moment_text
 from fmsjax.shop.model import THEN_OUTSIDE, Job, Mode, Operation, Shop, Visit, label_of
 from fmsjax.shop.past import load_openers
-from fmsjax.text import number_text
+from fmsjax.support.text import number_text
 
 Row = dict[str, Any]
 PAGED_BY = ("machine", "person")

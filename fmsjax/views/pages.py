@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from fmsjax.text import number_text
+from fmsjax.support.text import number_text
 
 # Light enough for black labels, and clear of the red and the greys below.
 JOB_COLOURS = (

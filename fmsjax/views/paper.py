@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fmsjax.analysis.compare import Comparison, Row, Standings, instance_names, standings_of
-from fmsjax.errors import check_choice
-from fmsjax.files import user_path
-from fmsjax.text import csv_bytes, printable
+from fmsjax.errors import check_choice, printable
+from fmsjax.support.files import user_path
+from fmsjax.support.text import csv_bytes
 from fmsjax.views.figures import FIGURE_FORMATS
 from fmsjax.views.ranks import critical_difference_plot, latex_text
 

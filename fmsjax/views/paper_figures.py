@@ -15,7 +15,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 from fmsjax.analysis.compare import Summary
 from fmsjax.analysis.groups import StoredRun
 from fmsjax.analysis.indicators import CLOCKS, attainment, progress_of
-from fmsjax.text import printable
+from fmsjax.errors import printable
 from fmsjax.views.figures import FIGURE_STYLE, GROUP_COLOURS, figure_bytes
 
 _MARKERS = "os^Dv<>"  # as many as share no factor with the colours

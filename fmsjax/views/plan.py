@@ -6,11 +6,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from fmsjax.analysis.waits import account_of
 from fmsjax.errors import FmsjaxError
-from fmsjax.files import write_files
+from fmsjax.formats.plan_checks import AS_WRITTEN, check_of, checksum
+from fmsjax.formats.plan_columns import CREW, FORMAT, SETUP_BEGUN, TIMES
 from fmsjax.formats.planner.form import as_one_cell
 from fmsjax.formats.text.sheets import write_sheets
+from fmsjax.planning.waits import account_of
 from fmsjax.results.breaches import Breach, breach_text
 from fmsjax.results.result import Result, rows_of
 from fmsjax.results.rows import records
@@ -18,23 +19,16 @@ from fmsjax.shop.dates import date_at, date_text, due_date, length_text
 from fmsjax.shop.model import Shop, Visit, label_of
 from fmsjax.shop.past import continued_setups, load_openers
 from fmsjax.shop.skills import has_skills
-from fmsjax.text import csv_bytes
+from fmsjax.support.files import write_files
+from fmsjax.support.text import csv_bytes
 from fmsjax.views.lists import PAGED_BY, lists_of, span_of
-from fmsjax.views.row_checks import AS_WRITTEN, check_of, checksum
 from fmsjax.views.timeline import check_solution
 
-FORMAT = "fmsjax-plan/1"
-TIMES = {
-    "operations": ("setup_start", "start", "end", "leave", "setup_end"),
-    "trips": ("depart", "pickup", "drop"),
-}
 _COLUMNS = {
     "operations": ("machine", "position", "job", "operation", *TIMES["operations"][:-1]),
     "trips": ("vehicle", "position", "job", "operation", "origin", "destination", *TIMES["trips"]),
 }
 _DATED = {"operations": ("setup_start", "setup_end", "start", "end"), "trips": TIMES["trips"]}
-CREW = ("resources", "setup_resources")
-SETUP_BEGUN = "setup_begun"  # 1 if the row has only the rest of its setup
 _FOR_REPLANNING = ("mode", "turn", "check", AS_WRITTEN, SETUP_BEGUN)
 
 Rows = list[dict[str, Any]]

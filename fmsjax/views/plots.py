@@ -14,12 +14,13 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fmsjax.analysis.pick import pick
 from fmsjax.analysis.published import published_for
-from fmsjax.files import user_path, write_files
+from fmsjax.errors import printable
+from fmsjax.planning.pick import pick
 from fmsjax.results.result import Result, check_result
 from fmsjax.shop.model import Shop
-from fmsjax.text import number_text, printable
+from fmsjax.support.files import user_path, write_files
+from fmsjax.support.text import number_text
 from fmsjax.views.figures import FIGURE_STYLE, check_suffix, figure_bytes
 from fmsjax.views.pages import CLOSED_COLOUR, JOB_COLOURS, KIND_COLOURS
 from fmsjax.views.timeline import KINDS, bars_of, check_solution, closed_spans, lanes_of

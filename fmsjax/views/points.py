@@ -6,7 +6,7 @@ from fmsjax.results.completions import late_counts
 from fmsjax.results.result import Result
 from fmsjax.shop.dates import length_text, moment_text
 from fmsjax.shop.objectives import is_a_time
-from fmsjax.text import number_text
+from fmsjax.support.text import number_text
 
 LATE = "late orders"
 

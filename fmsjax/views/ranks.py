@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fmsjax.analysis.compare import Standings
-from fmsjax.text import printable
+from fmsjax.errors import printable
 from fmsjax.views.figures import FIGURE_STYLE, figure_bytes
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

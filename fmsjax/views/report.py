@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fmsjax.analysis.pick import pick
 from fmsjax.analysis.published import published_for
-from fmsjax.analysis.waits import account_of
-from fmsjax.files import write_files
+from fmsjax.planning.pick import pick
+from fmsjax.planning.waits import account_of
 from fmsjax.results.breaches import none_found
 from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
 from fmsjax.results.risk import Risk
+from fmsjax.support.files import write_files
 from fmsjax.views.chart import chart_data, schedule_data
 from fmsjax.views.gaps import bound_rows
 from fmsjax.views.pages import render

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.files import write_files
 from fmsjax.formats.text.sheets import write_sheets
 from fmsjax.results.result import Result
 from fmsjax.results.risk import Risk
@@ -14,7 +13,8 @@ from fmsjax.results.verify import robust_objectives
 from fmsjax.shop.dates import date_at, date_text, due_text, is_due_at_end
 from fmsjax.shop.model import Shop
 from fmsjax.shop.objectives import FRESH
-from fmsjax.text import csv_bytes
+from fmsjax.support.files import write_files
+from fmsjax.support.text import csv_bytes
 
 JOB_HEADER = ("job", "on time", "due", "likely (median)", "safe (9 in 10)")
 VALUE_HEADER = ("objective", "mean", "median", "p90", "worst")

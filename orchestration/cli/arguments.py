@@ -9,9 +9,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from fmsjax.api.reading import FILES
 from fmsjax.errors import FmsjaxError, shown, unknown
 from fmsjax.formats.hints import GROUPS
-from fmsjax.reading import FILES
 
 TEXT_KEYS = (
     *(*FILES, *GROUPS, "select", "start", "now", "decimal", "ray.address"),

@@ -5,15 +5,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fmsjax.cores import DEVICES
-from fmsjax.errors import FmsjaxError, check_choice, unknown
-from fmsjax.files import write_files
+from fmsjax.api.reading import OPTIONS, read
+from fmsjax.errors import FmsjaxError, check_choice, printable, unknown
 from fmsjax.formats.canonical import to_json, to_native
-from fmsjax.reading import OPTIONS, read
 from fmsjax.shop import bundled
 from fmsjax.shop.model import Shop
-from fmsjax.system import quoted
-from fmsjax.text import printable, text_table
+from fmsjax.support.cores import DEVICES
+from fmsjax.support.files import write_files
+from fmsjax.support.system import quoted
+from fmsjax.support.text import text_table
 
 from ..terminal import said_aloud, say
 from . import results
@@ -137,8 +137,8 @@ def _planning(name: str) -> Callable[..., None]:
 
 
 def _verify(folder: Path) -> int:
-    from fmsjax.loading import load
     from fmsjax.results.verify import custom_objectives, robust_objectives, verify
+    from fmsjax.run.loading import load
 
     is_sweep, status = (folder / "sweep.json").exists(), 0
     runs = sorted(file.parent for file in folder.rglob("front.arrow")) if is_sweep else []
@@ -162,8 +162,8 @@ def _verify(folder: Path) -> int:
 
 def _resume(folder: Path, **changes: Any) -> None:
     """Only where a run goes on may change, not what it computes."""
-    from ..runs.listing import NAME
-    from ..runs.running import resume_sweep
+    from ..sweeps.listing import NAME
+    from ..sweeps.running import resume_sweep
     from .search import resume_single
 
     if not isinstance(islands := changes.get("islands", {}), dict) or set(islands) - {"backend"}:

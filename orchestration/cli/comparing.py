@@ -5,10 +5,10 @@ from typing import Any
 
 from fmsjax.analysis.compare import standings_of
 from fmsjax.analysis.groups import NOT_VALID
-from fmsjax.comparing import comparison_below
-from fmsjax.errors import FmsjaxError, warn
-from fmsjax.files import user_path, write_files
-from fmsjax.text import printable, text_table
+from fmsjax.api.comparing import comparison_below
+from fmsjax.errors import FmsjaxError, printable, warn
+from fmsjax.support.files import user_path, write_files
+from fmsjax.support.text import text_table
 from fmsjax.views.compare_page import page, readable, table_bytes
 from fmsjax.views.figures import check_suffix
 from fmsjax.views.paper import check_figures, labelled_standings, paper_files

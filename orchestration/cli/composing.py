@@ -10,11 +10,11 @@ from hydra.core.config_loader import ConfigLoader
 from omegaconf import DictConfig, OmegaConf
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.imports import is_path
 from fmsjax.search.algorithms.catalogue import ALGORITHMS, algorithm_for
+from fmsjax.support.imports import is_path
 
-from ..runs.listing import Entry, mapped
 from ..settings import Document
+from ..sweeps.listing import Entry, mapped
 from .arguments import forced
 
 _SETS_A_VALUE = re.compile(r"\+*[\w.-]+=(?!\{)")  # unless its key names a group

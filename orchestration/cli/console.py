@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from fmsjax.analysis.pick import pick
+from fmsjax.errors import printable
 from fmsjax.kernels.custom import name_of
+from fmsjax.planning.pick import pick
 from fmsjax.results.gaps import is_proved_optimal
 from fmsjax.results.result import Result
 from fmsjax.run.loop import Run, share_done
 from fmsjax.run.spec import RunSpec
-from fmsjax.text import number_text, printable, text_table
+from fmsjax.support.text import number_text, text_table
 from fmsjax.views.gaps import bound_rows
 from fmsjax.views.points import is_for_planners, point_table
 from fmsjax.views.risk import fresh_rows

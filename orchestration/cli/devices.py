@@ -10,7 +10,7 @@ from fmsjax.errors import FmsjaxError, check_choice, first_line
 from fmsjax.kernels.backends.backend import Backend, backend_for, device_name
 from fmsjax.kernels.backends.memory import room_of
 from fmsjax.search.devices import known_fault, local_backend, local_gpus, rate_of, why_no_gpu
-from fmsjax.text import text_table
+from fmsjax.support.text import text_table
 
 _SIZES = ((15, 256), (15, 16_384), (100, 4096))  # jobs on ten machines, and schedules
 _EMULATED_SIZES = ((15, 256),)

@@ -12,7 +12,7 @@ from string import Template
 from typing import Any
 
 from fmsjax import FmsjaxError, FmsjaxWarning, __version__
-from fmsjax.imports import notice_edits
+from fmsjax.support.imports import notice_edits
 
 from ..outcomes import NONE_FOUND, NoneFoundError
 from ..signals import catching_signals, caught_signal, shielded
@@ -42,7 +42,7 @@ def execute_supervised(words: Sequence[str]) -> int:
 
 
 def _after_the_driver(ending: Ending) -> int:
-    from ..runs.salvaging import store_missing_fronts
+    from ..sweeps.salvaging import store_missing_fronts
 
     assert ending.folder is not None
     if ending.is_sudden:

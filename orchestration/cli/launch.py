@@ -10,16 +10,15 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import DictConfig, OmegaConf
 
-from fmsjax.errors import FmsjaxError, shown
+from fmsjax.errors import FmsjaxError, printable, shown
 from fmsjax.results.result import check_unused
 from fmsjax.shop.checks import check_whole
-from fmsjax.text import printable
 
-from ..runs.folders import claimed
-from ..runs.listing import Listing
-from ..runs.running import run_jobs, sweeping
-from ..runs.summary import score_of
-from ..runs.sweep import Sweep
+from ..sweeps.folders import claimed
+from ..sweeps.listing import Listing
+from ..sweeps.running import run_jobs, sweeping
+from ..sweeps.summary import score_of
+from ..sweeps.sweep import Sweep
 from .composing import Composer
 from .taking_over import ENDING, OURS, chosen_output
 

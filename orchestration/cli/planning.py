@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from fmsjax.errors import FmsjaxError, listing, unknown
-from fmsjax.loading import load
-from fmsjax.reading import read
+from fmsjax.api.reading import read
+from fmsjax.errors import FmsjaxError, listing, printable, unknown
 from fmsjax.results.breaches import none_found
 from fmsjax.results.result import check_unused
-from fmsjax.text import printable, text_table
+from fmsjax.run.loading import load
+from fmsjax.support.text import text_table
 
 from ..outcomes import NoneFoundError
-from ..runs.folders import claimed, new_folder
-from ..runs.reporting import REPORT
+from ..sweeps.folders import claimed, new_folder
+from ..sweeps.reporting import REPORT
 from ..terminal import said_aloud
 
 _MOST_ROWS = 10  # of a table in the terminal
@@ -22,14 +22,14 @@ _STOPS = ("seconds", "generations")
 def promise(
     output: str | None = None, stop: Any = None, seed: int = 0, report: bool = True, **options: Any
 ) -> None:
-    from fmsjax.planning import promises
+    from fmsjax.api import promising
     from fmsjax.views.promises import HEADER, promise_rows
     from fmsjax.views.report import write_report
 
     shop = said_aloud(read(**options))
     for way in promises.WAYS if output else ():
         check_unused(Path(str(output)).expanduser() / way)
-    found = promises.promise(shop, seed=seed, **_limits(stop, _STOPS))
+    found = promising.promise(shop, seed=seed, **_limits(stop, _STOPS))
     with claimed(output) as folder:
         for way in promises.WAYS:
             getattr(found, way).save(folder / way)
@@ -71,8 +71,8 @@ def board(
     stop: Any = None,
     **options: Any,
 ) -> None:
-    from fmsjax.planning.board.serving import board as serve
-    from fmsjax.planning.board.store import INDEX
+    from fmsjax.planning_board.serving import board as serve
+    from fmsjax.planning_board.store import INDEX
 
     if (folder is None) == ("instance" not in options) or (folder and options):
         raise FmsjaxError("board needs instance=, or else a run's folder or a board's alone")

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fmsjax.errors import FmsjaxError, listing, shown, warn
-from fmsjax.files import user_path
-from fmsjax.text import printable, text_table
+from fmsjax.errors import FmsjaxError, listing, printable, shown, warn
+from fmsjax.support.files import user_path
+from fmsjax.support.text import text_table
 
 if TYPE_CHECKING:
     from fmsjax.results.result import Result
@@ -16,13 +16,13 @@ _MOST_JOBS = 20  # in the terminal
 def report(
     folder: Path, solution: int | None = None, front: str | None = None, gantt: str | None = None
 ) -> None:
-    from fmsjax.loading import load
     from fmsjax.results.verify import check_schedules
+    from fmsjax.run.loading import load
     from fmsjax.views.figures import check_suffix
     from fmsjax.views.report import shown_solutions, write_report
     from fmsjax.views.timeline import check_solution
 
-    from ..runs.reporting import REPORT, risk_to_show
+    from ..sweeps.reporting import REPORT, risk_to_show
 
     result = load(folder)
     if solution is not None:
@@ -52,9 +52,9 @@ def pick(
     anyway: Any = False,
     **files: Any,
 ) -> None:
-    from fmsjax.analysis import pick as picking
-    from fmsjax.exporting import export
-    from fmsjax.loading import load
+    from fmsjax.api.exporting import export
+    from fmsjax.planning import pick as picking
+    from fmsjax.run.loading import load
     from fmsjax.views.points import value_cell
     from fmsjax.views.timeline import check_solution
 
@@ -94,7 +94,7 @@ def _check_one_choice(solution: Any, *choices: Any) -> None:
 
 
 def _print_outlook(result: "Result", solution: int) -> None:
-    from fmsjax.analysis.waits import account_of
+    from fmsjax.planning.waits import account_of
     from fmsjax.shop.dates import date_at, date_text
 
     shop, account = result.shop, account_of(result, solution)
@@ -113,15 +113,15 @@ def risk(
     to: str | None = None,
     **options: Any,
 ) -> None:
-    from fmsjax import risks
-    from fmsjax.analysis import pick as picking
-    from fmsjax.loading import load
+    from fmsjax.api import risks
+    from fmsjax.planning import pick as picking
     from fmsjax.results.verify import check_schedules
+    from fmsjax.run.loading import load
     from fmsjax.views import risk as views
     from fmsjax.views.report import shown_solutions, write_report
     from fmsjax.views.timeline import check_solution
 
-    from ..runs.reporting import REPORT
+    from ..sweeps.reporting import REPORT
 
     result = load(folder)
     _check_one_choice(solution, weights, limits)

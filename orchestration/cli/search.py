@@ -3,21 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 
+from fmsjax.api.reading import read
 from fmsjax.errors import FmsjaxError
-from fmsjax.files import write_files
-from fmsjax.loading import load
-from fmsjax.reading import read
 from fmsjax.results.breaches import none_found
 from fmsjax.results.result import Result, check_unused, read_info
+from fmsjax.run.loading import load
 from fmsjax.run.loop import Run
 from fmsjax.run.spec import RunSpec, make_spec
+from fmsjax.support.files import write_files
 
 from ..outcomes import NoneFoundError
-from ..runs.folders import claimed, locked, remove_drafts
-from ..runs.lifecycle import Steps, add_missing_report, complete, first_files, job_in
-from ..runs.workers import Workers
 from ..settings import Document, Settings
 from ..supervisor import tell_supervisor
+from ..sweeps.folders import claimed, locked, remove_drafts
+from ..sweeps.lifecycle import Steps, add_missing_report, complete, first_files, job_in
+from ..sweeps.workers import Workers
 from ..terminal import progress_bar, resume_hint, said_aloud, say
 from .console import print_result, show_progress
 

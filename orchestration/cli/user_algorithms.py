@@ -9,7 +9,7 @@ from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import OmegaConf
 
-from fmsjax.imports import is_path
+from fmsjax.support.imports import is_path
 
 _SCHEME = "fmsjax"
 _GROUP = "algorithm/"

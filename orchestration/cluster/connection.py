@@ -18,9 +18,9 @@ from typing import Any
 
 import psutil
 
-from fmsjax import system
-from fmsjax.cores import machine_cores, machine_memory
 from fmsjax.errors import FmsjaxError, first_line
+from fmsjax.support import system
+from fmsjax.support.cores import machine_cores, machine_memory
 
 from ..machine import environment
 from ..settings import NO_PRIVATE_RAY

@@ -134,6 +134,6 @@ def test_compare_needs_no_right_to_write(cli, here, ft06, monkeypatch):
             raise PermissionError(13, "Permission denied")
         return Path(path).open(mode)
 
-    monkeypatch.setattr("fmsjax.files.open", guarded, raising=False)
+    monkeypatch.setattr("fmsjax.support.files.open", guarded, raising=False)
     assert "only group" in cli("compare", "theirs", "to=mine.csv")
     assert "Permission denied" in cli.err and (here / "mine.csv").exists()

@@ -11,8 +11,8 @@ from fmsjax_orchestration.cluster import connection
 from support import same_front
 
 import fmsjax
-from fmsjax import system
-from fmsjax.cache_folder import cache_folder, read_entry, write_entry
+from fmsjax.support import system
+from fmsjax.support.cache_folder import cache_folder, read_entry, write_entry
 
 RUN = ["instance=ft06-agv", "algorithm=nsga2", "stop.generations=20", "report=false"]
 

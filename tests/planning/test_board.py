@@ -13,7 +13,7 @@ from support import places_in, renamed
 
 import fmsjax
 from fmsjax import FmsjaxError
-from fmsjax.planning.board.serving import serving
+from fmsjax.planning_board.serving import serving
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 PATIENCE = 120_000  # milliseconds

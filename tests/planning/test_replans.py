@@ -9,8 +9,8 @@ from support import FEATURES, FLOOR, places_in, random_shop
 
 import fmsjax
 from fmsjax import FmsjaxError, FmsjaxWarning, Job, Machine, Mode, Operation, Pin, Shop
-from fmsjax.replanning.matching import with_previous
-from fmsjax.replanning.plans import open_plan
+from fmsjax.planning.replanning.matching import with_previous
+from fmsjax.planning.replanning.plans import open_plan
 from fmsjax.results.completions import late_counts
 from fmsjax.shop.changing import with_downtime
 from fmsjax.shop.validate import validate

@@ -6,8 +6,8 @@ import pytest
 
 import fmsjax
 from fmsjax import Calendar, Job, Machine, Mode, Operation, Resource, Shop, Transport
-from fmsjax.analysis.waits import account_of
 from fmsjax.formats.canonical import to_json
+from fmsjax.planning.waits import account_of
 from fmsjax.views.timeline import KINDS, bars_of
 
 

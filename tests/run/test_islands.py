@@ -4,7 +4,6 @@ from fmsjax_orchestration.settings import checked
 from support import same_front
 
 import fmsjax
-from fmsjax.fronts import front_rows
 from fmsjax.run import share
 from fmsjax.run.loop import Run, slices
 from fmsjax.run.migration import emigrants
@@ -14,6 +13,7 @@ from fmsjax.search.algorithm import Scored, State
 from fmsjax.search.algorithms.memetic.episodes import Length
 from fmsjax.search.arrivals import receive
 from fmsjax.search.focus import FOCUS, focus_of, in_focus
+from fmsjax.support.fronts import front_rows
 
 LOCAL = [
     "instance=ft06-agv",

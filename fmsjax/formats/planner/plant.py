@@ -13,7 +13,7 @@ from fmsjax.formats.text.table import Table, key_of
 from fmsjax.shop import limits
 from fmsjax.shop.model import Machine, Resource
 from fmsjax.shop.ticks import exact, plain
-from fmsjax.system import quoted
+from fmsjax.support.system import quoted
 
 NEEDS = ("needs", "setup_needs")
 HELPERS = ("operator", "tool", "fixture")  # columns that count only beside a table of resources

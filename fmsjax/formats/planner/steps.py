@@ -22,7 +22,7 @@ from fmsjax.formats.text.cells import CellError, Habits, is_number, to_name, to_
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import unit_in
 from fmsjax.shop.model import BREAKS, Mode, Operation
-from fmsjax.system import quoted
+from fmsjax.support.system import quoted
 
 ROLES = (
     *("operation", "step_name", "label", "machine", "center", "time", "rate", "route", "setup"),

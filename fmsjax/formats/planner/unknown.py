@@ -11,7 +11,7 @@ from fmsjax.formats.planner.statuses import is_status
 from fmsjax.formats.text.cells import CellError, Habits, is_number, to_date
 from fmsjax.formats.text.table import key_of
 from fmsjax.formats.text.units import is_time, unit_in, without_basis, words_of
-from fmsjax.system import quoted
+from fmsjax.support.system import quoted
 
 _SAMPLE = 200  # distinct cells
 _MOST_ROLES = 3

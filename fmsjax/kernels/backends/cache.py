@@ -23,19 +23,19 @@ import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.stages import Compiled, Lowered
 
-from fmsjax.cache_folder import (
+from fmsjax.errors import FmsjaxError, first_line, warn
+from fmsjax.kernels.backends.backend import Backend, backend_for
+from fmsjax.kernels.backends.memory import room_of
+from fmsjax.kernels.backends.native import COMPILER_OPTIONS, UNOPTIMISED
+from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
+from fmsjax.support.cache_folder import (
     XLA_SUFFIX,
     announce_compilation,
     cache_folder,
     read_entry,
     write_entry,
 )
-from fmsjax.errors import FmsjaxError, first_line, warn
-from fmsjax.files import write_files
-from fmsjax.kernels.backends.backend import Backend, backend_for
-from fmsjax.kernels.backends.memory import room_of
-from fmsjax.kernels.backends.native import COMPILER_OPTIONS, UNOPTIMISED
-from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
+from fmsjax.support.files import write_files
 
 Value = TypeVar("Value")
 Lowering = Callable[[Backend], Lowered]

@@ -1,8 +1,8 @@
 """Refuses a population that cannot fit, before anything is allocated."""
 
-from fmsjax.cores import machine_memory
 from fmsjax.errors import FmsjaxError
 from fmsjax.kernels.backends.backend import Backend
+from fmsjax.support.cores import machine_memory
 
 
 def check_fits(size: int, bytes_each: int, backend: Backend, most: int = 2**31) -> int:

@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from fmsjax.cache_folder import announce_compilation
 from fmsjax.kernels.scalar.stored_code import Signature, StoredCode
+from fmsjax.support.cache_folder import announce_compilation
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _numba: Any = numba  # its own annotations lack these options

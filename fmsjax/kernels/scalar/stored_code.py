@@ -22,7 +22,7 @@ from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.registry import cpu_target
 
-from fmsjax.cache_folder import NUMBA_SUFFIX, cache_folder, read_entry, write_entry
+from fmsjax.support.cache_folder import NUMBA_SUFFIX, cache_folder, read_entry, write_entry
 
 Signature = tuple[Any, ...]  # Numba's types of the arguments
 _LONGEST_WAIT_SECONDS = 180

@@ -27,7 +27,7 @@ from fmsjax.shop.calendars import (
 )
 from fmsjax.shop.model import Shop, label_of
 from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks
-from fmsjax.text import number_text
+from fmsjax.support.text import number_text
 
 _SPARE_PERIODS = 3  # that the tables hold beyond the longest work
 _BUCKETS = 2**20  # past these, a lookup takes more steps instead

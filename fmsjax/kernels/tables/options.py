@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from itertools import islice, product
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.memo import for_last
 from fmsjax.shop import limits
 from fmsjax.shop.model import (
     Job,
@@ -28,6 +27,7 @@ from fmsjax.shop.model import (
 from fmsjax.shop.past import kept_work, load_openers, past_of
 from fmsjax.shop.runnable import longest_stretches
 from fmsjax.shop.skills import Needs, crews_for, has_skills
+from fmsjax.support.memo import for_last
 
 
 @dataclass(frozen=True, slots=True)

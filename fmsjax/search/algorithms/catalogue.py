@@ -3,7 +3,6 @@
 from typing import Any
 
 from fmsjax.errors import FmsjaxError, check_choice, shown
-from fmsjax.imports import Plugin, is_path, plugin_of
 from fmsjax.search.algorithm import Algorithm, Parameters
 from fmsjax.search.algorithms import (
     hga,
@@ -16,6 +15,7 @@ from fmsjax.search.algorithms import (
     rules,
 )
 from fmsjax.search.algorithms.memetic import algorithm as memetic
+from fmsjax.support.imports import Plugin, is_path, plugin_of
 
 ALGORITHMS: dict[str, Algorithm[Any]] = {
     "memetic": memetic.ALGORITHM,

@@ -9,7 +9,7 @@ import numpy as np
 
 from fmsjax.kernels.scalar.compiling import native
 from fmsjax.kernels.scalar.measures import MEASURE_COUNT, VIOLATION
-from fmsjax.violations import BROKEN, MIDDLE
+from fmsjax.support.violations import BROKEN, MIDDLE
 
 EMPTY_TRAVEL = MEASURE_COUNT
 LOADED_TRAVEL = MEASURE_COUNT + 1

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from fmsjax.errors import FmsjaxError
-from fmsjax.imports import blaming
 from fmsjax.kernels.genes import job_of, task_of, tasks_ahead, without_lead
 from fmsjax.kernels.random import jax_key
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Operator, Problem
+from fmsjax.support.imports import blaming
 
 
 def order_of(problem: Problem, genes: Array) -> Array:

@@ -14,7 +14,6 @@ from fmsjax.kernels.dispatcher.dispatch import dispatch
 from fmsjax.kernels.dispatcher.rules import facts_of, following
 from fmsjax.kernels.scalar.decoding import ScalarShop, planned_starts
 from fmsjax.kernels.scalar.settling import settled
-from fmsjax.memo import for_last
 from fmsjax.search.algorithm import Problem, Scored
 from fmsjax.search.arrivals import selected
 from fmsjax.search.dispatching import scored, shop_of
@@ -30,6 +29,7 @@ from fmsjax.search.replans.drafts import (
     steady_prices,
 )
 from fmsjax.search.replans.orders import displaced_last, planned_orders
+from fmsjax.support.memo import for_last
 
 # Work, in about a nanosecond each.
 _PER_REACHED_TASK = 1e6

@@ -5,7 +5,7 @@ import shutil
 import jax
 import pytest
 from fmsjax_orchestration.machine import set_up_process
-from fmsjax_orchestration.runs.folders import locked
+from fmsjax_orchestration.sweeps.folders import locked
 from support import EXAMPLES, ROOT
 
 import fmsjax

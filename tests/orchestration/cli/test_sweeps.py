@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 import yaml
 from fmsjax_orchestration.cli import launch
-from fmsjax_orchestration.runs.listing import read_listing
-from fmsjax_orchestration.runs.summary import front_score
+from fmsjax_orchestration.sweeps.listing import read_listing
+from fmsjax_orchestration.sweeps.summary import front_score
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from support import EXAMPLES, same_front
 

@@ -14,13 +14,13 @@ import fmsjax
 from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Shop
 from fmsjax.analysis.published import published_for
 from fmsjax.formats.canonical import to_json
-from fmsjax.fronts import front_rows
 from fmsjax.kernels.backends import cache
 from fmsjax.kernels.backends.backend import backend_for
 from fmsjax.search.algorithms.catalogue import ALGORITHMS
 from fmsjax.search.engine import advance
 from fmsjax.search.generations import Limits
 from fmsjax.search.setup import first_state
+from fmsjax.support.fronts import front_rows
 
 OBJECTIVES = ["makespan", "weighted_tardiness", "setup_time"]
 

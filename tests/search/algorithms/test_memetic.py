@@ -107,7 +107,7 @@ def test_a_counted_run_repeats_on_any_number_of_cores(monkeypatch):
 
 
 def test_islands_and_a_checkpoint_change_nothing(cli, here, monkeypatch):
-    from fmsjax_orchestration.runs import lifecycle
+    from fmsjax_orchestration.sweeps import lifecycle
 
     (here / "shop.json").write_text(to_json(random_shop(7, 0, ("modes", "vehicles", "setups"))))
     words = ["instance=shop.json", "islands.count=4", "islands.backend=local", "report=false"]

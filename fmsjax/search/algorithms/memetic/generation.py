@@ -9,8 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from fmsjax.cores import core_count
-from fmsjax.fronts import front_rows, spans_of
 from fmsjax.search.algorithm import Budget, Extra, Generation, Problem, Scored, State
 from fmsjax.search.algorithms.memetic.elites import Elites, with_elite
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length, Turn
@@ -26,6 +24,8 @@ from fmsjax.search.focus import DIRECTION, FOCUS, in_focus
 from fmsjax.search.local.cooling import Effort
 from fmsjax.search.local.tabu.search import is_windowed
 from fmsjax.search.replans.repair import sparing
+from fmsjax.support.cores import core_count
+from fmsjax.support.fronts import front_rows, spans_of
 
 # A turn is long enough that the host's part costs little, and short enough to watch the clock.
 _TURN_SECONDS = (0.02, 0.06)

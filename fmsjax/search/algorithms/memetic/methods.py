@@ -11,7 +11,6 @@ from fmsjax.kernels.dispatcher.rules import Facts, facts_of
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.kernels.scalar.model import NOBODY
-from fmsjax.memo import for_last
 from fmsjax.search.algorithm import Problem
 from fmsjax.search.dispatching import shop_of
 from fmsjax.search.local.flow_lines import Line, is_flow_shop, line_of
@@ -24,6 +23,7 @@ from fmsjax.search.local.relaxation import (
     relaxation_of,
 )
 from fmsjax.search.local.windows.moves import EVENTS, JOBS, TASKS
+from fmsjax.support.memo import for_last
 
 CUSTOM = -1  # in place of an objective's measure
 _SHORT_LEADS = 500  # a gene has room only for these on a very large shop

@@ -24,7 +24,7 @@ from fmsjax.search.algorithms.memetic.targets import Target
 from fmsjax.search.dispatching import judging_backend
 from fmsjax.search.local.cooling import Cooling
 from fmsjax.search.operators.mutation import FOLLOW, random_shift, reassign, shift
-from fmsjax.violations import BROKEN
+from fmsjax.support.violations import BROKEN
 
 NEIGHBOURS = 8  # per step; the first is the chromosome itself
 _SCENARIOS = 64  # on which neighbours are compared, at most

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.fronts import spans_of
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.search.algorithms.memetic.methods import EXACT_ANYWHERE, LocalProblem, Method
 from fmsjax.search.local.goal import EMPTY_TRAVEL, GUIDED_COUNT, LOADED_TRAVEL, NEAR_MAXIMUM, Goal
+from fmsjax.support.fronts import spans_of
 
 _PENALTY = 4.0  # on passing a limit, against a weight of 1 on the objective that is to improve
 _LEAST_WEIGHT = 0.002  # so that ties go to the better point

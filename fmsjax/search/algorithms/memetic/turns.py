@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fmsjax.fronts import front_rows
 from fmsjax.kernels.dispatcher.dispatch import dispatch
 from fmsjax.kernels.genes import widened
 from fmsjax.kernels.scalar.decoding import in_whole_jobs, without_leads
@@ -28,6 +27,7 @@ from fmsjax.search.local.translation import genes_by_start, genes_of, sequence_o
 from fmsjax.search.local.windows import search as windows
 from fmsjax.search.local.windows.leads import genes_with_leads
 from fmsjax.search.local.windows.moves import EVENTS
+from fmsjax.support.fronts import front_rows
 
 _WITH_EARLIEST_STARTS = (
     Method.GREEDY,

@@ -11,7 +11,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from fmsjax.cores import core_count
 from fmsjax.kernels.backends.backend import NO_DEVICE
 from fmsjax.kernels.custom import needs_decoder
 from fmsjax.kernels.genes import gene_of, widened
@@ -34,6 +33,7 @@ from fmsjax.search.local.cooling import Effort
 from fmsjax.search.local.translation import solution_of
 from fmsjax.search.local.windows.leads import genes_with_leads
 from fmsjax.shop.generate import generate
+from fmsjax.support.cores import core_count
 
 _SLOWEST_FIRST = (
     Method.REINSERTION,
