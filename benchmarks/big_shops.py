@@ -73,7 +73,8 @@ def memetic(options: Any) -> None:
         "each seed",
     )
     for case, shop, best in _shops(options):
-        values, settings = [], {"seconds": case.seconds, "target": best}
+        values = []
+        settings = {"seconds": case.seconds, "target": best}
         for seed in range(options.seeds or 3):
             result = solved(shop, [case.objective], seed=seed, **settings)
             values.append(float(result.values[0, 0]))
@@ -124,7 +125,8 @@ def cp_sat_fronts(options: Any) -> None:
     row("shop", "published points", "share that CP-SAT reaches in 20 s")
     shares = []
     for name, shop, points in _published(options):
-        end, reached = time.perf_counter() + 20, 0
+        end = time.perf_counter() + 20
+        reached = 0
         for done, point in enumerate(points[np.argsort(-points[:, 0])]):
             if (left := end - time.perf_counter()) <= 0:
                 break

@@ -99,7 +99,9 @@ def _bilge_ulusoy(folder: Path, name: str) -> fmsjax.Shop:
     """EX<set><layout>. A further 0 or 1 halves the travel, and doubles or triples the work."""
     digits = name[2:]
     split = 2 if digits.startswith("10") else 1
-    jobs, layout, variant = int(digits[:split]), digits[split], digits[split + 1 :]
+    jobs = int(digits[:split])
+    layout = digits[split]
+    variant = digits[split + 1 :]
     shop = fmsjax.read(folder / f"jobset{jobs:02}.txt", layout=folder / f"layout{layout}.txt")
     if not variant:
         return replace(shop, name=name)

@@ -25,7 +25,9 @@ SMALL = ["instance=ft06-agv", "algorithm=nsga2", "report=false"]
 class Version:
     def __init__(self, path: str, address: str, folder: str) -> None:
         # Actors get their driver's working directory on their path, and so the same version.
-        self.directory, self.address, self.folder = path, address, folder
+        self.directory = path
+        self.address = address
+        self.folder = folder
 
     def start(self, *words: str) -> tuple[subprocess.Popen[bytes], Path]:
         output = Path(tempfile.mkdtemp(dir=self.folder))
@@ -49,14 +51,16 @@ class Version:
         # The first run fills the cache.
         short = np.minimum(*(self.cpu_seconds(*words, setting.format(few)) for _ in range(2)))
         while True:
-            started, long = time.perf_counter(), self.cpu_seconds(*words, setting.format(many))
+            started = time.perf_counter()
+            long = self.cpu_seconds(*words, setting.format(many))
             if (long - short)[0] > 3 or time.perf_counter() - started > 60:
                 return 1000 * (long - short) / (many - few)
             many *= 4  # the difference was too near the noise of a start
 
     def first_result(self, jobs: int) -> float:
         words = ["-m", "hydra/launcher=ray", *SMALL, "stop.generations=1", f"seed=range({jobs})"]
-        started, (process, output) = time.perf_counter(), self.start(*words, "ray.actors=1")
+        started = time.perf_counter()
+        (process, output) = self.start(*words, "ray.actors=1")
         while not (output / ("0" * len(str(jobs - 1))) / "front.arrow").exists():
             if process.poll() is not None:
                 raise SystemExit(f"failed in {self.directory}")

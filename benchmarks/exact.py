@@ -26,16 +26,20 @@ def solve_exactly(
     Buffers count as unlimited. So with limited ones this is a relaxation, up to trips through the
     central buffer, which cannot help where travel obeys the triangle inequality.
     """
-    model, speeds = cp_model.CpModel(), {machine.name: machine.speed for machine in shop.machines}
+    model = cp_model.CpModel()
+    speeds = {machine.name: machine.speed for machine in shop.machines}
     scale = TICKS if shop.transport else 1
     steps = [(job, op) for job in shop.jobs for op in job.operations]
     horizon = scale * sum(
         100 + round(max(m.time for m in op.modes) * job.batch) for job, op in steps
     )
     makespan, late = (model.new_int_var(0, horizon, "") for _ in range(2))
-    queues, loads, tasks = defaultdict(list), defaultdict(int), []
+    queues = defaultdict(list)
+    loads = defaultdict(int)
+    tasks = []
     for job in shop.jobs:
-        ready, places = round(job.release * scale), {"": True}
+        ready = round(job.release * scale)
+        places = {"": True}
         for op in job.operations:
             start, end = (model.new_int_var(0, horizon, "") for _ in range(2))
             uses = {mode.machine: model.new_bool_var("") for mode in op.modes}
@@ -54,7 +58,8 @@ def solve_exactly(
             model.add_exactly_one(uses.values())
             model.add(start >= ready)
             tasks.append((ready, start, places, uses))
-            ready, places = end, uses
+            ready = end
+            places = uses
         model.add(makespan >= ready)
         if tardiness:
             model.add(late >= ready - round(job.due * scale))
@@ -73,7 +78,8 @@ def solve_exactly(
         for load in loads.values():
             model.add(load <= min(largest, longest))
     solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, core_count()
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = core_count()
     found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     value = solver.objective_value if found else float("inf")
     return Answer(value / scale, solver.best_objective_bound / scale)
@@ -100,10 +106,13 @@ def _add_vehicles(model: Any, transport: fmsjax.Transport, tasks: list[Any], hor
         row, column = (transport.stations.index(s) if s else 0 for s in (origin, destination))
         return round(transport.travel[row][column] * TICKS)
 
-    trips, arcs, spans = [], [], []
+    trips = []
+    arcs = []
+    spans = []
     for node, (ready, start, origins, goals) in enumerate(tasks, 1):
         pickup, length, drop = (model.new_int_var(0, horizon, "") for _ in range(3))
-        needed, first = model.new_bool_var(""), model.new_bool_var("")
+        needed = model.new_bool_var("")
+        first = model.new_bool_var("")
         spans.append(model.new_optional_interval_var(pickup, length, drop, needed, ""))
         model.add(pickup >= ready)
         model.add(start >= drop)

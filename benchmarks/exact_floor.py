@@ -16,8 +16,11 @@ from fmsjax.support.cores import core_count
 
 def _greedy(shop: fmsjax.Shop) -> dict[tuple[str, int], tuple[int, float, float]]:
     """Each operation's mode, setup start and start. Whichever can start first goes next."""
-    free, ready, done = defaultdict(float), defaultdict(float), defaultdict(int)
-    setters, placed = [0.0] * shop.resources[0].count, {}
+    free = defaultdict(float)
+    ready = defaultdict(float)
+    done = defaultdict(int)
+    setters = [0.0] * shop.resources[0].count
+    placed = {}
 
     def offer(job: fmsjax.Job) -> tuple[float, ...]:
         options = []
@@ -31,7 +34,8 @@ def _greedy(shop: fmsjax.Shop) -> dict[tuple[str, int], tuple[int, float, float]
     while waiting := [job for job in shop.jobs if done[job.name] < len(job.operations)]:
         start, step, end, setup_start, number = offer(job := min(waiting, key=offer))
         mode = job.operations[step].modes[number]
-        placed[job.name, step], done[job.name] = (number, setup_start, start), step + 1
+        placed[job.name, step] = (number, setup_start, start)
+        done[job.name] = step + 1
         setters[setters.index(min(setters))] = setup_start + mode.setup
         free[mode.machine] = ready[job.name] = end
     return placed
@@ -39,11 +43,16 @@ def _greedy(shop: fmsjax.Shop) -> dict[tuple[str, int], tuple[int, float, float]
 
 def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
     """The least `makespan` or `mean_tardiness` that it finds."""
-    model, [setters], [calendar] = cp_model.CpModel(), shop.resources, shop.calendars.values()
+    model = cp_model.CpModel()
+    [setters] = shop.resources
+    [calendar] = shop.calendars.values()
     length = calendar.open[0][1]
     operations = [op for job in shop.jobs for op in job.operations]
     horizon = sum(max(mode.time + mode.setup for mode in op.modes) for op in operations)
-    queues, setups, ends, greedy = defaultdict(list), [], [], _greedy(shop)
+    queues = defaultdict(list)
+    setups = []
+    ends = []
+    greedy = _greedy(shop)
 
     def time() -> Any:
         return model.new_int_var(0, horizon, "")
@@ -71,7 +80,8 @@ def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
                 span = model.new_optional_interval_var(setup_start, held, end, used, "")
                 queues[mode.machine].append(span)
             number, first, begin = greedy[job.name, step]
-            own, last = op.modes[number], begin + op.modes[number].time
+            own = op.modes[number]
+            last = begin + op.modes[number].time
             hints = [first, first + own.setup, begin, last, last - first, own.setup, own.time]
             hints += [place == number for place in range(len(uses))]
             variables = [setup_start, setup_end, start, end, held, setup, duration, *uses]
@@ -84,7 +94,8 @@ def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
     model.add_cumulative(setups, [1] * len(setups), setters.count)
 
     def elapsed(end: Any) -> Any:
-        days, weeks = time(), time()
+        days = time()
+        weeks = time()
         model.add_division_equality(days, end - 1, length)
         model.add_division_equality(weeks, days, 5)
         return end + (1440 - length) * days + 2880 * weeks
@@ -92,14 +103,17 @@ def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
     if objective == "makespan":
         model.add_max_equality(last := time(), ends)
         model.minimize(last)
-        total, count = elapsed(last), 1
+        total = elapsed(last)
+        count = 1
     else:
         late = [model.new_int_var(0, 4 * horizon, "") for _ in ends]
         for job, end, own in zip(shop.jobs, ends, late, strict=True):
             model.add_max_equality(own, [elapsed(end) - round(job.due), 0])
-        total, count = sum(late), len(late)
+        total = sum(late)
+        count = len(late)
         model.minimize(total)
     solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, core_count()
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = core_count()
     found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     return solver.value(total) / count if found else float("inf")

@@ -82,7 +82,8 @@ def breakdown(options: Any) -> None:
                 replace(own, down=[(now, now + 1440)]) if own.name == machine else own
                 for own in shop.machines
             ]
-            today, objectives = replace(shop, machines=machines), [*names, "start_shift"]
+            today = replace(shop, machines=machines)
+            objectives = [*names, "start_shift"]
             warm = solved(today, names, seconds=2, seed=seed, previous=old, now=now)
             steady = solved(warm.shop, objectives, seconds=2, seed=seed)
             # The same kept work, but nothing else of the old plan.

@@ -172,7 +172,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shops", nargs="+", choices=SHOPS, default=list(SHOPS))
     parser.add_argument("--gpus", nargs="+", choices=GPUS, default=list(GPUS))
-    options, is_over = parser.parse_args(), False
+    options = parser.parse_args()
+    is_over = False
     print(f"jax {jax.__version__}\nGPU | shop | work | launches | waits | MiB | registers")
     for gpu, shop, (work, (compiled, most)) in product(options.gpus, options.shops, WORKS.items()):
         sizes = compiled(SHOPS[shop](), backend_of(gpu)).memory_analysis()

@@ -23,10 +23,12 @@ _MOST_GENES = 2_000_000  # of a population, which keeps a case to seconds
 def cases(seed: int) -> Iterator[tuple[fmsjax.Shop, dict[str, Any]]]:
     """Each algorithm meets each kind and each size once; fleets and populations take turns."""
     rng = np.random.default_rng(seed)
-    kinds, fleets = rng.permutation(KINDS).tolist(), cycle(rng.permutation(VEHICLES).tolist())
+    kinds = rng.permutation(KINDS).tolist()
+    fleets = cycle(rng.permutation(VEHICLES).tolist())
     for number, algorithm in enumerate(ALGORITHMS):
         for step, operations in enumerate(OPERATIONS):
-            kind, vehicles = kinds[(number + step) % len(kinds)], next(fleets)
+            kind = kinds[(number + step) % len(kinds)]
+            vehicles = next(fleets)
             machines = (
                 2 if operations == 10 else 4 if kind == "parallel" else int(rng.choice([5, 20, 50]))
             )
@@ -49,10 +51,8 @@ def grid(options: Any) -> None:
                 outcomes.append("verified")
             except (Exception, SystemExit) as error:
                 outcomes.append(repr(error)[:200])
-            vehicles, seconds = (
-                shop.transport and shop.transport.vehicles,
-                time.perf_counter() - started,
-            )
+            vehicles = shop.transport and shop.transport.vehicles
+            seconds = time.perf_counter() - started
             row(shop.name, vehicles or 0, *settings.values(), round(seconds), outcomes[-1])
     row(f"{outcomes.count('verified')} of {len(outcomes)} verified")
     if set(outcomes) != {"verified"}:

@@ -49,11 +49,10 @@ def reddy(options: Any) -> None:
     )
     outcomes: dict[str, list[str]] = {"better": [], "equal": [], "worse": []}
     for entry in known(options.data, "bilge_ulusoy"):
-        shop, published = (
-            public_shop(options.data, "bilge_ulusoy", entry["instance"]),
-            float(entry["published"]),
-        )
-        best, goal = np.inf, float(entry["best_known"])
+        shop = public_shop(options.data, "bilge_ulusoy", entry["instance"])
+        published = float(entry["published"])
+        best = np.inf
+        goal = float(entry["best_known"])
         for seed in range(20):
             if best > goal:  # the best known is the most that 20 runs could give
                 result = solved(

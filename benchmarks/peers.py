@@ -62,23 +62,32 @@ def numba_vehicles(sequences, first, machine, time, due, travel, penalty, vehicl
     values = np.empty((len(sequences), 3))
     for row in numba.prange(len(sequences)):
         upcoming = first.copy()
-        ready, part_at = np.zeros(jobs, np.int32), np.zeros(jobs, np.int32)
+        ready = np.zeros(jobs, np.int32)
+        part_at = np.zeros(jobs, np.int32)
         machine_free = np.zeros(len(travel), np.int32)
-        free, vehicle_at = np.zeros(vehicles, np.int32), np.zeros(vehicles, np.int32)
+        free = np.zeros(vehicles, np.int32)
+        vehicle_at = np.zeros(vehicles, np.int32)
         for job in sequences[row]:
             operation = upcoming[job]
             upcoming[job] += 1
-            origin, goal, arrival = part_at[job], machine[operation], ready[job]
+            origin = part_at[job]
+            goal = machine[operation]
+            arrival = ready[job]
             if origin != goal:
-                chosen, pickup = 0, max(free[0] + travel[vehicle_at[0], origin], arrival)
+                chosen = 0
+                pickup = max(free[0] + travel[vehicle_at[0], origin], arrival)
                 for other in range(1, vehicles):
                     offer = max(free[other] + travel[vehicle_at[other], origin], arrival)
                     if offer < pickup or (offer == arrival and free[other] > free[chosen]):
-                        chosen, pickup = other, offer
+                        chosen = other
+                        pickup = offer
                 arrival = pickup + travel[origin, goal]
-                free[chosen], vehicle_at[chosen] = arrival, goal
+                free[chosen] = arrival
+                vehicle_at[chosen] = goal
             end = max(arrival, machine_free[goal]) + time[operation]
-            ready[job], machine_free[goal], part_at[job] = end, end, goal
+            ready[job] = end
+            machine_free[goal] = end
+            part_at[job] = goal
         late = 0
         for job in range(jobs):
             late += max(ready[job] - due[job], 0)
@@ -94,12 +103,14 @@ def numba_batches(sequences, first, machine, time, due, travel, penalty):
     values = np.empty((len(sequences), 2))
     for row in numba.prange(len(sequences)):
         upcoming = first.copy()
-        ready, machine_free = np.zeros(len(due), np.int32), np.zeros(len(travel), np.int32)
+        ready = np.zeros(len(due), np.int32)
+        machine_free = np.zeros(len(travel), np.int32)
         for job in sequences[row]:
             operation = upcoming[job]
             upcoming[job] += 1
             end = max(ready[job], machine_free[machine[operation]]) + time[operation]
-            ready[job], machine_free[machine[operation]] = end, end
+            ready[job] = end
+            machine_free[machine[operation]] = end
         values[row, 0] = (machine_free.sum() - time.sum()) / TICKS
         values[row, 1] = (np.maximum(ready - due, 0) * penalty).sum()
     return values
@@ -125,7 +136,8 @@ def c_decoder(tables: Tables) -> Callable[[np.ndarray], np.ndarray]:
 
 def pymoo_nsga2(shop: fmsjax.Shop, style: str, population: int, stop: Any, seed: int = 0) -> Any:
     """With pymoo's permutation operators, or with its vectorised ones on random keys."""
-    tables, size = tables_of(shop), shop.operation_count
+    tables = tables_of(shop)
+    size = shop.operation_count
     decoder = numba_vehicles if shop.transport else numba_batches
     by_keys = style == "random keys"
 

@@ -60,11 +60,13 @@ def fronts(options: Any) -> None:
 def makespans(options: Any, group: str, names: Any, seconds: float) -> None:
     """A run that reaches the best known value stops there."""
     row("instance", "best known", "published", "fmsjax", "gap", "seeds")
-    gaps, behind = [], 0
+    gaps = []
+    behind = 0
     for entry in (
         entry for entry in known(options.data, group) if entry["instance"].startswith(names)
     ):
-        shop, best = public_shop(options.data, group, entry["instance"]), float(entry["best_known"])
+        shop = public_shop(options.data, group, entry["instance"])
+        best = float(entry["best_known"])
 
         def run(seed: int, shop: Any = shop, best: float = best) -> float:
             return solved(shop, ["makespan"], seconds=seconds, target=best, seed=seed).values[0, 0]

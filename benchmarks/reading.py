@@ -27,7 +27,8 @@ def tables(_: Any) -> None:
 
 
 def refusals(_: Any) -> None:
-    count, operation = 1_100_000, '{"machine":"M1","time":1},'
+    count = 1_100_000
+    operation = '{"machine":"M1","time":1},'
     texts = {
         "operations.csv": lambda: (
             "job,op,machine,time\n" + "".join(f"{n},1,M,1\n" for n in range(count))
@@ -62,7 +63,9 @@ def report(_: Any) -> None:
         )
         row("operations", "points", "MiB", "seconds to the schedule", "to the front")
         for _ in range(3):
-            page, started, times = browser.new_page(), time.perf_counter(), []
+            page = browser.new_page()
+            started = time.perf_counter()
+            times = []
             page.goto(path.as_uri(), wait_until="commit")
             for selector in ("#orders td", "#front .point"):
                 page.wait_for_selector(selector)

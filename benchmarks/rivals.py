@@ -15,7 +15,8 @@ def hypervolumes(options: Any) -> None:
     """Scaled by all of a shop's fronts, with the reference at 1.1; the median over seeds."""
     row("shop", "memetic", "nsga2", *(f"pymoo on {style}" for style in peers.PYMOO_STYLES))
     for name in FRONT_GOALS:
-        shop, fronts = papers_shop(options.data, name), []
+        shop = papers_shop(options.data, name)
+        fronts = []
         for seed in range(options.seeds or 3):
             own = [
                 solved(shop, algorithm=a, seconds=SECONDS, seed=seed).values
@@ -26,7 +27,8 @@ def hypervolumes(options: Any) -> None:
                 own.append(peers.pymoo_nsga2(shop, style, 100, ("time", SECONDS), seed).F)
             fronts.append(own)
         points = np.concatenate([front for own in fronts for front in own])
-        least, span = points.min(axis=0), np.ptp(points, axis=0)
+        least = points.min(axis=0)
+        span = np.ptp(points, axis=0)
         volume = moocore.Hypervolume(ref=np.full(len(span), 1.1))
         volumes = [[volume((front - least) / span) for front in own] for own in fronts]
         row(name, *(f"{median:.3f}" for median in np.median(volumes, axis=0)))

@@ -53,10 +53,8 @@ def memory(_: Any) -> None:
 
 def growth(_: Any) -> None:
     row("jobs x machines x population", "ns per operation")
-    cases, works = (
-        [(15, 10, 4096), (150, 10, 4096), (15, 10, 40_960), (100, 20, 1024), (1000, 20, 1024)],
-        {},
-    )
+    cases = [(15, 10, 4096), (150, 10, 4096), (15, 10, 40_960), (100, 20, 1024), (1000, 20, 1024)]
+    works = {}
     for jobs, machines, size in cases:
         shop = fmsjax.generate(jobs, machines, vehicles=2)
         work = partial(fmsjax.evaluator(shop, THREE), fmsjax.random_population(shop, size))

@@ -16,7 +16,8 @@ def evaluator(_: Any) -> None:
     row("shop", "population", "ns per operation", "x parallel Numba", "x branch-free C")
     for jobs, machines, size in ((15, 10, 4096), (100, 20, 1024)):
         shop = fmsjax.generate(jobs, machines, vehicles=2)
-        population, tables = fmsjax.random_population(shop, size), peers.tables_of(shop)
+        population = fmsjax.random_population(shop, size)
+        tables = peers.tables_of(shop)
         sequences = peers.sequences_of(tables, np.asarray(population.genes) >> VEHICLE_BITS)
         works = {
             "fmsjax": partial(fmsjax.evaluator(shop, THREE), population),

@@ -24,7 +24,8 @@ def start(
     if shop is not None:
         Path(folder, "shop.json").write_text(to_json(shop))
         words += ("instance=shop.json",)
-    started, environment = time.perf_counter(), os.environ | {"FMSJAX_CACHE": f"{folder}/cache"}
+    started = time.perf_counter()
+    environment = os.environ | {"FMSJAX_CACHE": f"{folder}/cache"}
     environment |= {"PYTHONPATH": str(version.resolve())} if version else {}
     with subprocess.Popen(
         [*COMMAND, *words], cwd=folder, env=environment, stderr=subprocess.PIPE
@@ -43,7 +44,8 @@ def first(options: Any) -> None:
     """The versions take turns, and each figure is a median."""
     row("algorithm", "shop", "seconds at first, and later: this version", "the earlier", "ratios")
     for name, shop in (("memetic", "fms80"), ("memetic", "ft06-agv"), ("nsga2", "fms80")):
-        words, versions = (f"algorithm={name}", f"instance={shop}"), {None: [], options.beside: []}
+        words = (f"algorithm={name}", f"instance={shop}")
+        versions = {None: [], options.beside: []}
         for version in [*versions] * (options.seeds or 5):
             with tempfile.TemporaryDirectory() as folder:
                 times = [start(folder, None, *words, version=version)[0] for _ in range(2)]

@@ -44,7 +44,9 @@ def fronts_below(folder: Path) -> list[Any]:
 
 def soak(options: Any) -> None:
     """Each seed deals every fault once to islands and once to a sweep."""
-    met, right, resumed = Counter[str](), Counter[str](), Counter[str]()
+    met = Counter[str]()
+    right = Counter[str]()
+    resumed = Counter[str]()
     with booted() as hosts:
         for name, words in WORK.items():
             hosts.run(1, *ray_cluster.COMMAND, *words, "islands.backend=local", f"output={name}")

@@ -87,6 +87,7 @@ def may_have_calls_running() -> bool:
 
 
 def _handle(number: int, _: object) -> None:
-    is_first, _state.caught = not _state.caught, number
+    is_first = not _state.caught
+    _state.caught = number
     if is_first and not _state.shields:
         raise KeyboardInterrupt

@@ -214,7 +214,8 @@ def instance_names(summaries: Sequence[Sequence[Row]]) -> list[str]:
 
 
 def as_table(summaries: Sequence[Sequence[Row]]) -> pa.Table:
-    rows, standings = [row for own in summaries for row in own], standings_of(summaries)
+    rows = [row for own in summaries for row in own]
+    standings = standings_of(summaries)
     if test := standings.test:
         ranks = dict(zip(standings.settings, test.mean_ranks.tolist(), strict=True))
         overall = {"friedman_p": test.p_value, "critical_difference": test.critical_difference}

@@ -49,7 +49,8 @@ def find_runs(
         if not folder.is_dir():
             raise FmsjaxError(f"{folder}: no such folder")
         found |= {file.parent.resolve(): file.parent for file in sorted(folder.rglob("run.json"))}
-    infos, left_out = {}, {}
+    infos = {}
+    left_out = {}
     for path in found.values():
         try:
             infos[path] = read_info(path)
@@ -71,7 +72,8 @@ def find_runs(
         left_out[path] = NOT_VALID
         del infos[path]
     names = list(dict.fromkeys(name for info in infos.values() for name in info["objectives"]))
-    fronts, runs = read_columns([path for path in infos if path not in results], "front", names), []
+    fronts = read_columns([path for path in infos if path not in results], "front", names)
+    runs = []
     edited = _edited_paths(infos.values())
     for path, info in infos.items():
         columns = [names.index(name) for name in info["objectives"]]

@@ -26,7 +26,8 @@ def rank_sum_p(one: Sequence[float], other: Sequence[float]) -> float:
     ranks = (2 * _ranks(np.concatenate([one, other]))).astype(
         int
     )  # a tie's mean rank is then whole
-    size, found = len(one), ranks[: len(one)].sum()
+    size = len(one)
+    found = ranks[: len(one)].sum()
     if len(ranks) > _EXACT_UP_TO:
         shuffled = np.random.default_rng(0).permuted(np.tile(ranks, (9999, 1)), axis=1)
         counts = np.bincount([found, *shuffled[:, :size].sum(axis=1)])
@@ -55,7 +56,8 @@ def holm(p_values: Sequence[float]) -> list[float]:
     >>> holm([0.04, 0.01, 0.03])
     [0.06, 0.03, 0.06]
     """
-    order, adjusted = np.argsort(p_values), np.ones(len(p_values))
+    order = np.argsort(p_values)
+    adjusted = np.ones(len(p_values))
     adjusted[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
     return list(adjusted.clip(max=1).tolist())
 
@@ -66,7 +68,8 @@ def friedman(scores: np.ndarray) -> Friedman:
 
     instances, groups = scores.shape
     ranks = np.array([_ranks(-row) for row in scores])
-    means, middle = ranks.mean(axis=0), (groups + 1) / 2
+    means = ranks.mean(axis=0)
+    middle = (groups + 1) / 2
     spread = ((ranks - middle) ** 2).sum()  # which ties make smaller
     statistic = (groups - 1) * instances**2 * ((means - middle) ** 2).sum() / (spread or 1)
     error = math.sqrt(groups * (groups + 1) / (12 * instances))

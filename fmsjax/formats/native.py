@@ -220,7 +220,8 @@ def _transport(fields: dict[str, Any], machines: Sequence[Machine]) -> Transport
     if fields.keys() & {"travel", "distance", "speed"} not in ({"travel"}, {"distance", "speed"}):
         raise ShopError("transport: expected either `travel`, or `distance` and `speed`", path)
     if "distance" in fields:
-        speed, distance = fields.pop("speed"), fields.pop("distance")
+        speed = fields.pop("speed")
+        distance = fields.pop("distance")
         check_number(speed, "transport: speed", (*path, "speed"), 1e-15, above=True)
         for index, row in enumerate(distance):
             for length in row:

@@ -152,10 +152,12 @@ def _open(
         sheets = [from_frame(frame, "the tables", str(title)) for title, frame in given.items()]
         return _Input("the tables", "shop", [sheet for sheet in sheets if sheet.rows])
     if hasattr(given, "read"):
-        file, source = given, str(getattr(given, "name", None) or f"the {kind} file")
+        file = given
+        source = str(getattr(given, "name", None) or f"the {kind} file")
     else:
         file, source = _find(given, kind, names)
-    data, name = read_bytes(file, source), Path(source).stem.encode(errors="replace").decode()
+    data = read_bytes(file, source)
+    name = Path(source).stem.encode(errors="replace").decode()
     name = (name.strip() if hasattr(file, "name") else "") or "shop"
     if data.startswith(b"PAR1"):
         return _Input(source, name, [from_parquet(data, source)])
@@ -220,7 +222,8 @@ def _orders_table(own: _Input, reading: Reading) -> Table:
         head = _split(own.text[: own.text.find("\n", 2**16)], own.source, reading)
         roles = ("job", "part", "operation")
         if form := form_of(reading, head, roles, lambda found: found & {"job", "part"}):
-            columns, seen = [c for rivals in form.rivals.values() for _, c in rivals[:1]], set()
+            columns = [c for rivals in form.rivals.values() for _, c in rivals[:1]]
+            seen = set()
             lines = csv.reader(io.StringIO(own.text), delimiter=head.delimiter or ",")
             limits.check_size(own.source, 0, own.text.count("\n") - form.top.number)
             with suppress(csv.Error):  # which the full reading names
@@ -236,7 +239,8 @@ def _orders_table(own: _Input, reading: Reading) -> Table:
 
 def _detect(own: _Input, reading: Reading) -> str | None:
     """None stands for bare numbers, whose readings are tried in turn."""
-    head, source = own.text[: 2**16], own.source
+    head = own.text[: 2**16]
+    source = own.source
     suffix = Path(source).suffix.lower()
     is_yaml = suffix in (".yaml", ".yml")
     if re.match(r'\s*(\{\s*["}]|\[[\s\[{"\d])', head) and not is_yaml:

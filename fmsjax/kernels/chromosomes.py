@@ -22,8 +22,10 @@ class Lists(NamedTuple):
 
 
 def to_lists(shop: ShopArrays, genes: np.ndarray) -> Lists:
-    row, code = row_of(shop, genes), vehicle_of(genes)
-    task, lead = shop.rows.task[row], genes >> lead_shift(shop)
+    row = row_of(shop, genes)
+    code = vehicle_of(genes)
+    task = shop.rows.task[row]
+    lead = genes >> lead_shift(shop)
     return Lists(
         order=np.asarray(shop.rows.route[row] >> shop.shape.station_bits) % shop.shape.jobs + 1,
         modes=np.asarray(row - shop.first_row[task] + 1),
@@ -50,7 +52,8 @@ def with_earliest_starts(shop: ShopArrays, genes: np.ndarray, times: np.ndarray)
 
 def from_lists(shop: ShopArrays, lists: Lists) -> np.ndarray:
     """(size, tasks) genes. The first fault is an error that names its row and position."""
-    size, (order, modes, vehicles) = shop.size, lists
+    size = shop.size
+    (order, modes, vehicles) = lists
     _refuse("order", (order < 1) | (order > size.jobs), order, f"a job from 1 to {size.jobs}")
     task = _tasks(shop, order - 1, "order")
     counts = np.diff(shop.first_row)[task]
@@ -68,7 +71,8 @@ def from_lists(shop: ShopArrays, lists: Lists) -> np.ndarray:
 
 def check_genes(shop: ShopArrays, genes: np.ndarray, first: int = 0) -> None:
     """Names the first fault of (size, tasks) `genes`, whose rows count from `first`."""
-    size, row = shop.size, row_of(shop, genes)
+    size = shop.size
+    row = row_of(shop, genes)
     advice = "; fmsjax.encode makes genes from orders of jobs"
     wrong = (genes < 0) | (genes >= 2 ** (ROW_BITS + VEHICLE_BITS)) | (row >= size.rows)
     _refuse("genes", np.asarray(wrong), genes, f"a gene of this shop{advice}", first=first)

@@ -1,6 +1,7 @@
 """A gene's fields, its vehicle codes and the dispatching rules' names, which need no compiler."""
 
-VEHICLE_BITS, ROW_BITS = 8, 23
+VEHICLE_BITS = 8
+ROW_BITS = 23
 VEHICLE_MASK = 2**VEHICLE_BITS - 1
 EARLIEST_PICKUP = 0  # of the vehicles that would wait, the one that became free last
 FIRST_TO_ARRIVE = 1

@@ -130,14 +130,18 @@ def custom_value(
     decoder: Decoder, state: DecoderState, placed: Placement, objective: Custom
 ) -> Array:
     """(lanes,) values of a user's function, from (events, lanes) placements."""
-    shop, operations, jobs = decoder.shop, objective.operations, objective.jobs
+    shop = decoder.shop
+    operations = objective.operations
+    jobs = objective.jobs
 
     def in_units(ticks: Array) -> Array:
         return quotient(ticks.astype(np.float64), shop.scales.time)
 
     def value(placed: Placement, cells: Array) -> Array:
-        task, row = task_of(shop, placed.gene), row_of(shop, placed.gene)
-        index, mode = task - placed.job * shop.shape.returns, row - shop.first_row[task]
+        task = task_of(shop, placed.gene)
+        row = row_of(shop, placed.gene)
+        index = task - placed.job * shop.shape.returns
+        mode = row - shop.first_row[task]
         kept: Array = np.zeros((6, operations))
         if start := shop.floor.start:
             index = (

@@ -51,7 +51,8 @@ def evaluate(
         if has_custom(shop, objectives):
             state, placed = in_full(decoder, genes)
         else:
-            state, placed = decode(decoder, genes), None
+            state = decode(decoder, genes)
+            placed = None
         values = jnp.stack(values_of(decoder, state, placed, objectives), axis=1)
         if ranks and shop.constraints:
             [violation] = values_of(decoder, state, placed, ["violation"])

@@ -47,7 +47,8 @@ def without_lead(shop: ShopArrays, gene: Array) -> Array:
 
 def route_of(shop: ShopArrays, gene: Array) -> tuple[jax.Array, jax.Array]:
     """The gene's job and machine."""
-    route, shape = take(shop.rows.route, row_of(shop, gene)), shop.shape
+    route = take(shop.rows.route, row_of(shop, gene))
+    shape = shop.shape
     return route >> shape.station_bits & shape.jobs - 1, route & shape.stations - 1
 
 
@@ -103,7 +104,8 @@ def random_genes(
     shop: ShopArrays, size: int, encoding: str, rng: np.random.Generator
 ) -> np.ndarray:
     """(size, tasks): uniform orders and modes, with vehicles by rule. Drawn a block at a time."""
-    jobs, tasks = shop.size.jobs, shop.size.tasks
+    jobs = shop.size.jobs
+    tasks = shop.size.tasks
     first_row = np.asarray(shop.first_row[: tasks + 1])
     lengths = np.diff(shop.first_task[: jobs + 1])
     job_of_task = np.repeat(np.arange(jobs, dtype=np.min_scalar_type(jobs)), lengths)

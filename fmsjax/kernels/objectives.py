@@ -66,7 +66,8 @@ class Outcome(NamedTuple):
         columns: tuple[Array, ...],
         largest: bool,
     ) -> Array:
-        (first, count, size), table = span, self.state.memory.reshape(self.decoder.blocks.total, -1)
+        (first, count, size) = span
+        table = self.state.memory.reshape(self.decoder.blocks.total, -1)
         if self.decoder.backend.wide:
             terms = term(table[first : first + size], *(column[:, None] for column in columns))
             terms = jnp.where(iota(size)[:, None] < count, terms, 0.0)

@@ -63,7 +63,8 @@ def happens(key: Array, probability: Float) -> Array:
 
 def reach(key: Array, most: Int) -> Array:
     """A distance from 1 to about `most`, with every power of two as likely."""
-    octave, offset = key, key << _U(32)  # a draw reads only the upper half of a key
+    octave = key
+    offset = key << _U(32)  # a draw reads only the upper half of a key
     octaves = 32 - jax.lax.clz(jnp.maximum(most, 1).astype(np.int32))
     least = 1 << below(octave, octaves)
     return least + below(offset, jnp.minimum(least, jnp.maximum(most - least + 1, 1)))

@@ -119,7 +119,8 @@ def _by_chain(shop: ShopArrays, candidates: _Candidates) -> Array:
     distance = [placed.trip.drop - placed.trip.pickup] if placed.trip else []
     chain = [placed.end, placed.duration, *distance, candidates.waiting]
     first = _least(candidates.open, chain)
-    machine, end = load(placed.machine.ravel(), first), load(placed.end.ravel(), first)
+    machine = load(placed.machine.ravel(), first)
+    end = load(placed.end.ravel(), first)
     is_first = iota(len(candidates.gene))[:, None] == first
     rivals = candidates.open & (placed.machine == machine) & (placed.start < end)
     slack = jnp.where(

@@ -34,7 +34,8 @@ def scores(
 
     `leads` says that some are expected. `tables` is `shop`, on the devices already.
     """
-    size, devices = len(genes), len(backend.devices)
+    size = len(genes)
+    devices = len(backend.devices)
     tasks = shop.size.tasks
     batches = -(-size * shop.shape.width // _BATCH_GENES)
     batch = devices * -(-(batch or -(-size // batches)) // devices)

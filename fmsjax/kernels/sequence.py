@@ -43,7 +43,8 @@ def _tasks(shop: Shop, arrays: ShopArrays, sequence: Sequence[int]) -> list[int]
     for number in sequence:
         check_whole(number, "a job in sequence", 1, len(shop.jobs))
     lengths = [len(job.operations) for job in shop.jobs]
-    by_operation, counts = len(sequence) == sum(lengths), Counter(sequence)
+    by_operation = len(sequence) == sum(lengths)
+    counts = Counter(sequence)
     for number, length in enumerate(lengths, 1):
         if counts[number] != (length if by_operation else 1):
             raise FmsjaxError(

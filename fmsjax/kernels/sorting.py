@@ -38,10 +38,12 @@ def order_by(backend: Backend, keys: Sequence[Key]) -> Array:
     word: Array
     waiting = list(keys)
     while waiting:
-        word, used = jnp.zeros(shape, np.int64), index_bits
+        word = jnp.zeros(shape, np.int64)
+        used = index_bits
         while waiting and used + waiting[-1][1] < 64:
             key, bits = waiting.pop()
-            word, used = word | key.astype(np.int64) << used, used + bits
+            word = word | key.astype(np.int64) << used
+            used = used + bits
         if order is not None:
             word = along(word, order)
         moved = (lax.sort(index | word, is_stable=False) & (2**index_bits - 1)).astype(np.int32)

@@ -104,7 +104,8 @@ def _weights(names: list[str], weights: Weights | None) -> np.ndarray:
 
 
 def _within(result: Result, limits: Mapping[str, float], span: np.ndarray) -> np.ndarray:
-    names, values = result.objectives, result.values
+    names = result.objectives
+    values = result.values
     if not isinstance(limits, Mapping):
         raise FmsjaxError(f"limits is {shown(limits)}; expected names with their largest values")
     _check_names(names, limits)

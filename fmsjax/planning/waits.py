@@ -154,7 +154,9 @@ def _uses(
     makespan: float,
     waits: list[dict[str, float]],
 ) -> list[Use]:
-    shop, busy, waited = result.shop, defaultdict[str, float](float), defaultdict[str, float](float)
+    shop = result.shop
+    busy = defaultdict[str, float](float)
+    waited = defaultdict[str, float](float)
     for cause, time in (pair for own in waits for pair in own.items()):
         waited[cause] += time
     loads = [(visits[index], mode) for index, mode in in_loads(shop, visits, modes)]

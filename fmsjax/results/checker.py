@@ -70,7 +70,8 @@ def checked_schedule(
 
 class _Check:
     def __init__(self, shop: Shop, tolerance: float, horizon: float) -> None:
-        self.shop, self.tolerance = shop, tolerance
+        self.shop = shop
+        self.tolerance = tolerance
         self.now = (shop.previous and shop.previous.now) or 0
         plan = shop.previous if shop.previous and self.now else Plan((), ())
         # When a kept operation's part leaves may depend on the new plan.
@@ -109,7 +110,8 @@ class _Check:
     def operations(self, visits: Sequence[Visit]) -> dict[tuple[str, int], Visit]:
         seen: dict[tuple[str, int], Visit] = {}
         for visit in visits:
-            job, key = self.jobs.get(visit.job), (visit.job, visit.operation)
+            job = self.jobs.get(visit.job)
+            key = (visit.job, visit.operation)
             if job is None or not 1 <= visit.operation <= len(job.operations):
                 raise Invalid(f"{_name(*key)} is not in the shop")
             if seen.setdefault(key, visit) is not visit:
@@ -141,11 +143,14 @@ class _Check:
         for held, needs in ((crew.resources, mode.needs), (crew.setup_resources, mode.setup_needs)):
             if not meets(self.resources, held, needs):
                 raise Invalid(f"{name} holds {list(held)}, which does not meet its needs")
-        needs, setup_needs = Counter(crew.resources), Counter(crew.setup_resources)
+        needs = Counter(crew.resources)
+        setup_needs = Counter(crew.setup_resources)
         return op, replace(mode, needs=needs, setup_needs=setup_needs)
 
     def machine(self, name: str, queue: Sequence[Visit]) -> list[Work]:
-        free, setups, done = 0.0, self.plant[name].first_setup if name in self.plant else {}, []
+        free = 0.0
+        setups = self.plant[name].first_setup if name in self.plant else {}
+        done = []
         before: Sequence[Visit] = ()
         for load in self.loads(name, queue):
             visit = load[0]
@@ -211,7 +216,8 @@ class _Check:
                 raise Invalid(f"{name} has a size of {size:.15g}, above {capacity:.15g}")
         elif not all(map(self.is_kept, load)):
             raise Invalid(f"new work has joined the load of {_name(first.job, first.operation)}")
-        needs, setup_needs = Counter[str](), Counter[str]()
+        needs = Counter[str]()
+        setup_needs = Counter[str]()
         for _, mode in work:
             needs |= Counter(mode.needs)
             setup_needs |= Counter(mode.setup_needs)
@@ -227,7 +233,8 @@ class _Check:
         return hours.within(start, end)
 
     def processing(self, visit: Visit, op: Operation, mode: Mode) -> float:
-        hours, load = self.clock.of(visit.machine, mode.needs), visit.end - visit.start
+        hours = self.clock.of(visit.machine, mode.needs)
+        load = visit.end - visit.start
         in_open_time = self.advance(visit, hours, visit.start, visit.end, "processing")
         if op.breaks == "pause":
             load = in_open_time
@@ -243,16 +250,16 @@ class _Check:
 
     def vehicles(self, trips: Sequence[Trip]) -> float:
         """Returns the time that they drive."""
-        transport, driving = self.shop.transport, []
+        transport = self.shop.transport
+        driving = []
         for vehicle, tour in _grouped((trip.vehicle, trip) for trip in trips).items():
             if transport is None or not 1 <= vehicle <= transport.vehicles:
                 raise Invalid(f"the shop has no vehicle {vehicle}")
-            free, here = 0.0, transport.stations[0]
+            free = 0.0
+            here = transport.stations[0]
             for trip in tour:
-                empty, loaded = (
-                    self.travel(here, trip.origin),
-                    self.travel(trip.origin, trip.destination),
-                )
+                empty = self.travel(here, trip.origin)
+                loaded = self.travel(trip.origin, trip.destination)
                 self.not_before(
                     trip.depart, free, trip, f"takes vehicle {vehicle} before it is free"
                 )
@@ -264,7 +271,8 @@ class _Check:
                     stored if stored <= empty + self.tolerance or self.is_kept(trip) else empty
                 ]
                 driving += [trip.drop - trip.pickup]
-                free, here = trip.drop, trip.destination
+                free = trip.drop
+                here = trip.destination
         return math.fsum(driving)
 
     def travel(self, origin: str, destination: str) -> float:
@@ -285,7 +293,9 @@ class _Check:
         that happens to it, and its course."""
         transport = self.shop.transport
         home = transport.stations[0] if transport else ""
-        here, left, ready = home, 0.0, job.release
+        here = home
+        left = 0.0
+        ready = job.release
         events: list[Visit | Trip] = []
         done: list[Visit] = []
         for number, op in enumerate(job.operations, 1):
@@ -308,7 +318,9 @@ class _Check:
             else:
                 self.not_before(visit.start, ready, visit, "starts before its part is there")
             done.append(visit)
-            here, left, ready = visit.machine, visit.leave, max(visit.leave, visit.end + op.lag)
+            here = visit.machine
+            left = visit.leave
+            ready = max(visit.leave, visit.end + op.lag)
             events = events or [*trips, visit]
         is_new = [not self.is_kept(visit) for visit in done]
         if not transport or not transport.return_to_station:
@@ -353,7 +365,8 @@ class _Check:
         """Puts `trips` in order, and checks that they lead to `visit`, or else home."""
         assert self.shop.transport is not None
         home = self.shop.transport.stations[0]
-        central, goal = self.shop.transport.central_buffer or home, visit.machine if visit else home
+        central = self.shop.transport.central_buffer or home
+        goal = visit.machine if visit else home
         kept = sorted(filter(self.is_kept, trips), key=lambda t: (*t[-2:], t.origin != here))
         here, ready = (kept[-1].destination, kept[-1].drop) if kept else (here, ready)
         new = sorted((t for t in trips if t not in kept), key=lambda trip: trip.origin != here)
@@ -384,7 +397,8 @@ class _Check:
             )
             if most is None:
                 continue
-            held, real = 0, [stay for stay in stays if stay[1] - stay[0] > self.tolerance]
+            held = 0
+            real = [stay for stay in stays if stay[1] - stay[0] > self.tolerance]
             changes = [(start, units, not is_kept) for start, _, units, is_kept in real]
             changes += [(end - self.tolerance, -units, False) for _, end, units, _ in real]
             for time, change, is_new in sorted(changes):

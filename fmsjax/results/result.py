@@ -94,7 +94,8 @@ class Result:
 
 def read_result(path: Path) -> Result:
     """The tables that a run folder holds."""
-    info, shop = read_info(path), read_shop(path)
+    info = read_info(path)
+    shop = read_shop(path)
     if info["status"] != "finished" and not (path / "front.arrow").exists():
         raise FmsjaxError(f"{path} has no front yet; `fmsjax resume` continues the run")
     optional = {
@@ -150,7 +151,8 @@ def contents_of(result: Result, folder: Path) -> dict[Path, bytes]:
 
 
 def arrow_bytes(table: pa.Table, format_name: str) -> bytes:
-    table, sink = table.replace_schema_metadata({"format": format_name}), pa.BufferOutputStream()
+    table = table.replace_schema_metadata({"format": format_name})
+    sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, table.schema) as writer:
         writer.write_table(table)
     return bytes(sink.getvalue().to_pybytes())

@@ -26,7 +26,8 @@ def objective_values(
     driving: float,
 ) -> dict[str, float]:
     """`queues` holds the work of each machine that is used, in order."""
-    pairs, count = list(zip(shop.jobs, completion, strict=True)), len(completion)
+    pairs = list(zip(shop.jobs, completion, strict=True))
+    count = len(completion)
     late = [(job, 0 if job.due is None else max(0, end - job.due)) for job, end in pairs]
     early = [(job, 0 if job.due is None else max(0, job.due - end)) for job, end in pairs]
     earliness = math.fsum(job.earliness_weight * time for job, time in early)

@@ -20,7 +20,8 @@ def verify(result: Result) -> list[str]:
     values over scenarios.
     """
     check_result(result)
-    solutions, names = result.front["solution"].to_pylist(), result.objectives
+    solutions = result.front["solution"].to_pylist()
+    names = result.objectives
     points = list(zip(*(result.front[name].to_pylist() for name in names), strict=True))
     faults = [] if solutions else ["the front is empty"]
     faults += ["two points have one number"] if len(set(solutions)) < len(solutions) else []

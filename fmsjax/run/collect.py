@@ -95,8 +95,11 @@ def run_of(spec: AnySpec, scored: Scored, evaluations: int, seconds: float) -> R
 
 def result_of(spec: AnySpec, run: Run) -> Result:
     assert run.history is not None
-    (genes, values), info = front_of(spec, run), info_of(spec)
-    shop, settings, names = spec.shop, spec.settings, info["objectives"]
+    (genes, values) = front_of(spec, run)
+    info = info_of(spec)
+    shop = spec.shop
+    settings = spec.settings
+    names = info["objectives"]
     identity = json_bytes([info["fingerprint"], info["settings"]]) + genes.tobytes()
     labels = {
         "run": hashlib.sha256(identity).hexdigest()[:16],

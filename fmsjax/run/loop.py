@@ -65,16 +65,19 @@ def _in_step(
 ) -> Iterator[Sequence[Run]]:
     tallies = list(map(tally_of, specs, runs))
     while any(going := [not has_ended(*pair) for pair in zip(specs, tallies, strict=True)]):
-        started, works = time.perf_counter(), []
+        started = time.perf_counter()
+        works = []
         for spec, run, tally, goes in zip(specs, runs, tallies, going, strict=True):
             share = share_of(spec, range(spec.islands), run.islands)
             work = next_slice(spec, tally, by_generation) if goes else Slice(-1, run.seconds)
             if work.meeting is not None and spec.settings.islands.migrants:
                 share.meet(work.meeting, share.leaving())
             works.append((share, work))
-        dones, runs = run_slices(works, wait), list(runs)
+        dones = run_slices(works, wait)
+        runs = list(runs)
         for n in np.flatnonzero(going).tolist():
-            (share, work), elapsed = works[n], time.perf_counter() - started
+            (share, work) = works[n]
+            elapsed = time.perf_counter() - started
             tallies[n] = after(tallies[n], work, dones[n : n + 1], elapsed)
             runs[n] = gathered(specs[n], runs[n], tallies[n], [*share.islands.values()], share.log)
         yield runs
@@ -113,7 +116,8 @@ def gathered(
     """`run` brought up to `tally`. `logs` hold the migrations since."""
     archive = np.concatenate([island.state.archive.values for island in islands])
     population = np.concatenate([island.state.population.values for island in islands])
-    figures, log = (*counts(islands), tally.seconds), np.concatenate(logs)
+    figures = (*counts(islands), tally.seconds)
+    log = np.concatenate(logs)
     history = record(run.history, figures, spec.shown(archive), spec.shown(population), spec.bounds)
     log = (
         np.vstack([run.migrations, log[log[:, 0].argsort(kind="stable")]])
@@ -127,7 +131,8 @@ def has_ended(spec: AnySpec, tally: Tally) -> bool:
     """A target or stagnation ends several islands at their next meeting."""
     if (standing := tally.standing) is None or _is_busy(spec, tally):
         return False
-    stop, idle = spec.stop, standing.generation.max() - standing.improved.max()
+    stop = spec.stop
+    idle = standing.generation.max() - standing.improved.max()
     return bool(
         _finished(spec, standing, tally.seconds).all()
         or (stop.target is not None and standing.best.min() <= stop.target)

@@ -55,7 +55,8 @@ class Share:
     log: list[np.ndarray] = field(default_factory=lambda: [NO_LOG])
 
     def standing(self) -> np.ndarray:
-        rows, stop = [], self.spec.island_stop
+        rows = []
+        stop = self.spec.island_stop
         for number, (state, _, each) in self.islands.items():
             ended = is_over(state, limits_of(self.spec.search(number), stop))
             best = state.archive.values[:, 0].min()
@@ -90,7 +91,8 @@ def share_of(spec: AnySpec, numbers: Sequence[int], islands: Sequence[Island]) -
 def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.call) -> list[Done]:
     """Runs the islands of all shares in this process: in turn, or on a GPU in batches.
     The shares must be of one shop and one backend."""
-    batches, compile_seconds = _batches(works), 0.0
+    batches = _batches(works)
+    compile_seconds = 0.0
     spec = works[0][0].spec
     for batch in batches:
         runners = [share.runner(number, work.until) for share, work, number in batch]
@@ -112,7 +114,8 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
                 share.islands[number] = end
             if time.perf_counter() - begun >= turn:
                 break
-    spent, device = time.perf_counter() - started, device_name(spec.problem.backend)
+    spent = time.perf_counter() - started
+    device = device_name(spec.problem.backend)
     return [
         Done(own.standing(), work.seconds + spent, compile_seconds, device) for own, work in works
     ]
@@ -141,10 +144,8 @@ def _start(spec: AnySpec, island: int) -> Island:
     if spec.islands > 1:  # sized for one device, so that it is the same on an actor and here
         backend = on_one_device(search.problem.backend)
         search = replace(search, problem=replace(search.problem, backend=backend))
-    state, objectives = (
-        first_state(search, spec.settings.seed, island, spec.initial),
-        len(search.problem.objectives),
-    )
+    state = first_state(search, spec.settings.seed, island, spec.initial)
+    objectives = len(search.problem.objectives)
     if min(spec.islands, objectives) > 1 and spec.settings.islands.migrants:
         state = state._replace(extra=state.extra | first_focus(island, spec.islands, objectives))
     return Island(state)

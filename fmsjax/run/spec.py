@@ -69,7 +69,8 @@ class RunSpec(Generic[Stored]):
     @property
     def stop(self) -> Stop:
         """A single objective that meets its bound is optimal, which ends the run."""
-        stop, [bound, *others] = self.settings.stop, self.bounds
+        stop = self.settings.stop
+        [bound, *others] = self.bounds
         if others or bound is None or bound > limits.NUMBER:
             return stop
         return replace(stop, target=bound if stop.target is None else max(bound, stop.target))
@@ -91,7 +92,8 @@ class RunSpec(Generic[Stored]):
         return self.searches[island % len(self.searches)]
 
     def senders(self, generation: int, islands: list[int]) -> np.ndarray:
-        topology, seed = self.settings.islands.topology, self.settings.seed
+        topology = self.settings.islands.topology
+        seed = self.settings.seed
         return senders(topology, self.islands, seed, generation, islands)
 
 

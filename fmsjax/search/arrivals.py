@@ -13,7 +13,8 @@ from fmsjax.support.fronts import front_rows, thin_evenly
 def receive(state: State, migrants: Scored) -> tuple[State, np.ndarray]:
     """The migrants replace the worst of the population, at most half of it, and join the archive
     where they belong. Also returns which were accepted: those that the population lacked."""
-    population, size = state.population, len(state.population.genes)
+    population = state.population
+    size = len(state.population.genes)
     known = {row.tobytes() for row in population.values}
     distinct = np.unique(migrants.values, axis=0, return_index=True)[1]
     new = np.array([row for row in distinct if migrants.values[row].tobytes() not in known], int)
@@ -28,14 +29,17 @@ def receive(state: State, migrants: Scored) -> tuple[State, np.ndarray]:
 
 def admitted(archive: Scored, arrivals: Scored) -> tuple[Scored, Array]:
     """The host's `archive.merge`: the archive with the good arrivals, and whether it kept any."""
-    values, capacity = np.concatenate([archive.values, arrivals.values]), len(archive.values)
+    values = np.concatenate([archive.values, arrivals.values])
+    capacity = len(archive.values)
     kept = np.sort(front_rows(values))
     if len(kept) > capacity:
         kept = kept[thin_evenly(values[kept], capacity)]
-    old, new = kept[kept < capacity], kept[kept >= capacity] - capacity
+    old = kept[kept < capacity]
+    new = kept[kept >= capacity] - capacity
     if not len(new):
         return archive, np.array(False)
-    genes, values = np.zeros_like(archive.genes), np.full(archive.values.shape, np.inf)
+    genes = np.zeros_like(archive.genes)
+    values = np.full(archive.values.shape, np.inf)
     genes[: len(kept)], values[: len(kept)] = stacked(
         [selected(archive, old), selected(arrivals, new)]
     )

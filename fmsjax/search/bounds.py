@@ -39,13 +39,17 @@ class _Tasks(NamedTuple):
 
 def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float | None]:
     """Per objective, a value that no schedule is below; None where there is no formula."""
-    size, tasks, scales = shop.size, _tasks_of(shop), shop.scales
+    size = shop.size
+    tasks = _tasks_of(shop)
+    scales = shop.scales
     release, due, weight, penalty, _ = (np.asarray(own[: size.jobs], float) for own in shop.jobs)
     ends = (tasks.head + tasks.work + tasks.tail)[
         np.asarray(shop.first_task[1 : size.jobs + 1]) - 1
     ]
-    late, nth = np.maximum(ends - due, 0), _nth_completions(shop, tasks, ends)
-    makespan, start = _longest(shop, tasks, tasks.onward), shop.floor.start
+    late = np.maximum(ends - due, 0)
+    nth = _nth_completions(shop, tasks, ends)
+    makespan = _longest(shop, tasks, tasks.onward)
+    start = shop.floor.start
     loads = [tasks.share[own].sum() for own in _by_machine(tasks)]
     kept = defaultdict[str, Any](float, start.totals if start else {})
     most_work = kept["busy"] + _per_task(shop, shop.rows.duration, np.maximum).sum()
@@ -122,9 +126,12 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
     job = np.repeat(np.arange(size.jobs), np.diff(first))
     machines = np.asarray(shop.rows.route & shop.shape.stations - 1)
     low, high = (_per_task(shop, machines, choose) for choose in (np.minimum, np.maximum))
-    work, trip = _per_task(shop, shop.rows.duration), _trips(shop, machines)
-    floor, machine = shop.floor, np.where((low == high) & (low < size.machines), low, -1)
-    lag, earliest = _per_task(shop, floor.lag), _per_task(shop, floor.release)
+    work = _per_task(shop, shop.rows.duration)
+    trip = _trips(shop, machines)
+    floor = shop.floor
+    machine = np.where((low == high) & (low < size.machines), low, -1)
+    lag = _per_task(shop, floor.lag)
+    earliest = _per_task(shop, floor.release)
     ready = np.array(shop.jobs.release[: size.jobs], float)
     if floor.start:
         ready = np.array(time_of(shop.shape, floor.start.blocks["jobs"])[: size.jobs], float)
@@ -134,11 +141,14 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
     begun = np.concatenate([[0], np.cumsum(first_lot + trip + lag)])
     done = np.concatenate([[0], np.cumsum(_lots(shop, floor.rules.last_lot) + trip + lag)])
     before = begun[1:] - first_lot - lag - begun[first[job]]  # within its job
-    head, tail = before + ready[job], done[first[job + 1]] - done[1:] + lag
+    head = before + ready[job]
+    tail = done[first[job + 1]] - done[1:] + lag
     first_ready = ready.copy()
-    behind, awaited = np.zeros(size.jobs), _awaited(shop)
+    behind = np.zeros(size.jobs)
+    awaited = _awaited(shop)
     for number, others in awaited.items():
-        own, last = slice(*first[number : number + 2]), first[others + 1] - 1
+        own = slice(*first[number : number + 2])
+        last = first[others + 1] - 1
         first_ready[number] = (head[last] + work[last] + tail[last]).max(initial=ready[number])
         head[own] = before[own] + np.maximum.accumulate(
             np.maximum(earliest[own] - before[own], first_ready[number])
@@ -155,7 +165,8 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
 
 def _awaited(shop: ShopArrays) -> dict[int, np.ndarray]:
     """Per job, those that it waits for, which come before it here. Empty for a plain shop."""
-    jobs, links = shop.size.jobs, shop.floor.links
+    jobs = shop.size.jobs
+    links = shop.floor.links
     if not links:
         return dict.fromkeys(range(jobs * shop.shape.has_floor), np.zeros(0, int))
     rows = shop.first_row[shop.first_task[:jobs]]
@@ -169,14 +180,16 @@ def _trips(shop: ShopArrays, machines: np.ndarray) -> np.ndarray:
     """The least way over all pairs of a task's mode and the mode before."""
     size = shop.size
     first = np.asarray(shop.first_row[: size.tasks + 1], np.int64)
-    modes, is_first = np.diff(first), np.isin(np.arange(size.tasks), shop.first_task)
+    modes = np.diff(first)
+    is_first = np.isin(np.arange(size.tasks), shop.first_task)
     pairs = modes * np.where(is_first, 1, np.roll(modes, 1))
     if not size.vehicles or pairs.sum() > _MOST_PAIRS:
         return np.zeros(size.tasks)
     travel = np.asarray(shop.travel, float).reshape(shop.shape.stations, -1)
     if shop.shape.output_places:  # by way of the central buffer may be shorter
         travel = np.minimum(travel, travel[:, size.stations - 1, None] + travel[size.stations - 1])
-    task, starts = np.repeat(np.arange(size.tasks), pairs), np.cumsum(pairs) - pairs
+    task = np.repeat(np.arange(size.tasks), pairs)
+    starts = np.cumsum(pairs) - pairs
     before, own = np.divmod(np.arange(len(task)) - starts[task], modes[task])
     stands = np.full(size.tasks, size.machines)
     if start := shop.floor.start:
@@ -196,7 +209,9 @@ def _by_machine(tasks: _Tasks) -> Iterator[np.ndarray]:
 
 def _longest(shop: ShopArrays, tasks: _Tasks, tail: np.ndarray) -> float:
     """The least that the largest end plus `tail` can be."""
-    size, head, work = shop.size, tasks.head, tasks.work
+    size = shop.size
+    head = tasks.head
+    work = tasks.work
     bounds = [(head + work + tail).max(), _shared(head, tasks.share, tail, size.machines)]
     bounds += [_shared(head[own], tasks.share[own], tail[own], 1) for own in _by_machine(tasks)]
     if size.vehicles:
@@ -219,7 +234,9 @@ def _holders(shop: ShopArrays) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
 
 def _in_open_time(shop: ShopArrays, tasks: _Tasks, own: np.ndarray) -> float:
     """When a machine can have done its `own` tasks, but for those that may run on."""
-    tables, hours, machine = shop.floor.calendars, shop.floor.work.hours, tasks.machine[own[0]]
+    tables = shop.floor.calendars
+    hours = shop.floor.work.hours
+    machine = tasks.machine[own[0]]
     assert tables is not None and hours is not None
     first = tables.by_time[hours]
     runs_on = tables.worked[first] > tables.end[first]
@@ -227,7 +244,8 @@ def _in_open_time(shop: ShopArrays, tasks: _Tasks, own: np.ndarray) -> float:
     first = tables.by_time[tables.machine_hours[machine]]
     stop = first + np.argmax(tables.begin[first:] == endless(shop.shape.clock))
     spans = np.column_stack([tables.begin[first:stop], tables.end[first:stop]])
-    share, settled = float(tables.machine_share[machine]), float(tables.settled)
+    share = float(tables.machine_share[machine])
+    settled = float(tables.settled)
     if not load:
         return float(tasks.head[own].min())
     skipped = max((tasks.head[own].min() - settled) // tables.period, 0)
@@ -251,7 +269,8 @@ def _shared(head: np.ndarray, work: np.ndarray, tail: np.ndarray, servers: int) 
 
 def _nth_completions(shop: ShopArrays, tasks: _Tasks, ends: np.ndarray) -> np.ndarray:
     """For each n, the earliest that n jobs can be complete: the n smallest loads must be done."""
-    nth, size = np.sort(ends), shop.size
+    nth = np.sort(ends)
+    size = shop.size
     groups = [(np.arange(size.tasks), tasks.share, tasks.head, size.machines)]
     groups += [(own, tasks.share, tasks.head, 1) for own in _by_machine(tasks)]
     if size.vehicles:

@@ -147,7 +147,8 @@ def why_no_gpu() -> str:
 def driver_gpus() -> int:
     """As the NVIDIA driver's own library counts them, whatever JAX makes of them."""
     try:
-        library, count = ctypes.CDLL("libnvidia-ml.so.1"), ctypes.c_uint(0)
+        library = ctypes.CDLL("libnvidia-ml.so.1")
+        count = ctypes.c_uint(0)
     except OSError:
         return 0
     if not library.nvmlInit_v2():

@@ -73,7 +73,8 @@ def advance_all(members: Sequence[Member]) -> list[State]:
 
 def compile_batch(members: Sequence[Member]) -> float:
     """Compiles, or loads from the cache, and returns the seconds that it took."""
-    started, search = time.perf_counter(), members[0].search
+    started = time.perf_counter()
+    search = members[0].search
     if host := search.algorithm.on_host:
         host.compile(search.problem)
     else:
@@ -84,7 +85,8 @@ def compile_batch(members: Sequence[Member]) -> float:
 def kernel_arguments(members: Sequence[Member]) -> tuple[Problem, Traced, State]:
     """For a GPU the members are stacked, and repeated until the devices get equal shares."""
     problem = members[0].search.problem
-    shop, devices = for_backend(problem.shop, problem.backend), len(problem.backend.devices)
+    shop = for_backend(problem.shop, problem.backend)
+    devices = len(problem.backend.devices)
     dtypes = [np.int64] * 4 + [np.float64, np.bool_, np.float64, np.float64, np.int64]
 
     def traced(search: Search, state: State, limits: Limits) -> tuple[Traced, State]:
@@ -99,7 +101,8 @@ def kernel_arguments(members: Sequence[Member]) -> tuple[Problem, Traced, State]
 
 
 def _on_device(members: Sequence[Member]) -> list[State]:
-    search, problem = members[0].search, members[0].search.problem
+    search = members[0].search
+    problem = members[0].search.problem
     call = (problem.backend, kernel_key(search), *kernel_arguments(members))
     has_user_code = bool(search.user_code) or has_custom(problem.shop, problem.objectives)
     run = partial(cache.call, has_user_code=has_user_code, is_brief=search.is_brief)

@@ -27,7 +27,8 @@ def first_focus(island: int, islands: int, objectives: int) -> Extra:
 
 def focus_of(island: int, islands: int, archive: np.ndarray) -> np.ndarray:
     """Neighbours overlap, so that no gap opens between them."""
-    front, objectives = archive[np.isfinite(archive[:, 0])], archive.shape[1]
+    front = archive[np.isfinite(archive[:, 0])]
+    objectives = archive.shape[1]
     width = min(_OVERLAP / islands ** (1 / (objectives - 1)), 1)
     weights = (1 - width) * directions(islands, objectives)[island] + width * np.eye(objectives)
     return (weights / spans_of(front)).astype(np.float32)
@@ -38,6 +39,7 @@ def in_focus(values: Array, extra: Extra) -> Array:
     if FOCUS not in extra:
         return values
     # Products of two float32 are exact in float64, so every device gets the same sums.
-    rounded, weights = values.astype(np.float32).astype(np.float64), extra[FOCUS].astype(np.float64)
+    rounded = values.astype(np.float32).astype(np.float64)
+    weights = extra[FOCUS].astype(np.float64)
     sums = sum(rounded[:, own, None] * weights[:, own] for own in range(len(weights)))
     return values.__array_namespace__().where(values < np.inf, sums, np.inf)

@@ -101,7 +101,8 @@ def batch_generation(
         after = _step(replace(problem, backend=own), algorithm, static, given)(state)
         return jax.tree.map(partial(jnp.where, goes_on(state, given.limits)), after, state)
 
-    spec, every = COPIED if is_single else SHARED, jax.vmap(one, (None, 0, 0))
+    spec = COPIED if is_single else SHARED
+    every = jax.vmap(one, (None, 0, 0))
     return on_every_device(backend, every, (COPIED, spec, spec), spec)(problem, given, states)
 
 
@@ -149,7 +150,8 @@ def _step(
     parameters = with_rates(static, given.rates)
 
     def step(state: State) -> State:
-        key, budget = fork(state.key, state.generation + 1), budget_of(state, given.limits)
+        key = fork(state.key, state.generation + 1)
+        budget = budget_of(state, given.limits)
         made = call_step(algorithm, problem, parameters, state, key, budget)
         return next_state(state, made, *merge(problem.backend, state.archive, made.offered))
 

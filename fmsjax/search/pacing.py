@@ -66,7 +66,8 @@ def paced_calls(runners: Sequence[Runner]) -> Iterator[list[Island]]:
     while not all(runner.is_there for runner in runners):
         started = time.perf_counter()
         states = advance_all([_next_call(runner, started - ended) for runner in runners])
-        before, ended = ended, time.perf_counter()
+        before = ended
+        ended = time.perf_counter()
         pairs = list(zip(runners, states, strict=True))
         made = max(1, *(int(new.generation - old.island.state.generation) for old, new in pairs))
         runners = []
@@ -78,8 +79,12 @@ def paced_calls(runners: Sequence[Runner]) -> Iterator[list[Island]]:
 
 
 def _next_call(runner: Runner, waited: float) -> Member:
-    (state, spent, each), stop, limits = runner.island, runner.stop, runner.limits
-    done, seconds, spent = int(state.generation), _CALL_SECONDS, spent + waited
+    (state, spent, each) = runner.island
+    stop = runner.stop
+    limits = runner.limits
+    done = int(state.generation)
+    seconds = _CALL_SECONDS
+    spent = spent + waited
     if stop.seconds is not None:
         seconds = min(seconds, stop.seconds / 20, stop.seconds - spent)
         limits = limits._replace(time_spent=spent / stop.seconds, time_pace=each / stop.seconds)

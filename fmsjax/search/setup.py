@@ -44,8 +44,10 @@ def prepare(
     problem: Problem, algorithm: Plugin[Algorithm[Any]], given: Mapping[str, object]
 ) -> Search:
     """Checks everything that can be checked before compiling."""
-    parameters, backend = parameters_for(algorithm, given), problem.backend
-    tasks, objectives = problem.shop.shape.width, len(problem.objectives)
+    parameters = parameters_for(algorithm, given)
+    backend = problem.backend
+    tasks = problem.shop.shape.width
+    objectives = len(problem.objectives)
     # Parents, children, their pool and the survivors, on each device that shares this memory.
     copies = 8 * (1 if backend.wide else max(len(backend.devices), 1))
     most = 2**30 // problem.shop.size.tasks
@@ -63,8 +65,10 @@ def prepare(
 def first_state(search: Search, seed: int, island: int = 0, initial: Scored | None = None) -> State:
     """`initial` schedules go to the archive, and the best of them lead the population. An earlier
     plan comes next."""
-    problem, parameters = search.problem, search.parameters
-    rng, objectives = seeded(seed, island), len(problem.objectives)
+    problem = search.problem
+    parameters = search.parameters
+    rng = seeded(seed, island)
+    objectives = len(problem.objectives)
     genes, extra = call_init(search.plugin, problem, parameters, parameters.population, rng)
     if problem.dispatches:
         by_rules = by_simple_rules(problem.shop, len(genes), rng)

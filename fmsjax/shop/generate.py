@@ -108,7 +108,9 @@ def generate(
         encoding="jobs" if kind == "flowshop" else None,
     )
     if kind == "floor":
-        shop, shifts, setters = with_oddities(shop, rng), shifts or 2, setters or -(-machines // 4)
+        shop = with_oddities(shop, rng)
+        shifts = shifts or 2
+        setters = setters or -(-machines // 4)
     shop = with_shifts(with_people(shop, rng, setters, operators), shifts)
     return validate(with_rules(shop, rules, rng))
 

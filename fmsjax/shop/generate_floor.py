@@ -8,7 +8,8 @@ from datetime import datetime
 from fmsjax.shop.model import BREAKS, Calendar, Mode, Operation, Resource, Shop
 
 _MONDAY = datetime(2027, 1, 4, 6)
-_DAY, _SHIFT = 1440, 480
+_DAY = 1440
+_SHIFT = 480
 
 
 def with_people(shop: Shop, rng: random.Random, setters: int | None, operators: int | None) -> Shop:
@@ -64,7 +65,8 @@ def with_oddities(shop: Shop, rng: random.Random) -> Shop:
 
     machines = []
     for machine in shop.machines:
-        service, power = rng.randrange(5 * _DAY), rng.randint(2, 20)
+        service = rng.randrange(5 * _DAY)
+        power = rng.randint(2, 20)
         machines.append(
             replace(machine, down=((service, service + 120),), power=power, idle_power=power / 4)
         )

@@ -66,15 +66,19 @@ def stranded_trips(shop: Shop, past: Past) -> set[Trip]:
     stranded = set()
     for job in shop.jobs if shop.transport else ():
         assert shop.transport is not None
-        here, ready, done = shop.transport.stations[0], 0.0, past.done_count(job)
+        here = shop.transport.stations[0]
+        ready = 0.0
+        done = past.done_count(job)
         if done:
             last = past.done[job.name][-1]
-            here, ready = last.machine, last.end + job.operations[done - 1].lag
+            here = last.machine
+            ready = last.end + job.operations[done - 1].lag
         is_wanted = done < len(job.operations) or shop.transport.return_to_station
         for trip in past.carried.get(job.name, ()):
             is_next = trip.operation == done + 1 and trip.origin == here
             if is_wanted and is_next and trip.pickup >= ready - 1e-9 * ready:
-                here, ready = trip.destination, trip.drop
+                here = trip.destination
+                ready = trip.drop
             else:
                 stranded.add(trip)
     return stranded
@@ -83,7 +87,8 @@ def stranded_trips(shop: Shop, past: Past) -> set[Trip]:
 def kept_work(shop: Shop, past: Past) -> list[tuple[Operation, Mode]]:
     """What each kept visit ran, with resources in place of skills. A machine that is none of its
     modes needs nothing else."""
-    jobs, pairs = {job.name: job for job in shop.jobs}, []
+    jobs = {job.name: job for job in shop.jobs}
+    pairs = []
     for visit in past.visits:
         op = jobs[visit.job].operations[visit.operation - 1]
         pairs.append((op, op.modes[visit.mode - 1] if visit.mode else Mode(visit.machine, 0)))
@@ -150,7 +155,8 @@ def in_loads(shop: Shop, visits: Sequence[Visit], modes: Sequence[Mode]) -> list
 
 def open_times(shop: Shop, work: Sequence[tuple[str, tuple[str, ...], float, float]]) -> np.ndarray:
     """For each machine, needs, start and end: the time between in which they are all open."""
-    machines, times = {own.name: own for own in shop.machines}, np.zeros(len(work))
+    machines = {own.name: own for own in shop.machines}
+    times = np.zeros(len(work))
     groups: dict[tuple[str, tuple[str, ...]], list[int]] = {}
     for index, (machine, needs, _, _) in enumerate(work):
         groups.setdefault((machine, needs), []).append(index)

@@ -75,7 +75,8 @@ def check_plant(shop: Shop) -> dict[str, int]:
 
 def check_needs(mode: Mode, counts: Mapping[str, int], place: str, path: Path) -> None:
     for key, needs in (("needs", mode.needs), ("setup_needs", mode.setup_needs)):
-        what, here = f"{place}: {key}", (*path, key)
+        what = f"{place}: {key}"
+        here = (*path, key)
         check_mapping({} if needs is None else needs, what, here, "resource")
         check_whole(len(needs or ()), f"{place}: the number of {key}", 0, limits.NEEDS, here)
         for name, units in (needs or {}).items():
@@ -89,10 +90,12 @@ def check_needs(mode: Mode, counts: Mapping[str, int], place: str, path: Path) -
 
 
 def check_assemblies(shop: Shop) -> None:
-    numbers, links = {job.name: index for index, job in enumerate(shop.jobs)}, 0
+    numbers = {job.name: index for index, job in enumerate(shop.jobs)}
+    links = 0
     for index, job in enumerate(shop.jobs):
         if job.after != ():
-            what, path = f"job {shown(job.name)}: after", ("jobs", index, "after")
+            what = f"job {shown(job.name)}: after"
+            path = ("jobs", index, "after")
             check_list(job.after, str, what, path)
             links += len(job.after)
             check_whole(links, "the number of jobs in all `after`", 0, limits.PREDECESSORS, path)

@@ -9,7 +9,8 @@ from pathlib import Path
 import psutil
 
 DEVICES = ("auto", "cpu", "gpu", "gpu-emulated")
-_GROUPS, _MEMBERSHIPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIPS = Path("/proc/self/cgroup")
 
 
 def machine_cores() -> int:

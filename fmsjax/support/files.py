@@ -21,7 +21,8 @@ def user_path(given: object, what: str) -> Path:
 
 def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = True) -> None:
     """All are written under hidden names first, and then take their own in the order given."""
-    token, drafts = secrets.token_hex(4), dict[Path, str]()
+    token = secrets.token_hex(4)
+    drafts = dict[Path, str]()
     try:
         with ExitStack() as stack:
             files = {}

@@ -29,12 +29,15 @@ def thin_evenly(points: np.ndarray, count: int) -> np.ndarray:
     >>> thin_evenly(np.array([[0, 9], [1, 8], [2, 7], [5, 4], [9, 0]]), 4).tolist()
     [0, 2, 3, 4]
     """
-    size, span = len(points), np.ptp(points, axis=0)
+    size = len(points)
+    span = np.ptp(points, axis=0)
     scaled = (points - points.min(axis=0)) / np.where(span > 0, span, 1)
     lists = []  # per objective: values, and a doubly linked list between two far ends
     for column in scaled.T:
-        order, (lower, upper) = np.argsort(column, kind="stable"), np.zeros((2, size + 2), int)
-        lower[order], upper[order] = [size, *order[:-1]], [*order[1:], size + 1]
+        order = np.argsort(column, kind="stable")
+        (lower, upper) = np.zeros((2, size + 2), int)
+        lower[order] = [size, *order[:-1]]
+        upper[order] = [*order[1:], size + 1]
         lists.append(([*column.tolist(), -1e9, 1e3], lower.tolist(), upper.tolist()))
 
     def gap(row: int) -> float:
@@ -47,7 +50,8 @@ def thin_evenly(points: np.ndarray, count: int) -> np.ndarray:
             heapq.heappush(queue, (gap(row), row))
             continue
         for _, below, above in lists:
-            above[below[row]], below[above[row]] = above[row], below[row]
+            above[below[row]] = above[row]
+            below[above[row]] = below[row]
     return np.sort([row for _, row in queue])
 
 

@@ -107,7 +107,8 @@ def _median_curves(runs: Sequence[StoredRun], objectives: list[str]) -> Any:
     histories = list(read_columns([run.folder for run in runs], "history", names).values())
     if not histories:
         return []
-    first, last = max(rows[0, 0] for rows in histories), max(rows[-1, 0] for rows in histories)
+    first = max(rows[0, 0] for rows in histories)
+    last = max(rows[-1, 0] for rows in histories)
     grid = np.geomspace(max(first, 1), last, 60).round()
     bests = [rows[rows[:, 0].searchsorted(grid, "right") - 1, 1:] for rows in histories]
     return np.column_stack([grid, np.median(bests, axis=0)]).tolist()
@@ -124,7 +125,8 @@ def _heat_map(problem: ComparableRuns, rows: Sequence[Row]) -> dict[str, Any] | 
 
     across, down = problem.varied
     cells = {(str(row[across]), str(row[down])): row["hypervolume"] for row in rows}
-    x, y = levels(across), levels(down)
+    x = levels(across)
+    y = levels(down)
     return {
         "names": problem.varied,
         "x": x,

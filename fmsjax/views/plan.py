@@ -36,7 +36,8 @@ Rows = list[dict[str, Any]]
 
 def plan_of(result: Result, solution: int) -> dict[str, Any]:
     """As JSON holds it, but with dates as such."""
-    row, shop = check_solution(result, solution), result.shop
+    row = check_solution(result, solution)
+    shop = result.shop
     plan: dict[str, Any] = {"format": FORMAT, "instance": shop.name, "solution": solution}
     plan |= {"start": shop.start} if shop.start else {}
     if not result.is_valid:
@@ -121,13 +122,15 @@ def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
     """The columns of a plain shop come first, and others only where they say something."""
     if (table := getattr(result, name)) is None:
         return {}
-    shop, lists = result.shop, dict[str, Rows]()
+    shop = result.shop
+    lists = dict[str, Rows]()
     jobs = {job.name: job for job in shop.jobs}
     stored = rows_of(table, solution).to_pylist()
     is_plain = not shop.start and all(own.get("setup_end") == own.get("start") for own in stored)
     extras = _rule_columns(result, solution, stored) if name == "operations" else [{}] * len(stored)
     for record, extra in zip(stored, extras, strict=True):
-        job, number = jobs[record["job"]], record["operation"]
+        job = jobs[record["job"]]
+        number = record["operation"]
         own = lists.setdefault(str(record[_COLUMNS[name][0]]), [])
         record |= {"position": len(own) + 1, "operation": label_of(job, number)}
         row = {column: record[column] for column in _COLUMNS[name]}
@@ -178,7 +181,9 @@ def _rule_columns(result: Result, solution: int, stored: Rows) -> Rows:
 
 
 def _jobs(result: Result, solution: int) -> Rows:
-    shop, account, rows = result.shop, account_of(result, solution), []
+    shop = result.shop
+    account = account_of(result, solution)
+    rows = []
     for job, end, waits in zip(shop.jobs, account.completion, account.waits, strict=True):
         late = 0 if job.due is None else max(end - job.due, 0)
         row: dict[str, Any] = {"job": job.name, "release": job.release, "due": job.due}

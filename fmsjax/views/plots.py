@@ -34,7 +34,9 @@ Target = str | os.PathLike[str] | None
 def plot_front(result: Result, to: Target = None) -> Figure:
     """A panel per pair of objectives; with one objective, its progress. `to` saves it."""
     check_result(result)
-    names, values, published = result.objectives, result.values, published_for(result)
+    names = result.objectives
+    values = result.values
+    published = published_for(result)
     pairs = list(combinations(range(len(names)), 2))
     columns = min(max(len(pairs), 1), 3)
     rows = -(-max(len(pairs), 1) // columns)
@@ -63,7 +65,8 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
     solution = pick(result, anyway=True) if solution is None else solution
     point = zip(result.objectives, result.values[check_solution(result, solution)], strict=True)
     title = ", ".join(f"{name} {number_text(value)}" for name, value in point)
-    bars, lanes = bars_of(result, solution), [name for name, _ in lanes_of(result.shop)]
+    bars = bars_of(result, solution)
+    lanes = [name for name, _ in lanes_of(result.shop)]
     horizon = bars.end.max() or 1
     with rc_context(FIGURE_STYLE):
         figure = Figure((11, min(1.3 + 0.3 * len(lanes), 30)), layout="constrained")
@@ -73,7 +76,8 @@ def plot_gantt(result: Result, solution: int | None = None, to: Target = None) -
         axes.set_yticks(labelled, [printable(lanes[lane])[:30] for lane in labelled])
         legend = _backdrop(axes, result.shop, horizon)
         for index in np.unique(bars.kind):
-            kind, rows = KINDS[index], bars.kind == index
+            kind = KINDS[index]
+            rows = bars.kind == index
             half = 0.2 if "trip" in kind else 0.4
             x = np.stack([bars.start, bars.end, bars.end, bars.start], axis=1)[rows]
             shares = (bars.member[rows, None] + np.array([0, 0, 1, 1])) / bars.members[rows, None]
@@ -118,7 +122,8 @@ def _backdrop(axes: Axes, shop: Shop, horizon: float) -> list[Artist]:
     if shop.start:
         zero = date2num(shop.start)
         scales: Any = (lambda time: zero + time / shop.day, lambda day: (day - zero) * shop.day)
-        dates, locator = axes.secondary_xaxis("bottom", scales), AutoDateLocator()
+        dates = axes.secondary_xaxis("bottom", scales)
+        locator = AutoDateLocator()
         dates.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
         axes.set(xticks=[], xlabel="")
     return list(legend.values())

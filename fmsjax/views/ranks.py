@@ -53,8 +53,10 @@ def critical_difference_plot(standings: Standings, suffix: str) -> bytes:
     from matplotlib.figure import Figure
 
     assert standings.test is not None
-    order, difference = standings.test.mean_ranks.argsort(), standings.test.critical_difference
-    ranks, count = standings.test.mean_ranks[order], len(order)
+    order = standings.test.mean_ranks.argsort()
+    difference = standings.test.critical_difference
+    ranks = standings.test.mean_ranks[order]
+    count = len(order)
     reach = ranks.searchsorted(ranks + difference, side="right") - 1
     bars = [(a, b) for a, b in enumerate(reach) if b > a and (a == 0 or b > reach[a - 1])]
     with rc_context(FIGURE_STYLE):

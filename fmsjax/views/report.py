@@ -32,7 +32,9 @@ def write_report(
 
 def report_page(result: Result, solution: int | None = None, risk: Risk | None = None) -> bytes:
     """The page opens on `solution`, or else on `pick`'s choice."""
-    shop, info, published = result.shop, result.info, published_for(result)
+    shop = result.shop
+    info = result.info
+    published = published_for(result)
     solutions = result.front["solution"].to_pylist()
     chosen = pick(result, anyway=True) if solution is None else solution
     schedules = {

@@ -46,7 +46,8 @@ def lanes_of(shop: Shop) -> list[tuple[str, Hours]]:
     vehicles = range(1, shop.transport.vehicles + 1) if shop.transport else ()
     lanes += [(f"vehicle {number}", Hours((), ())) for number in vehicles]
     for own in shop.resources:
-        hours, units = Hours(tuple(filter(None, [own.calendar])), ()), min(own.count, _MOST_UNITS)
+        hours = Hours(tuple(filter(None, [own.calendar])), ())
+        units = min(own.count, _MOST_UNITS)
         lanes += [(f"{own.name} {n + 1}" if units > 1 else own.name, hours) for n in range(units)]
     return lanes
 

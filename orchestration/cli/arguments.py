@@ -62,7 +62,8 @@ def with_sweeper_params(words: Sequence[str]) -> list[str]:
     >>> with_sweeper_params(["a=1", "+hydra.sweeper.params={seed:range(1,3),x.y:'1,2'}"])
     ['seed=range(1,3)', 'x.y=1,2', 'a=1']
     """
-    params, others = [], []
+    params = []
+    others = []
     for word in words:
         if found := re.fullmatch(r"\+*hydra\.sweeper\.params\.([^=]+)=(.*)", word):
             params.append(found.groups())

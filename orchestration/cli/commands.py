@@ -140,7 +140,8 @@ def _verify(folder: Path) -> int:
     from fmsjax.results.verify import custom_objectives, robust_objectives, verify
     from fmsjax.run.loading import load
 
-    is_sweep, status = (folder / "sweep.json").exists(), 0
+    is_sweep = (folder / "sweep.json").exists()
+    status = 0
     runs = sorted(file.parent for file in folder.rglob("front.arrow")) if is_sweep else []
     for path in runs or [folder]:
         faults = verify(result := load(path))

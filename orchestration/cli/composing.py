@@ -64,7 +64,8 @@ class Composer:
         """Returns the config's number, and the places of the words that apply to it."""
         config = self.loader.load_sweep_config(self.master, [forced(word) for word in words])
         document = cast(Document, OmegaConf.to_container(config))
-        hydra, lacking = document.pop("hydra"), set[str]()
+        hydra = document.pop("hydra")
+        lacking = set[str]()
         algorithm = document.get("algorithm")
         name = str(algorithm.get("name")) if isinstance(algorithm, dict) else ""
         if name in ALGORITHMS or is_path(name):

@@ -35,7 +35,8 @@ def show_progress(bar: tqdm, spec: RunSpec[Settings], run: Run) -> None:
 
 def print_result(result: Result, folder: Path) -> None:
     """A short table: each objective's best, and points spread between them."""
-    values, info = result.values, result.info
+    values = result.values
+    info = result.info
     spread = np.linspace(0, len(values) - 1, min(len(values), _MOST_ROWS)).round().astype(int)
     chosen = [pick(result, anyway=True)] if is_for_planners(result) else []
     wanted = dict.fromkeys([*chosen, *values.argmin(axis=0).tolist(), *spread.tolist()])

@@ -22,7 +22,8 @@ def print_devices(device: str | None) -> None:
     packages = {own.name: own.version for own in distributions() if own.name.startswith("jax")}
     versions = ", ".join(f"{name} {number}" for name, number in sorted(packages.items()))
     print(f"fmsjax {__version__}, Python {platform.python_version()}, {versions}")
-    backends, gpus = [local_backend("cpu")], local_gpus()
+    backends = [local_backend("cpu")]
+    gpus = local_gpus()
     for own in (*backends[0].devices, *gpus):
         print(f"{own}: {own.device_kind}, {room_of(backend_for([own], False)) / 2**30:.1f} GiB")
     if gpus or device:

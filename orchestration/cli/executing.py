@@ -94,7 +94,8 @@ class _Notes(logging.Filter):
 
 @contextmanager
 def _showing_notes() -> Iterator[None]:
-    logger, notes = logging.getLogger("fmsjax"), _Notes()
+    logger = logging.getLogger("fmsjax")
+    notes = _Notes()
     logger.setLevel(logging.INFO)
     logger.addFilter(notes)
     try:

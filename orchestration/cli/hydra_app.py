@@ -33,7 +33,8 @@ def run_app(words: Sequence[str]) -> int:
     sweeps = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(words))
     sweeps |= any(word.lstrip("+").startswith("experiment=") for word in words)
     has_own_config = any(word.startswith(("-cn", "--config-name")) for word in words)
-    flags, plain = list[str](), list[str]()
+    flags = list[str]()
+    plain = list[str]()
     for before, word in zip(["", *words], words, strict=False):
         (flags if word.startswith("-") or before in _FLAGS_WITH_VALUES else plain).append(word)
     overrides = []
@@ -62,7 +63,8 @@ def run_app(words: Sequence[str]) -> int:
 @contextmanager
 def _command_line(words: Sequence[str]) -> Iterator[None]:
     """Hydra reads sys.argv, and nothing else."""
-    before, sys.argv = sys.argv, ["fmsjax", *words]
+    before = sys.argv
+    sys.argv = ["fmsjax", *words]
     try:
         yield
     finally:
@@ -71,7 +73,8 @@ def _command_line(words: Sequence[str]) -> Iterator[None]:
 
 def _task(config: DictConfig) -> None:
     document: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    settings, context = checked(document), HydraConfig.get()
+    settings = checked(document)
+    context = HydraConfig.get()
     directory = context.runtime.output_dir if context.job.chdir else context.run.dir
     settings = replace(settings, output=chosen_output(settings.output, directory, "hydra.run.dir"))
     from .search import run_single

@@ -30,7 +30,8 @@ class Launch:
 
     def __init__(self, loader: ConfigLoader, config: DictConfig) -> None:
         config.hydra.launcher = config.hydra.callbacks.fmsjax.launcher
-        self.hydra, self.composer = config.hydra, Composer(loader, config)
+        self.hydra = config.hydra
+        self.composer = Composer(loader, config)
         self.listing = Listing(
             bool(self.hydra.launcher.get("on_ray")), str(Path.cwd()), [], self.composer.configs
         )
@@ -50,13 +51,16 @@ class Launch:
 
     def trials(self, jobs: Sequence[Sequence[str]]) -> list[JobReturn]:
         """For a sweeper that learns: each job returns its front's score."""
-        first, entries = len(self.listing.jobs), list(map(self.composer.entry, jobs))
+        first = len(self.listing.jobs)
+        entries = list(map(self.composer.entry, jobs))
         self.composer.check_parameters(is_whole=False)
-        sweep, returns = self._run(entries), []
+        sweep = self._run(entries)
+        returns = []
         for number, words in enumerate(jobs, first):
             returns.append(end := JobReturn(overrides=words, status=JobStatus.COMPLETED))
             if number in sweep.errors:
-                end.status, end.return_value = JobStatus.FAILED, FmsjaxError(sweep.errors[number])
+                end.status = JobStatus.FAILED
+                end.return_value = FmsjaxError(sweep.errors[number])
             else:
                 end.return_value = score_of(sweep, number)
         return returns

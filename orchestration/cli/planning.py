@@ -27,17 +27,17 @@ def promise(
     from fmsjax.views.report import write_report
 
     shop = said_aloud(read(**options))
-    for way in promises.WAYS if output else ():
+    for way in promising.WAYS if output else ():
         check_unused(Path(str(output)).expanduser() / way)
     found = promising.promise(shop, seed=seed, **_limits(stop, _STOPS))
     with claimed(output) as folder:
-        for way in promises.WAYS:
+        for way in promising.WAYS:
             getattr(found, way).save(folder / way)
             if report:
                 write_report(getattr(found, way), folder / way / REPORT)
     print(text_table(HEADER, promise_rows(shop, found.dates)))
     print(f"\nresults: {printable(str(folder))}, with a run folder for each way")
-    for way in promises.WAYS:
+    for way in promising.WAYS:
         if not (result := getattr(found, way)).is_valid:
             raise NoneFoundError(f"{way}: " + "\n".join(none_found(shop, result.info)))
 

@@ -97,7 +97,8 @@ def _print_outlook(result: "Result", solution: int) -> None:
     from fmsjax.planning.waits import account_of
     from fmsjax.shop.dates import date_at, date_text
 
-    shop, account = result.shop, account_of(result, solution)
+    shop = result.shop
+    account = account_of(result, solution)
     if (last := date_at(shop, max(account.completion))) is not None:
         ends = zip(shop.jobs, account.completion, strict=True)
         late = [job.name for job, end in ends if job.due is not None and end > job.due]

@@ -60,7 +60,9 @@ def take_deal(deal: Deal, name: str, islands: Sequence[Island]) -> float:
                 )
         _held.key = deal.key
     _held.share = share = share_of(_held.spec, deal.shares[name], islands)
-    _held.name, _held.shares, _held.marks = name, deal.shares, [_mark(share)]
+    _held.name = name
+    _held.shares = deal.shares
+    _held.marks = [_mark(share)]
     _held.handles = deal.handles
     _held.hosts = np.repeat(list(deal.shares), list(map(len, deal.shares.values())))
     return time.perf_counter() - started
@@ -68,8 +70,11 @@ def take_deal(deal: Deal, name: str, islands: Sequence[Island]) -> float:
 
 def run_stretch(stretch: Stretch) -> list[Done]:
     """Each epoch's end. It stops early with an epoch in which one of its islands ends."""
-    share, box, work = _rewound(stretch.kept), mail.box_of(stretch.number), stretch.first
-    dones, started = list[Done](), time.perf_counter()
+    share = _rewound(stretch.kept)
+    box = mail.box_of(stretch.number)
+    work = stretch.first
+    dones = list[Done]()
+    started = time.perf_counter()
 
     def is_halted() -> bool:
         return len(dones) == stretch.epochs or any((LIMIT, n) in box for n in range(len(dones) + 1))
@@ -98,7 +103,8 @@ def run_stretch(stretch: Stretch) -> list[Done]:
 
 def hand_over(kept: int) -> tuple[list[Island], np.ndarray]:
     share = _rewound(kept)
-    log, share.log = np.concatenate(share.log), [NO_LOG]
+    log = np.concatenate(share.log)
+    share.log = [NO_LOG]
     _held.marks = [_mark(share)]
     return list(share.islands.values()), log
 
@@ -119,7 +125,10 @@ def _traded(
     share: Share, stretch: int, meeting: int, is_halted: Callable[[], bool]
 ) -> Migrants | None:
     """At least the migrants that are meant for this share, unless it is halted first."""
-    spec, me, box, known = share.spec, _held.name, mail.box_of(stretch), share.leaving()
+    spec = share.spec
+    me = _held.name
+    box = mail.box_of(stretch)
+    known = share.leaving()
 
     def trade(letters: dict[str, Migrants], senders: set[str]) -> Migrants | None:
         for name, migrants in letters.items():
@@ -130,7 +139,8 @@ def _traded(
 
     if spec.settings.islands.topology in RINGS:
         sender_of = spec.senders(meeting, list(range(spec.islands)))
-        sources, hosts = _held.hosts[sender_of], _held.hosts
+        sources = _held.hosts[sender_of]
+        hosts = _held.hosts
         letters = {
             name: known.sent_by(sender_of[(sources == me) & (hosts == name)])
             for name in set(hosts[sources == me].tolist()) - {me}
@@ -138,12 +148,14 @@ def _traded(
         return trade(letters, set(sources[hosts == me].tolist()) - {me})
 
     # All learn all in log2(actors) rounds, each twice as far as the last (Bruck and others, 1997).
-    names, step = list(_held.shares), 1
+    names = list(_held.shares)
+    step = 1
     place = names.index(me)
     while step < len(names):
         lacking = (names[place - back] for back in range(min(step, len(names) - step)))
         letter = known.sent_by(np.concatenate([_held.shares[name] for name in lacking]))
         if not (more := trade({names[(place + step) % len(names)]: letter}, {names[place - step]})):
             return None
-        known, step = more, 2 * step
+        known = more
+        step = 2 * step
     return known

@@ -60,7 +60,8 @@ class Crew:
     def settle(self) -> RunSpec[Settings]:
         """The run with the migration interval that suits the actors' devices."""
         self._hire()
-        actor, spec = next(iter(self.shares)), self.spec
+        actor = next(iter(self.shares))
+        spec = self.spec
         if not spec.has_own_interval and (actor.gpus or spec.settings.device == "gpu-emulated"):
             unsettled = replace(
                 spec.settings, islands=replace(spec.settings.islands, interval=None)
@@ -74,7 +75,9 @@ class Crew:
 
     def slices(self, run: Run) -> Iterator[Run]:
         """As `run.loop.slices`, but only after those that end with a gathering."""
-        tally, failures, is_dealt = tally_of(self.spec, run), 0, False
+        tally = tally_of(self.spec, run)
+        failures = 0
+        is_dealt = False
         while not has_ended(self.spec, tally):
             self._set_time_up(run, tally)
             is_dealt &= not self._hire()
@@ -89,7 +92,9 @@ class Crew:
                     started = time.perf_counter()
                     run = self._gathered(run, tally)
             except _ActorLost as loss:
-                failures, is_dealt, [lost] = failures + 1, False, loss.args
+                failures = failures + 1
+                is_dealt = False
+                [lost] = loss.args
                 run = self._with_lost_time(run)
                 tally = tally_of(self.spec, run)
                 if has_ended(self.spec, tally):
@@ -100,7 +105,8 @@ class Crew:
                 else:
                     lost.announce()
                 continue
-            failures, is_dealt = 0, True
+            failures = 0
+            is_dealt = True
             yield run
             self.costs = self.costs[1], time.perf_counter() - started
 
@@ -122,8 +128,11 @@ class Crew:
 
     def _hire(self) -> bool:
         """Takes more actors where that shortens the longest share, and says whether it did."""
-        pool, count, started = self.pool, self.spec.islands, time.monotonic()
-        fitting, idle = pool.want(self.needs, count), pool.idle[self.needs]
+        pool = self.pool
+        count = self.spec.islands
+        started = time.monotonic()
+        fitting = pool.want(self.needs, count)
+        idle = pool.idle[self.needs]
         # It waits for all that fit, so that they compile at the same time.
         while not self.shares and (
             not idle or (len(idle) < fitting and time.monotonic() < started + PATIENCE_SECONDS)
@@ -159,7 +168,8 @@ class Crew:
             for actor, own in self.shares.items()
         }
         seconds = max(self._ask(epochs.take_deal, calls))
-        self.epoch_seconds, self.kept = inf, 0
+        self.epoch_seconds = inf
+        self.kept = 0
         tally = tally_of(self.spec, run)
         return tally._replace(compile_seconds=tally.compile_seconds + seconds)
 
@@ -181,7 +191,8 @@ class Crew:
         """Few enough that little is computed past the run's end."""
         if not run.islands or tally.standing is None or tally.standing.is_over.any():
             return 1
-        state, longest = run.islands[0].state, max(map(len, self.shares.values()))
+        state = run.islands[0].state
+        longest = max(map(len, self.shares.values()))
         size = longest * (state.population.genes.nbytes + state.archive.genes.nbytes)
         most = min(seconds / self.epoch_seconds, _REMEMBERED_BYTES // size, _MOST_EPOCHS)
         if patience := self.spec.stop.stagnation:
@@ -191,11 +202,14 @@ class Crew:
 
     def _stretch(self, tally: Tally, count: int, seconds: float) -> Tally:
         """Takes the actors' epochs through the steps of `run.loop`, as far as the run goes."""
-        spec, before, started = self.spec, tally, time.perf_counter()
+        spec = self.spec
+        before = tally
+        started = time.perf_counter()
         work = next_slice(spec, tally)
         stretch = epochs.Stretch(next(_stretch_numbers), self.kept, work, count, seconds)
         rounds: list[tuple[Done, ...]] = list(zip(*self._run(stretch), strict=False))
-        elapsed, self.kept = time.perf_counter() - started, 0
+        elapsed = time.perf_counter() - started
+        self.kept = 0
         for parts in rounds:
             self.kept += 1
             rest = before.seconds + elapsed - tally.seconds if self.kept == len(rounds) else 0
@@ -222,7 +236,8 @@ class Crew:
         return self._ask(epochs.run_stretch, dict.fromkeys(self.shares, (stretch,)), watch)
 
     def _gathered(self, run: Run, tally: Tally) -> Run:
-        calls, self.kept = dict.fromkeys(self.shares, (self.kept,)), 0
+        calls = dict.fromkeys(self.shares, (self.kept,))
+        self.kept = 0
         shares, logs = zip(*self._ask(epochs.hand_over, calls), strict=True)
         tally = tally._replace(device=f"{len(shares)} Ray actors, each {tally.device}")
         return gathered(self.spec, run, tally, [island for own in shares for island in own], logs)
@@ -235,7 +250,8 @@ class Crew:
     ) -> list[Any]:
         for actor, arguments in calls.items():
             self.pool.call(actor, (self.key, len(self.lost_on)), function, *arguments)
-        replies, deadline = dict[Actor, Any](), inf
+        replies = dict[Actor, Any]()
+        deadline = inf
         while calls.keys() - replies.keys():
             watch(replies)
             deadline = min(deadline, time.monotonic() + _GRACE_SECONDS) if caught_signal() else inf

@@ -51,7 +51,8 @@ class Nodes:
     def room_for(self, needs: Needs) -> Room:
         self._refresh()
         if needs not in self.rooms:
-            gpus, barred = needs.ray.gpus, frozenset(self.broken)
+            gpus = needs.ray.gpus
+            barred = frozenset(self.broken)
             if needs.device == "gpu" or (gpus is None and needs.device == "auto"):
                 room = self._room(needs, gpus or 1, barred.union(self.without_gpu))
                 if room.actors or needs.device == "gpu":
@@ -84,13 +85,15 @@ class Nodes:
     def set_aside(self, node: str, reason: str) -> None:
         if node not in self.broken:
             warn(f"node {self.name(node)} is set aside: {reason}")
-            self.broken[node], self.stale_at = reason, 0.0
+            self.broken[node] = reason
+            self.stale_at = 0.0
 
     def note_useless_gpu(self, node: str, why: str) -> None:
         if node not in self.without_gpu:
             reason = f"Ray counts a GPU that JAX cannot use: {why}"
             warn(f"on node {self.name(node)}, {reason}")
-            self.without_gpu[node], self.stale_at = reason, 0.0
+            self.without_gpu[node] = reason
+            self.stale_at = 0.0
 
     def strike(self, node: str, work: Hashable, reason: str) -> None:
         """Sets a node aside that has lost several pieces of work, and has never finished one."""
@@ -138,10 +141,8 @@ class Nodes:
 
     def _room(self, needs: Needs, gpus: float, barred: frozenset[str]) -> Room:
         def fitting(resources: dict[str, float]) -> int:
-            by_cpu, present = (
-                int(resources.get("CPU", 0) // needs.ray.cpus),
-                resources.get("GPU", 0),
-            )
+            by_cpu = int(resources.get("CPU", 0) // needs.ray.cpus)
+            present = resources.get("GPU", 0)
             if not gpus:
                 return by_cpu
             return min(

@@ -71,7 +71,8 @@ class Lost(NamedTuple):
 
 class Pool:
     def __init__(self, may_grow: bool) -> None:
-        self.may_grow, self.nodes = may_grow, Nodes()
+        self.may_grow = may_grow
+        self.nodes = Nodes()
         self.kind: Any = ray.remote(actor_class())
         self.actors: dict[Needs, set[Actor]] = defaultdict(set)
         self.idle: dict[Needs, list[Actor]] = defaultdict(list)
@@ -88,7 +89,8 @@ class Pool:
 
     def want(self, needs: Needs, count: int) -> int:
         """Starts or ends actors, and returns how many fit now. Raises if none ever can."""
-        room, own = self.nodes.room_for(needs), self.actors[needs]
+        room = self.nodes.room_for(needs)
+        own = self.actors[needs]
         if self.rooms.get(needs) != room:
             self.rooms[needs] = room
             self.waiting_since |= {needs: time.monotonic()} if needs in self.waiting_since else {}
@@ -204,7 +206,8 @@ class Pool:
 
     def _shrink(self, needs: Needs, most: int) -> None:
         """Idle actors hold compiled code, so they stay a while unless other work needs the room."""
-        own, late = self.actors[needs], time.monotonic() - PATIENCE_SECONDS
+        own = self.actors[needs]
+        late = time.monotonic() - PATIENCE_SECONDS
         others = (actor for key, kind in self.actors.items() if key != needs for actor in kind)
         is_crowded = any(not actor.node for actor in others)
         spare = [actor for actor in own if not actor.node]
@@ -215,7 +218,8 @@ class Pool:
             self.end(actor)
 
     def _check_waiting(self, needs: Needs, room: Room) -> None:
-        waited, limit = time.monotonic() - self.waiting_since[needs], needs.ray.wait
+        waited = time.monotonic() - self.waiting_since[needs]
+        limit = needs.ray.wait
         if self.false_starts >= ATTEMPTS * max(room.actors, 1):
             raise FmsjaxError("Ray's actors die as they start; see Ray's logs on the nodes")
         if limit is None and not room.actors:
@@ -275,7 +279,8 @@ class Pool:
             if actor.node in room.barred or (why and not room.gpus):
                 self.end(actor)
                 return
-            actor.is_ready, self.false_starts = True, 0
+            actor.is_ready = True
+            self.false_starts = 0
             self.waiting_since.pop(actor.needs, None)
             self.give_back(actor)
 

@@ -74,7 +74,8 @@ def start(release: str, has_gpus: bool) -> str | None:
 
 def serve(packed: bytes, *shared: Any) -> bytes:
     """The result or a user's error, and the warnings. `shared` values fill the call's gaps."""
-    (function, given), others = pickle.loads(packed), iter(shared)
+    (function, given) = pickle.loads(packed)
+    others = iter(shared)
     with warnings.catch_warnings(record=True) as caught:
         try:
             result = function(*(next(others) if own is ... else own for own in given))

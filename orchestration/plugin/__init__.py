@@ -38,7 +38,8 @@ class GridSweeper(Sweeper):
         self.words = [f"{key}={values}" for key, values in (params or {}).items()]
 
     def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
-        self.loader, self.config = hydra_context.config_loader, config
+        self.loader = hydra_context.config_loader
+        self.config = config
 
     def sweep(self, arguments: list[str]) -> None:
         from fmsjax_orchestration.cli.launch import Launch

@@ -34,7 +34,8 @@ _QUIET = (
 
 
 def delegate(sweep: Sweep, numbers: Sequence[int]) -> None:
-    due, listing = [number for number, _ in sweep.due(numbers)], sweep.listing
+    due = [number for number, _ in sweep.due(numbers)]
+    listing = sweep.listing
     setup_globals()
     loader = ConfigLoaderImpl(create_config_search_path(None))
     config = loader.load_configuration(None, list(_QUIET), RunMode.MULTIRUN)
@@ -49,7 +50,8 @@ def delegate(sweep: Sweep, numbers: Sequence[int]) -> None:
         raise FmsjaxError(f"cannot use the sweep's launcher: {first_line(error)}") from None
     size = listing.most_at_once or max(len(due), 1)
     for first in range(0, len(due), size):
-        batch, reasons = due[first : first + size], dict[int, str]()
+        batch = due[first : first + size]
+        reasons = dict[int, str]()
         say(f"handing {len(batch)} job{'s' * (len(batch) > 1)} to {type(launcher).__name__}")
         try:
             with for_other_machines():

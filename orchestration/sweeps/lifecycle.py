@@ -47,7 +47,8 @@ class Job(NamedTuple):
 
 
 def job_in(folder: Path, changes: Document) -> Job:
-    info, path = read_info(folder), folder / CHECKPOINT
+    info = read_info(folder)
+    path = folder / CHECKPOINT
     shop = replace(read_shop(folder), reading=tuple(info.get("reading") or ()))
     saved = path.read_bytes() if path.exists() else None
     return Job(folder, shop, checked(info["settings"], changes), saved)

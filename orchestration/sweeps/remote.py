@@ -39,7 +39,8 @@ def begin(shop: Shop, jobs: Sequence[Job]) -> dict[Path, Report]:
         job.folder: on_devices(spec, len(jobs)) for job, spec in zip(jobs, specs, strict=True)
     }
     _held.runs, _held.steps = runs, slices_together(list(_held.specs.values()), runs)
-    _held.pause, _held.finished = checkpoint.pause_after(0), set()
+    _held.pause = checkpoint.pause_after(0)
+    _held.finished = set()
     _held.new = {job.folder for job in jobs if job.checkpoint is None}
     return go_on()
 
@@ -64,7 +65,8 @@ def go_on() -> dict[Path, Report]:
 
 
 def _report(folder: Path, spec: RunSpec[Settings], run: Run) -> Report:
-    is_finished, page = is_done(spec, run), {}
+    is_finished = is_done(spec, run)
+    page = {}
     files = {} if is_finished else saved(folder, spec, run)
     if is_finished or halted.is_set():
         files |= contents_of(result := result_of(spec, run), folder)

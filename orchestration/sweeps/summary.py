@@ -79,7 +79,8 @@ def _all_fronts(
     jobs: Sequence[dict[str, Any]], fronts: Sequence[np.ndarray], names: list[str]
 ) -> pa.Table:
     keys = dict.fromkeys(key for job in jobs for key in job if key not in ("output", "report"))
-    sizes, values = [len(front) for front in fronts], np.concatenate(fronts)
+    sizes = [len(front) for front in fronts]
+    values = np.concatenate(fronts)
     table = pa.table({key: _column([job.get(key) for job in jobs]) for key in keys})
     table = table.take(np.repeat(np.arange(len(jobs)), sizes))
     table = table.add_column(1, "solution", [np.concatenate(list(map(np.arange, sizes)))])

@@ -104,7 +104,8 @@ class Sweep:
         self.ended.add(number)
         self.reasons[reason] += 1
         if self.reasons[reason] <= _REPEATS:
-            folder, is_last = self.listing.jobs[number]["folder"], self.reasons[reason] == _REPEATS
+            folder = self.listing.jobs[number]["folder"]
+            is_last = self.reasons[reason] == _REPEATS
             more = "; further jobs that fail like this are only counted" * is_last
             say(f"job {folder} ({self.labels[number]}) failed: {reason}{more}")
 

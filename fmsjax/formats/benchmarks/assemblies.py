@@ -23,7 +23,8 @@ def has_arcs(table: Table) -> bool:
 
 def read_assemblies(table: Table, hints: Hints) -> Shop:
     """Each chain of operations without a fork is a job. Operations keep their numbers as labels."""
-    reader, (top, *rows) = reader_for(table, hints.decimal), table.rows
+    reader = reader_for(table, hints.decimal)
+    (top, *rows) = table.rows
     count, arcs, machines = (
         reader.whole(top, column, f"the number of {what}", int(what != "arcs"))
         for column, what in enumerate(("operations", "arcs", "machines"))
@@ -31,7 +32,8 @@ def read_assemblies(table: Table, hints: Hints) -> Shop:
     check_whole(machines, f"{table.place(top)}: the number of machines", 1, limits.MACHINES)
     if len(rows) != count + arcs:
         raise FmsjaxError(f"{table.place(top)}: {len(rows)} lines follow; expected {count + arcs}")
-    before, after = [set[int]() for _ in range(count)], [set[int]() for _ in range(count)]
+    before = [set[int]() for _ in range(count)]
+    after = [set[int]() for _ in range(count)]
     for row in rows[:arcs]:
         first, second = (reader.whole(row, column, "an operation") for column in range(2))
         if max(first, second) >= count:

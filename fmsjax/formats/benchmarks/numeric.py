@@ -146,7 +146,9 @@ def read_matrix(
 
 
 def shop_of(routes: Sequence[Route], machines: int, first: int = 1, families: bool = False) -> Shop:
-    plant, jobs, count = numbered_machines(machines), [], 0
+    plant = numbered_machines(machines)
+    jobs = []
+    count = 0
     for number, route in enumerate(routes, 1):
         operations = []
         for pairs in route:
@@ -180,7 +182,8 @@ def _pairs(reader: Reader, row: Row, machine: Callable[[Row, int], int]) -> Rout
 def _alternatives(
     reader: Reader, row: Row, machine: Callable[[Row, int], int], shared: bool = False
 ) -> Route:
-    route, at = [], 1
+    route = []
+    at = 1
     for _ in range(reader.whole(row, 0, "the number of operations", 1)):
         count = reader.whole(row, at, "an operation's number of machines", 1)
         stop = at + (count + 2 if shared else 2 * count + 1)
@@ -201,7 +204,8 @@ def _by_jobs(
     read_route: Callable[..., Route], firsts: tuple[int, ...], reader: Reader, routes: list[Route]
 ) -> Shop:
     """A line per job. Machines count from the first of `firsts` that fits."""
-    table, (top, *rows) = reader.table, reader.table.rows
+    table = reader.table
+    (top, *rows) = reader.table.rows
     jobs, machines = read_counts(reader, top)
     if len(top.cells) > (most := 2 if read_route is _pairs else 3):  # .fjs adds its flexibility
         raise table.fault(top, most, "a further value", "only the numbers of jobs and machines")
@@ -248,10 +252,12 @@ def _by_jobs(
 
 def _unwrapped(rows: list[Row], jobs: int) -> list[Row]:
     """Joins the lines of a job that runs over several, if each job then ends with a line."""
-    joined, lines = [], iter(rows)
+    joined = []
+    lines = iter(rows)
     try:
         for row in islice(lines, jobs):
-            cells, at = list(row.cells), 1
+            cells = list(row.cells)
+            at = 1
             for step in range(int(cells[0]), -1, -1):
                 while len(cells) < at + bool(step):
                     cells += next(lines).cells
@@ -282,7 +288,8 @@ def _job_dates(reader: Reader, rows: Sequence[Row], shop: Shop) -> Shop:
     blanked = [
         Row(row.number, ["0" if cell == "-1" else cell for cell in row.cells]) for row in rows
     ]
-    values, jobs = read_matrix(reader, blanked, len(shop.jobs), 4, "value"), []
+    values = read_matrix(reader, blanked, len(shop.jobs), 4, "value")
+    jobs = []
     for job, row, (release, due, _, weight) in zip(shop.jobs, rows, values, strict=True):
         given = {"release": release, "due": due, "weight": weight}
         cells = dict(zip(("release", "due", "early", "weight"), row.cells, strict=True))

@@ -100,7 +100,8 @@ class Form:
     @cached_property
     def rows(self) -> list[Row]:
         """Those below the header, but for repeats of it and for totals."""
-        table, top = self.table, self.top
+        table = self.table
+        top = self.top
         header = table.rows[self.position].cells
         rows = [
             r for r in table.rows[self.position :] if r.number > top.number and r.cells != header
@@ -227,7 +228,8 @@ class Form:
         return plain(sum((n * self.reading.factor(own) for n, own in amounts), Fraction()))
 
     def durations(self, role: str) -> list[Any]:
-        unit, label = self.unit(role), self.label(role)
+        unit = self.unit(role)
+        label = self.label(role)
         return self.values(role, lambda c: None if c in DASHES else self.duration(c, unit, label))
 
     def moments(self, role: str, ends_day: bool = False, beside: str = "") -> list[Any]:
@@ -313,8 +315,11 @@ class Form:
         return is_bare and bool(TOTALS.fullmatch(key_of(first)))
 
     def _check_headless(self, rows: Sequence[Row]) -> None:
-        table, top, warned = self.table, self.top, set()
-        width, nameless = top.filled()[-1] + 1, [c for c, v in enumerate(top.cells) if v is None]
+        table = self.table
+        top = self.top
+        warned = set()
+        width = top.filled()[-1] + 1
+        nameless = [c for c, v in enumerate(top.cells) if v is None]
         for row in rows:
             for column in (*nameless, *range(len(top.cells), len(row.cells))):
                 if row.at(column) is None or column in warned:
@@ -336,7 +341,8 @@ class Form:
         def by_days(cell: Any) -> datetime:
             return self.table.epoch + timedelta(seconds=round(number(cell) * DAY))
 
-        start, numeric = self.reading.hints.start, list(filter(is_number, cells))
+        start = self.reading.hints.start
+        numeric = list(filter(is_number, cells))
         for convert, least, most in ((by_digits, 19900101, 21000101), (by_days, 30000, 80000)):
             try:
                 fits = [c for c in numeric if least < number(c) < most and convert(c)]

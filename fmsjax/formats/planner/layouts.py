@@ -55,7 +55,8 @@ def entries_of(form: Form) -> list[Entry]:
 
 def machine_columns(form: Form) -> list[tuple[int | None, int]]:
     """In a wide table, the column that names a machine (None if the header does) and its time."""
-    used, top = {column for rivals in form.rivals.values() for _, column in rivals}, form.top
+    used = {column for rivals in form.rivals.values() for _, column in rivals}
+    top = form.top
     others = [column for column in top.filled() if column not in used]
     numbered = {(*words_of(re.sub(r"(\d+)", r" \1", str(top.cells[c]))),)[:2]: c for c in others}
     if pairs := [
@@ -145,7 +146,8 @@ def _times(form: Form) -> list[Any]:
         return "-" if cell in _NOT_HERE else form.duration(without_basis(cell), unit, label)
 
     check_clock_times(form)
-    label, usual = form.label("time"), form.unit("time")
+    label = form.label("time")
+    usual = form.unit("time")
     if "fixed_time" in form.columns and "unit" not in form.columns:  # one of the two will do
         running = form.values("time", lambda cell: time(cell, usual))
         for index, pair in enumerate(zip(running, form.durations("fixed_time"), strict=True)):
@@ -181,12 +183,14 @@ def _route(form: Form, cell: Any) -> list[tuple[int, str, float]]:
 
 
 def _by_columns(form: Form) -> list[Entry]:
-    pairs, choice = machine_columns(form), form.reading.choice("wide")
+    pairs = machine_columns(form)
+    choice = form.reading.choice("wide")
     are_alternatives = choice == "alternatives" or (not choice and "operation" in form.columns)
     modes = sum(len(row.cells) - row.cells.count(None) for row in form.rows)
     modes -= len(form.rows) * (len(form.top.cells) - len(pairs))
     check_size(form.table.name, 0 if are_alternatives else modes, modes)
-    labels, entries = [form.top.cells[column] for _, column in pairs], []
+    labels = [form.top.cells[column] for _, column in pairs]
+    entries = []
 
     def time_of(cell: Any, unit: int | None) -> float | None:
         return None if cell in _NOT_HERE else form.duration(cell, unit)

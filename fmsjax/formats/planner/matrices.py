@@ -25,7 +25,8 @@ def with_matrices_joined(reading: Reading, sheets: Sequence[Table]) -> Sequence[
     ]
     if not all(found):
         return sheets
-    machines, times = found[0][0], found[1][0]
+    machines = found[0][0]
+    times = found[1][0]
     others = [sheet for sheet in sheets if sheet is not machines and sheet is not times]
     return [_joined(reading, _labelled(machines), _labelled(times)), *others]
 

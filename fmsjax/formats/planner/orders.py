@@ -47,7 +47,8 @@ class _Columns(NamedTuple):
 
     def agreed(self, role: str, rows: Sequence[int], job: str) -> Any:
         """The one value that `rows` give, if any."""
-        column, first = self.values.get(role), None
+        column = self.values.get(role)
+        first = None
         for row in rows if column else ():
             assert column
             if column[row] is None:
@@ -77,7 +78,8 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
     owners = _filled(routings, "part") if key == "part" else _job_names(routings)
     if "operation" not in routings.columns and "time" in routings.columns:
         check_size(routings.table.name, len(owners))
-    steps, rows = steps_of(routings, plant, owners), dict[str, list[int]]()
+    steps = steps_of(routings, plant, owners)
+    rows = dict[str, list[int]]()
     for index, owner in enumerate(owners):
         rows.setdefault(owner, []).append(index)
     if "route" in routings.columns and (twice := [own for own in rows.values() if len(own) > 1]):
@@ -95,7 +97,8 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
         routings.table.source,
         *map(sum, zip(*(sizes[o] for o, _ in listed_jobs.values()), strict=True)),
     )
-    head, body = orders and _columns(orders), _columns(routings)
+    head = orders and _columns(orders)
+    body = _columns(routings)
     parts = (orders or routings).names("part")
     jobs = []
     for name, (owner, row) in listed_jobs.items():
@@ -149,8 +152,11 @@ def _job_names(form: Form) -> list[str]:
 
 def _join(orders: Form, key: str, owners: list[str]) -> dict[str, tuple[str, int]]:
     """Per job, whose routing it takes, and its row."""
-    names, known, lots = _job_names(orders), Names(owners), Counter[str]()
-    keys, jobs = orders.names("part", needed=True) if key == "part" else names, {}
+    names = _job_names(orders)
+    known = Names(owners)
+    lots = Counter[str]()
+    keys = orders.names("part", needed=True) if key == "part" else names
+    jobs = {}
     statuses = statuses_of(orders)
     finished = orders.reading.finished
     for index, (name, label) in enumerate(zip(names, keys, strict=True)):
@@ -329,14 +335,16 @@ def _job(
 
     operations: list[Operation] = []
     for step, own in zip(steps, quantities, strict=True):
-        quantity, lag = own or quantity, of_step("lag", step) or 0
+        quantity = own or quantity
+        lag = of_step("lag", step) or 0
         remarks = {
             k.removeprefix(OPERATION_NOTE): v
             for k, v in body.notes[step.index].items()
             if k not in notes
         }
         if not step.modes and operations:
-            before, then = operations[-1], " ".join([step.label or "", *remarks.values()]).strip()
+            before = operations[-1]
+            then = " ".join([step.label or "", *remarks.values()]).strip()
             remarks = {**(before.notes or {}), THEN_OUTSIDE: then or "yes"}
             operations[-1] = replace(before, lag=before.lag + step.outside + lag, notes=remarks)
         elif not step.modes:

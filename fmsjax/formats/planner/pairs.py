@@ -82,7 +82,8 @@ def read_pairs(
     has_owners = bool(owners) and bool(
         claims([corner], ("machine", "center"), reading.hints.columns)
     )
-    labels, pairs = _labels(reader, rows, left + has_owners, "a label"), []
+    labels = _labels(reader, rows, left + has_owners, "a label")
+    pairs = []
     words = words_of(rows[0].at(left + has_owners) or "")
     is_turned = "to" in words and "from" not in words[: words.index("to")] and "from" in words
     if is_turned:
@@ -155,10 +156,8 @@ def _without_remarks(table: Table) -> Table:
     ends = [
         next((c for c in reversed(row.filled()) if is_time(row.cells[c])), 0) for row in table.rows
     ]
-    rows, last = (
-        [row for row, end in zip(table.rows, ends, strict=True) if end],
-        max(ends, default=0),
-    )
+    rows = [row for row, end in zip(table.rows, ends, strict=True) if end]
+    last = max(ends, default=0)
     remarks = {c for row in rows for c in row.filled() if c > last and row.cells[c] not in _BLANKS}
     if not remarks or is_number(rows[-1].cells[rows[-1].filled()[0]]):
         return table
@@ -189,7 +188,8 @@ def _without_title(table: Table) -> Sequence[Row]:
 
 def _is_bare(rows: Sequence[Row]) -> bool:
     """Labels may be numbers too, but then the corner is empty or holds text."""
-    top, left = rows[0], min(row.filled()[0] for row in rows)
+    top = rows[0]
+    left = min(row.filled()[0] for row in rows)
     return is_number(top.at(left)) and all(is_number(row.at(left)) for row in rows[1:2])
 
 

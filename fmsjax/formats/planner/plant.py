@@ -136,7 +136,8 @@ def _form(
 
 
 def _distinct(form: Form, role: str, kind: str) -> list[str]:
-    names, seen = form.names(role, kind, needed=True), dict[str, int]()
+    names = form.names(role, kind, needed=True)
+    seen = dict[str, int]()
     for index, name in enumerate(names):
         if seen.setdefault(name, index) != index:
             raise form.fault(index, role, f"each {kind} once", kind)
@@ -156,7 +157,8 @@ def _read_resources(plant: Plant, form: Form) -> None:
 
 
 def _read_machines(plant: Plant, form: Form) -> None:
-    role, centers = form.first(*_MACHINES[:3]) or "", form.reading.centers
+    role = form.first(*_MACHINES[:3]) or ""
+    centers = form.reading.centers
     if role == "machine":
         form.rivals.pop("name", None)  # beside a machine's number, that only describes it
     names = _distinct(form, role, "machine")
@@ -172,12 +174,14 @@ def _read_machines(plant: Plant, form: Form) -> None:
             f"{form.table.name} has more than the limit of {limits.MACHINES:,} machines"
         )
     for index, needs in enumerate(zip(*needs_of(form, plant), strict=True)):
-        name, count = names[index], counts[index] or 1
+        name = names[index]
+        count = counts[index] or 1
         members = [name] if count == 1 else [f"{name} {n}" for n in range(1, count + 1)]
         fields = {key: own[index] for key, own in values.items() if own[index] is not None}
         for member in members:
             plant.machines[member] = Machine(member, **fields)
-            plant.needs[member], plant.shifts["machine", member] = needs, (form, index)
+            plant.needs[member] = needs
+            plant.shifts["machine", member] = (form, index)
         for center in {*(groups[index] or ()), *[name] * (count > 1)}:
             centers.setdefault(center, []).extend(members)
     form.announce()

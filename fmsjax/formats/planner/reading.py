@@ -85,7 +85,8 @@ class Names:
     """Finds a name that another table spells in another case, with other signs, or with an M."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self.names, self.alike = dict.fromkeys(names), dict[str, list[str]]()
+        self.names = dict.fromkeys(names)
+        self.alike = dict[str, list[str]]()
         for name in self.names:
             self.alike.setdefault(_loose(name), []).append(name)
 

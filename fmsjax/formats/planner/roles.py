@@ -115,7 +115,8 @@ _QUALIFIERS = {*SECONDS, *PER_LOT, *PER_UNIT, "per", "in", "kw", "km", "ft"}
 @lru_cache(maxsize=4096)
 def _meanings(label: str) -> dict[str, int]:
     """Each role that the label may name, with a rank: the lower, the better."""
-    words, keys = words_of(label.partition("(")[0].partition("[")[0]), [key_of(label)]
+    words = words_of(label.partition("(")[0].partition("[")[0])
+    keys = [key_of(label)]
     ignored = _QUALIFIERS | _NUMBERING
     if pieces_in(label):
         ignored |= {*filter(str.isdecimal, words), "dozen", "hundred", "thousand"}

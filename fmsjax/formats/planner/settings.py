@@ -19,7 +19,8 @@ _NAMES = {key_of(name): name for name in (*_OWN, *hints.NAMES) if name not in hi
 
 def read_settings(table: Table, given: hints.Hints) -> dict[str, Any]:
     """Rows of a name and a value. A third column may hold remarks."""
-    reader, settings = reader_for(table, given.decimal, given.dates), dict[str, Any]()
+    reader = reader_for(table, given.decimal, given.dates)
+    settings = dict[str, Any]()
     left = min(row.filled()[0] for row in table.rows)
     is_headed = any(key_of(row.at(left + 1)) == "value" for row in table.rows[:5])
     for row in table.rows:

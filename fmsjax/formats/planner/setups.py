@@ -85,7 +85,9 @@ def _for_members(times: _Times, reading: Reading) -> _Times:
 def _rules(
     given: Pairs, machines: Names, families: Names, machine: str | None
 ) -> dict[str | None, _Times]:
-    table, unit, rules = given.form.table, given.unit("setups"), dict[str | None, _Times]()
+    table = given.form.table
+    unit = given.unit("setups")
+    rules = dict[str | None, _Times]()
     targets = {pair.destination for pair in given.pairs}
 
     @cache
@@ -101,7 +103,8 @@ def _rules(
         return _WILD if key_of(label) in _ANY else label
 
     for pair in given.pairs:
-        label, cell = pair.owner or machine, pair.row.at(pair.column)
+        label = pair.owner or machine
+        cell = pair.row.at(pair.column)
         if (
             (owner := label and machines.find(label)) is None
             and label
@@ -148,7 +151,8 @@ def _with(machine: Machine, layers: list[_Times], met: set[str], is_lean: bool) 
                 keys = keys[: 1 if before == after else 2 if before is None else 4]
                 yield from [(before, after, times[key]) for key in keys if key in times][:1]
 
-    first, setup = dict(machine.first_setup), {key: dict(row) for key, row in machine.setup.items()}
+    first = dict(machine.first_setup)
+    setup = {key: dict(row) for key, row in machine.setup.items()}
     for before, after, time in (cell for times in layers for cell in cells(times)):
         (first if before is None else setup.setdefault(before, {}))[after] = time
     return replace(machine, first_setup=first, setup=setup)
@@ -158,7 +162,8 @@ def _warn_of_gaps(
     table: Table, rules: dict[str | None, _Times], families: list[str], used: set[str]
 ) -> None:
     keys = {key for times in rules.values() for key in times}
-    listed, known = {name for key in keys for name in key}, {None, _WILD, *families}
+    listed = {name for key in keys for name in key}
+    known = {None, _WILD, *families}
     if keys and not any(known.issuperset(key) for key in keys):
         warn(f"{table.name}: no operation has one of these families, so no setup applies")
     elif (lacking := used - listed) and _WILD not in listed and keys and not table.verbatim:

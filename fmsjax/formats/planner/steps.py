@@ -147,11 +147,9 @@ def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[
     shared = shared_steps(form, owners, entries, places)
     statuses = statuses_of(form)
     keys = form.values("operation", lambda cell: _key(form, cell), needed=True)
-    costs, setups, is_outside = (
-        form.numbers("cost"),
-        form.durations("setup"),
-        form.values("outside", to_truth),
-    )
+    costs = form.numbers("cost")
+    setups = form.durations("setup")
+    is_outside = form.values("outside", to_truth)
     needs, setup_needs = needs_of(form, plant)
     routes: dict[str, dict[Any, Step]] = {owner: {} for owner in owners}
     cancelled = []
@@ -262,7 +260,8 @@ def _in_order(route: dict[Any, Step]) -> list[Step]:
 def _places(form: Form, plant: Plant, entries: Sequence[Entry]) -> dict[str, list[str]]:
     """The machines that each machine cell stands for. An outside process has none."""
     first = {entry.machine: entry.row for entry in reversed(entries)}
-    centers, choice = form.reading.centers, form.reading.choice("machine_lists")
+    centers = form.reading.centers
+    choice = form.reading.choice("machine_lists")
     is_plural = key_of(form.label("machine")).endswith("machines") and not plant.machines
     known = Names([*plant.machines, *centers] if plant.machines else first)
 
@@ -313,11 +312,9 @@ def _places(form: Form, plant: Plant, entries: Sequence[Entry]) -> dict[str, lis
 
 def _settle_alternatives(form: Form, steps: Sequence[Step]) -> None:
     """Rows of one step are alternatives, unless they show that they are something else."""
-    names, choice, zeros = (
-        form.values("step_name", lambda c: key_of(c) or c),
-        form.reading.choice("zero"),
-        [],
-    )
+    names = form.values("step_name", lambda c: key_of(c) or c)
+    choice = form.reading.choice("zero")
+    zeros = []
     for step in steps:
         seen: dict[Any, int] = {}
         for mode, row in zip(step.modes, step.rows, strict=True):

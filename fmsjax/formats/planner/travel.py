@@ -82,7 +82,8 @@ def _places(given: Pairs, machines: list[str], reading: Reading) -> dict[str, li
     labels = list(
         dict.fromkeys(n for pair in given.pairs for n in (pair.destination, pair.origin) if n)
     )
-    known, others = Names([*machines, *reading.centers]), dict[str, str]()
+    known = Names([*machines, *reading.centers])
+    others = dict[str, str]()
     counted = [*map(str, range(len(labels)))]
     is_counted = sorted(labels) == sorted(counted) and len(labels) == len(machines) + 1
     if is_counted and not all(map(known.find, counted[1:])):  # as pandas numbers its labels
@@ -115,7 +116,8 @@ def _home(given: Pairs, others: list[str], named: str | None) -> str | None:
 
 def _speed(given: Pairs, reading: Reading) -> Fraction | None:
     """For a table of distances, the distance per time unit."""
-    words, speed = words_of(re.sub(r"(?i)\bm\b(?![)\]])", "", given.caption)), reading.hints.speed
+    words = words_of(re.sub(r"(?i)\bm\b(?![)\]])", "", given.caption))
+    speed = reading.hints.speed
     metres = next((_METRES[word] for word in words if word in _METRES), None)
     is_timed = "layout" in reading.hints.units or {"time", "times", "minutes", "min"} & {*words}
     if speed is None and (metres or {"distance", "distances"} & {*words}) and not is_timed:

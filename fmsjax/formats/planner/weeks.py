@@ -56,7 +56,8 @@ def week_of(text: str) -> Spans:
 def days_of(first: str, last: str | None = None) -> list[int]:
     if first in _GROUPS and not last:
         return list(_GROUPS[first])
-    start, end = _day(first), _day(last or first)
+    start = _day(first)
+    end = _day(last or first)
     return [(start + step) % 7 for step in range((end - start) % 7 + 1)]
 
 
@@ -122,7 +123,8 @@ def _hours(token: re.Match[str]) -> tuple[int, int]:
             raise CellError(_EXPECTED)
         return total
 
-    start, end = minutes(*token.group(1, 2, 3)), minutes(*token.group(4, 5, 6))
+    start = minutes(*token.group(1, 2, 3))
+    end = minutes(*token.group(4, 5, 6))
     end += end % 60 == 59  # as ERPs write the end of an hour
     if end < start <= 12 * 60 and end and not (token[6] or token[4].startswith("0")):
         raise CellError(

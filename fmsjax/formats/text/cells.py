@@ -46,10 +46,13 @@ def habits_of(
     cells: Iterable[Any], decimal: str | None, dates: str | None, european: bool
 ) -> Habits:
     """`european` files, those with semicolons, may well write a thousand as 1.000."""
-    marks, groups, orders = set(), set(), set()
+    marks = set()
+    groups = set()
+    orders = set()
     for text in map(_normal, {c for c in cells if isinstance(c, str) and not c.isdecimal()}):
         if found := _DATE.fullmatch(text):
-            one, other = found[1], found[3]
+            one = found[1]
+            other = found[3]
             if one.isdecimal() and other.isdecimal() and len(one) < 3:
                 orders |= {"dmy"} if int(one) > 12 else {"mdy"} if int(other) > 12 else set()
         elif _EITHER.fullmatch(text):
@@ -60,7 +63,8 @@ def habits_of(
         elif _PLAIN.fullmatch(text.replace(",", ".")):
             marks |= set(text) & set(".,")
     if decimal:
-        marks, groups = {decimal}, set(".,") - {decimal}
+        marks = {decimal}
+        groups = set(".,") - {decimal}
 
     def meaning(mark: str, usual: bool) -> str | None:
         if (mark in marks) != (mark in groups):
@@ -109,9 +113,12 @@ def to_date(cell: Any, habits: Habits) -> datetime | None:
     one, separator, other, last, hour, minute, second, half = found.groups()
     try:
         if len(one) == 4 and one.isdecimal():
-            year, month, day = one, other, last
+            year = one
+            month = other
+            day = last
         elif len(last) == 4 or (len(last) == 2 and not (one + other).isdecimal()):
-            year, (day, month) = last, _day_and_month(one, other, separator, habits)
+            year = last
+            (day, month) = _day_and_month(one, other, separator, habits)
         else:
             raise CellError("a date with a four-digit year, like 2026-03-04")
         number = int(month) if month.isdecimal() else _MONTHS.index(month[:3].lower()) + 1
@@ -165,7 +172,8 @@ def _parse_number(text: str, habits: Habits) -> float | None:
     text = _normal(text)
     if either := _EITHER.fullmatch(text):
         meaning = habits.comma if either[1] == "," else habits.point
-        decimal, thousands = text.replace(",", "."), text.replace(either[1], "")
+        decimal = text.replace(",", ".")
+        thousands = text.replace(either[1], "")
         if meaning is None:
             raise CellError(
                 f"one reading, but it is ambiguous: {thousands} or the fraction {decimal}; "

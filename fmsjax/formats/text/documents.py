@@ -55,7 +55,8 @@ def parse_yaml(text: str, source: str) -> Any:
 
 def located(error: ShopError, text: str, source: str) -> FmsjaxError:
     """The error with the line of the deepest part of its path that the document has."""
-    line, wanted = None, error.path
+    line = None
+    wanted = error.path
     if len(text) < 2**23:  # above that, finding the line would delay the message by seconds
         depth = -1
         try:
@@ -64,7 +65,8 @@ def located(error: ShopError, text: str, source: str) -> FmsjaxError:
                     line = number  # the short form of an operation
                     break
                 if path == wanted[: len(path)] and len(path) > depth:
-                    line, depth = number, len(path)
+                    line = number
+                    depth = len(path)
                 elif path[:depth] != wanted[:depth]:
                     break
         except (yaml.YAMLError, ValueError):
@@ -98,16 +100,20 @@ def _places(text: str) -> Iterator[tuple[Path, int]]:
 
 def _build(text: str, source: str) -> Any:
     """Builds from the parser's events, so that limits hold before anything is expanded."""
-    stack, line = [_Open([], None, 0)], 1
+    stack = [_Open([], None, 0)]
+    line = 1
     anchors: dict[str, tuple[Any, int]] = {}
     nodes = aliased = 0
     try:
         for event in _events(text):
-            line, kind = event.start_mark.line + 1, type(event)
+            line = event.start_mark.line + 1
+            kind = type(event)
             value: Any
             if kind is yaml.ScalarEvent:
                 value = event.value if event.style else _plain(event.value)
-                anchor, size, nodes = event.anchor, 1, nodes + 1
+                anchor = event.anchor
+                size = 1
+                nodes = nodes + 1
             elif kind in (yaml.MappingStartEvent, yaml.SequenceStartEvent):
                 if len(stack) > limits.NESTING:
                     raise ValueError(_TOO_DEEP)
@@ -118,14 +124,18 @@ def _build(text: str, source: str) -> Any:
                 continue
             elif kind in (yaml.MappingEndEvent, yaml.SequenceEndEvent):
                 done = stack.pop()
-                value, anchor, size = _merged(done.value), done.anchor, nodes - done.nodes_before
+                value = _merged(done.value)
+                anchor = done.anchor
+                size = nodes - done.nodes_before
             elif kind is yaml.AliasEvent:
                 if event.anchor not in anchors:
                     raise ValueError(
                         f"alias {shown(event.anchor)} has no finished anchor before it"
                     )
-                (value, size), anchor = anchors[event.anchor], None
-                nodes, aliased = nodes + size, aliased + size
+                (value, size) = anchors[event.anchor]
+                anchor = None
+                nodes = nodes + size
+                aliased = aliased + size
                 if aliased > limits.ALIAS_NODES:
                     raise ValueError(
                         f"aliases expand past the limit of {limits.ALIAS_NODES:,} values"
@@ -138,10 +148,8 @@ def _build(text: str, source: str) -> Any:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "")
-        line, problem = (
-            mark.line + 1 if mark else line,
-            _TOO_DEEP if "nesting" in problem else problem,
-        )
+        line = mark.line + 1 if mark else line
+        problem = _TOO_DEEP if "nesting" in problem else problem
         raise FmsjaxError(f"{source}, line {line}: not valid YAML: {problem}") from None
     except ValueError as error:
         raise FmsjaxError(f"{source}, line {line}: {error}") from None
@@ -159,7 +167,8 @@ def _add(parent: _Open, value: Any) -> None:
     if isinstance(parent.value, list):
         parent.value.append(value)
     elif parent.key is not _NO_KEY:
-        parent.value[parent.key], parent.key = value, _NO_KEY
+        parent.value[parent.key] = value
+        parent.key = _NO_KEY
     elif not isinstance(value, str):
         raise ValueError(f"a key is {shown(value)}; expected text")
     elif value in parent.value:

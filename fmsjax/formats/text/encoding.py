@@ -62,7 +62,8 @@ def _marked(data: bytes) -> str | None:
 
 def _unmarked(data: bytes, source: str) -> str:
     head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if abs(even - odd) > len(head) // 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     if b"\0" in head:

@@ -45,7 +45,8 @@ def select_one(names: Sequence[str], select: str | int | None, source: str) -> i
     """Which of a file's instances is meant, by name or by number from 1."""
     if select is None and len(names) == 1:
         return 0
-    folded, wanted = [name.casefold() for name in names], str(select).casefold()
+    folded = [name.casefold() for name in names]
+    wanted = str(select).casefold()
     if select is not None and wanted in folded:
         return folded.index(wanted)
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):

@@ -8,7 +8,9 @@ from typing import Any
 
 from fmsjax.errors import FmsjaxError
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 2**20, 2**14, 2**15 - 1  # the file format's own
+_MOST_ROWS = 2**20
+_MOST_COLUMNS = 2**14
+_MOST_CHARACTERS = 2**15 - 1  # the file format's own
 _MOST_BREAKS = 1023
 _DATES = "ddd yyyy-mm-dd hh:mm"
 _MARGIN = 0.4  # inches
@@ -38,7 +40,8 @@ def write_sheets(
         if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS or longest > _MOST_CHARACTERS:
             raise FmsjaxError(f"the sheet {title} is too large for .xlsx; write JSON instead")
     book = Workbook(write_only=True)
-    book.properties.category, book.properties.creator = mark, "fmsjax"
+    book.properties.category = mark
+    book.properties.creator = "fmsjax"
 
     def cell(sheet: Any, value: Any, bold: bool) -> Any:
         if isinstance(value, float) and float(f"{value:.16g}") != value:
@@ -64,7 +67,8 @@ def write_sheets(
         for column, header in enumerate(rows[0]):
             look = sheet.column_dimensions[get_column_letter(column + 1)]
             widest = max(_width(row[column]) for row in rows[:200] if column < len(row))
-            look.width, look.hidden = min(max(widest + 3, 6), 60), header in hidden
+            look.width = min(max(widest + 3, 6), 60)
+            look.hidden = header in hidden
         for index, row in enumerate(rows):
             sheet.append([cell(sheet, value, index == 0) for value in row])
     book.save(stream := io.BytesIO())

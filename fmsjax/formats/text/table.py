@@ -95,7 +95,8 @@ def from_text(text: str, source: str, known: Known = lambda _: 0) -> Table:
     if text.count("\n") > limits.MODES + 1:
         raise FmsjaxError(f"{source} has more than the limit of {limits.MODES:,} rows")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    rows = []
+    line = 1
     try:
         for cells in reader:
             if reader.line_num > line and _swallows_rows(cells, delimiter):

@@ -9,7 +9,9 @@ from typing import Any
 from fmsjax.formats.text.cells import CellError, Habits, is_number, to_number
 from fmsjax.shop.ticks import exact
 
-MINUTE, HOUR, DAY = 60, 3600, 86400
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
 _WORDS = {
     1: "s sec secs second seconds sek sekunden",
     MINUTE: "min m mins minute minutes minuten minutos",

@@ -65,7 +65,9 @@ def xlsx_sheets(archive: zipfile.ZipFile, data: bytes, source: str) -> list[Tabl
     epoch = _EPOCH_1904 if re.search(rb'date1904="(1|true)"', workbook) else Table.epoch
     styles = styles_of(archive.read(_STYLES) if _STYLES in archive.namelist() else b"")
     facts: dict[str, dict[str, Any]] = {}
-    scans, cut, cells = {}, {}, 0
+    scans = {}
+    cut = {}
+    cells = 0
     for title, part, is_hidden in _parts(archive):
         xml = archive.read(part)
         if (cells := cells + xml.count(b"</c>")) > limits.TABLE_CELLS:
@@ -187,7 +189,8 @@ def rows_of(values: list[list[Any]], scan: Scan, verbatim: bool) -> list[Row]:
     for number, line in zip(scan.rows or range(1, len(values) + 1), values, strict=False):
         cells = [None if value == "" else clean(value) for value in line]
         if scan.columns:
-            pairs, cells = zip(scan.columns, cells, strict=False), []
+            pairs = zip(scan.columns, cells, strict=False)
+            cells = []
             for column, cell in pairs:
                 cells += [] if cell is None else [*[None] * (column - len(cells)), cell]
         if date in map(type, cells):

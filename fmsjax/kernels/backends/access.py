@@ -83,5 +83,6 @@ def _store_in_rows(backend: Backend, memory: Array, writes: Sequence[Write]) -> 
 def _position(table: Array, index: Int) -> jax.Array:
     """XLA clamps every index, which costs more than the load itself. An unsigned index halves
     that cost, and a mask on a table of 2**n entries lets LLVM drop the clamp."""
-    position, last = lax.convert_element_type(index, np.uint32), len(table) - 1
+    position = lax.convert_element_type(index, np.uint32)
+    last = len(table) - 1
     return position if last & (last + 1) else lax.bitwise_and(position, np.uint32(last))

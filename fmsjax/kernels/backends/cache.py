@@ -220,7 +220,8 @@ _answers: dict[str, Any] = {}
 
 
 def _entry(signature: str, backend: Backend, suffix: str = XLA_SUFFIX) -> Path | None:
-    folder, text = cache_folder(), signature + backend.devices[0].device_kind + _build()
+    folder = cache_folder()
+    text = signature + backend.devices[0].device_kind + _build()
     return folder and folder / f"{hashlib.sha256(text.encode()).hexdigest()}{suffix}"
 
 

@@ -39,7 +39,8 @@ def as_native_routine(
 
     def call(*arguments: Arguments.args, **_: Arguments.kwargs) -> Value:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        values, count = [*traced.consts, *jax.tree.leaves(arguments)], len(traced.consts)
+        values = [*traced.consts, *jax.tree.leaves(arguments)]
+        count = len(traced.consts)
         operands = {n: v for n, v in enumerate(values) if isinstance(v, jax.core.Tracer) and v.size}
         constants = [v if np.size(v) else np.zeros(v.shape, v.dtype) for v in values]
 

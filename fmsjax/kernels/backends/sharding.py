@@ -15,7 +15,8 @@ from fmsjax.kernels.types import Array
 
 Value = TypeVar("Value")
 _AXIS = "devices"
-COPIED, SHARED = PartitionSpec(), PartitionSpec(_AXIS)  # in full, or a share of the first axis
+COPIED = PartitionSpec()
+SHARED = PartitionSpec(_AXIS)  # in full, or a share of the first axis
 
 
 def sharding(backend: Backend, spec: PartitionSpec) -> NamedSharding:

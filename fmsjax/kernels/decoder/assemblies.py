@@ -24,7 +24,8 @@ def in_linked_order(shop: ShopArrays, genes: Array) -> Array:
     """(tasks,) genes in an order that respects the shop's links, by a counting sort."""
     if (links := shop.floor.links) is None:
         return genes
-    tasks, size = shop.count.tasks, len(genes)
+    tasks = shop.count.tasks
+    size = len(genes)
 
     def note(position: Array, positions: Array) -> Array:
         return put(positions, take(own_tasks, position), position)
@@ -33,7 +34,8 @@ def in_linked_order(shop: ShopArrays, genes: Array) -> Array:
         return put(keys, take(links.ranked, rank), 0)
 
     def put_off(link: Array, keys: Array) -> Array:
-        earlier, later = take(links.earlier, link), take(links.later, link)
+        earlier = take(links.earlier, link)
+        later = take(links.later, link)
         return put(keys, later, jnp.maximum(take(keys, earlier), take(keys, later)))
 
     def count(task: Array, counts: Array) -> Array:

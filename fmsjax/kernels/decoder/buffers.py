@@ -16,7 +16,8 @@ from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState, cell, ti
 from fmsjax.kernels.decoder.vehicles import Trip, drive, plan_trip
 from fmsjax.kernels.types import Array
 
-_OWNED, _ABSENT = 2**49, 2**50  # above every time
+_OWNED = 2**49
+_ABSENT = 2**50  # above every time
 
 
 def clear_machine(
@@ -30,7 +31,9 @@ def clear_machine(
 
     All arrays are (lanes,), here and below.
     """
-    shop, blocks, memory = decoder.shop, decoder.blocks, state.memory
+    shop = decoder.shop
+    blocks = decoder.blocks
+    memory = state.memory
     shape = shop.shape
     capacity = take(shop.output_capacity, machine)
     table = _machine_place(shop, machine)
@@ -89,7 +92,8 @@ def hand_over(
 
     A part that blocks its machine takes no place.
     """
-    shop, blocks = decoder.shop, decoder.blocks
+    shop = decoder.shop
+    blocks = decoder.blocks
     place = load(memory, blocks.job_place + job)
     had_place = place != NOBODY
     time_row = jnp.where(had_place, blocks.output_time + place, blocks.spare)
@@ -127,7 +131,8 @@ def note_arrival(
     decoder: Decoder, memory: Array, machine: Array, arrived: Array, start: Array
 ) -> list[Write]:
     """Notes `start` in the input place of a part that `arrived`, and moves on to the next place."""
-    shop, blocks = decoder.shop, decoder.blocks
+    shop = decoder.shop
+    blocks = decoder.blocks
     turn = load(memory, blocks.arrivals + machine) + 1
     turn = jnp.where(turn < take(shop.input_capacity, machine), turn, 0)
     return [
@@ -137,7 +142,8 @@ def note_arrival(
 
 
 def _input_place(decoder: Decoder, memory: Array, machine: Array) -> Array:
-    blocks, places = decoder.blocks, decoder.shop.shape.input_places or 0
+    blocks = decoder.blocks
+    places = decoder.shop.shape.input_places or 0
     return blocks.input_free + machine * places + load(memory, blocks.arrivals + machine)
 
 
@@ -148,7 +154,8 @@ def _machine_place(shop: ShopArrays, machine: Array) -> Array:
 
 def _best_place(decoder: Decoder, memory: Array, machine: Array, capacity: Array) -> Array:
     """The place that is free first, else the oldest part's, else the machine itself."""
-    shop, blocks = decoder.shop, decoder.blocks
+    shop = decoder.shop
+    blocks = decoder.blocks
     places = shop.shape.output_places or 0
     table = _machine_place(shop, machine)
     number = iota(places)[:, None]

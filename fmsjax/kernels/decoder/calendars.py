@@ -52,7 +52,8 @@ def open_until(decoder: Decoder, machine: Array, time: Array) -> Array:
     """How long `machine` has been open by `time`."""
     if (tables := decoder.shop.floor.calendars) is None:
         return time
-    periods, hours = _periods(tables, time), take(tables.machine_hours, machine)
+    periods = _periods(tables, time)
+    hours = take(tables.machine_hours, machine)
     time -= periods * tables.period
     stretch = _find(decoder, tables.by_time, tables.end, hours, time)
     within = jnp.maximum(time, take(tables.begin, stretch)) - take(tables.closed, stretch)

@@ -13,7 +13,8 @@ from fmsjax.kernels.types import Array
 
 def note_task(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Write:
     """Moves the job on to its next task. After a wrong gene, no task is ever its next."""
-    shop, row = decoder.shop, decoder.blocks.next_task + job
+    shop = decoder.shop
+    row = decoder.blocks.next_task + job
     task = task_of(shop, gene)
     exists = (gene >> VEHICLE_BITS).astype(np.uint32) < jnp.uint32(shop.count.rows)
     exists &= vehicle_of(gene) < FIRST_VEHICLE + shop.count.vehicles
@@ -22,7 +23,8 @@ def note_task(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Write
 
 def is_valid(decoder: Decoder, state: DecoderState) -> Array:
     """Per lane, whether every job got to its end."""
-    shop, table = decoder.shop, state.memory.reshape(decoder.blocks.total, -1)
+    shop = decoder.shop
+    table = state.memory.reshape(decoder.blocks.total, -1)
 
     if decoder.backend.wide:
         upcoming = table[decoder.blocks.next_task :][: shop.shape.jobs]

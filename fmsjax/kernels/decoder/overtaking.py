@@ -60,7 +60,8 @@ def _split(shop: ShopArrays, genes: Array) -> tuple[Array, Array]:
     def add(position: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         events, count = carry
         gene = take(genes, position)
-        lead, job = lead_of(shop, gene), job_of(shop, gene)
+        lead = lead_of(shop, gene)
+        job = job_of(shop, gene)
 
         def may_pass(place: Array) -> Array:
             is_other = job_of(shop, take(events, jnp.maximum(place - 1, 0))) != job

@@ -31,7 +31,8 @@ def hold(
     """`units` with the row's needs held from `start` to `end`, and in order again."""
 
     def after(units: Array, unit: Array, first: Int, stop: Int, amount: Int) -> Array:
-        own, above = take(units, unit), take(units, unit + 1)
+        own = take(units, unit)
+        above = take(units, unit + 1)
         if demand.amounts is not None:
             above = load(units, jnp.minimum(unit + amount, stop))
         changes = (unit >= first) & (unit < stop) & (above > start)

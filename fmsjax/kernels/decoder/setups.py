@@ -13,7 +13,8 @@ def setup_time(
 ) -> Array:
     """Per lane, the ticks that `machine` needs before `gene`."""
     shop = decoder.shop
-    row, setup = row_of(shop, gene), jnp.zeros(gene.shape, shop.shape.clock)
+    row = row_of(shop, gene)
+    setup = jnp.zeros(gene.shape, shop.shape.clock)
     if shop.shape.setups:
         after = load(memory, decoder.blocks.last_setup + machine)
         setup = take(shop.setups.times, after + take(shop.setups.column, row))

@@ -95,7 +95,9 @@ class Decoder:
     @property
     def blocks(self) -> Blocks:
         shape = self.shop.shape
-        stations, inputs, outputs = shape.stations, shape.input_places, shape.output_places
+        stations = shape.stations
+        inputs = shape.input_places
+        outputs = shape.output_places
         output_places = stations * (outputs + 1) if outputs else 0
         rules = self.shop.floor.rules
         has_blocking = rules.blocks is not None
@@ -140,8 +142,11 @@ def station_of(shape: Shape, cell: Array) -> Array:
 
 def initial_state(decoder: Decoder, lanes: int) -> DecoderState:
     """Every part and vehicle at load/unload and every machine free, or what kept work leaves."""
-    shop, blocks = decoder.shop, decoder.blocks
-    shape, home, start = shop.shape, shop.count.machines, shop.floor.start
+    shop = decoder.shop
+    blocks = decoder.blocks
+    shape = shop.shape
+    home = shop.count.machines
+    start = shop.floor.start
     given = {
         "jobs": cell(shape, shop.jobs.release, home),
         "next_task": shop.first_task,

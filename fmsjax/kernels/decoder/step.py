@@ -57,8 +57,11 @@ def preview(
 
     `gene` may have axes before the lanes, for weighing several genes at once.
     """
-    shop, memory = decoder.shop, state.memory
-    shape, floor, row = shop.shape, shop.floor, row_of(shop, gene)
+    shop = decoder.shop
+    memory = state.memory
+    shape = shop.shape
+    floor = shop.floor
+    row = row_of(shop, gene)
     job, machine = route_of(shop, gene)
     request = request or request_of(decoder, gene)
     setup = setup_time(decoder, memory, gene, machine, request.lot_setup)
@@ -81,7 +84,8 @@ def preview(
             jnp.where(is_trip_only(gene), 0, time) for time in (setup, set_up, duration)
         )
 
-    part, trip = read(memory, job), None
+    part = read(memory, job)
+    trip = None
     arrival = awaited_until(decoder, memory, gene, job, time_of(shape, part))
     if shape.vehicles:
         origin = station_of(shape, part)
@@ -123,7 +127,8 @@ def place(
     decoder: Decoder, state: DecoderState, gene: Array, request: Request | None = None
 ) -> tuple[DecoderState, Placement]:
     """The state after a (lanes,) gene, and what became of the gene."""
-    shop, shape = decoder.shop, decoder.shop.shape
+    shop = decoder.shop
+    shape = decoder.shop.shape
     request = request or request_of(decoder, gene)
     clear = eviction = None
     if shape.output_places:
@@ -234,9 +239,15 @@ def _fit(
 
 
 def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
-    shop, blocks = decoder.shop, decoder.blocks
-    shape, floor, (gene, job, machine) = shop.shape, shop.floor, placed[:3]
-    start, end, trip, row = placed.start, placed.end, placed.trip, row_of(shop, gene)
+    shop = decoder.shop
+    blocks = decoder.blocks
+    shape = shop.shape
+    floor = shop.floor
+    (gene, job, machine) = placed[:3]
+    start = placed.start
+    end = placed.end
+    trip = placed.trip
+    row = row_of(shop, gene)
     writes = [(blocks.machine_end + machine, end)]
     if decoder.loads:
         own = blocks.machine_load + machine

@@ -16,8 +16,10 @@ from fmsjax.kernels.types import Array
 
 
 def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Array:
-    shop, trip = decoder.shop, placed.trip
-    row, is_trip = row_of(shop, placed.gene), is_trip_only(placed.gene)
+    shop = decoder.shop
+    trip = placed.trip
+    row = row_of(shop, placed.gene)
+    is_trip = is_trip_only(placed.gene)
     match total:
         case "work":
             return placed.duration
@@ -44,7 +46,8 @@ def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Ar
             return excess.astype(np.float64)
         case "shift" | "moves":
             assert shop.previous
-            moves, start = take(shop.previous.moves, row), take(shop.previous.start, row)
+            moves = take(shop.previous.moves, row)
+            start = take(shop.previous.start, row)
             change = moves if total == "moves" else jnp.abs(placed.start - start)
             return jnp.where(is_trip | (moves < 0), 0, change).astype(np.float64)
         case _:
@@ -58,7 +61,8 @@ def note_mark(decoder: Decoder, placed: Placement) -> Write:
 
 
 def _energy(decoder: Decoder, memory: Array, placed: Placement) -> Array:
-    power, machine = decoder.shop.power, placed.machine
+    power = decoder.shop.power
+    machine = placed.machine
     assert power is not None
     row, mark = note_mark(decoder, placed)
     since = load(memory, row)

@@ -80,7 +80,8 @@ def _choose(
     decoder: Decoder, fleet: Array, choice: Array, origin: Array, ready: Array
 ) -> tuple[Array, Array, Array]:
     """The vehicle with the least offer, its cell, and its empty leg."""
-    shop, shape = decoder.shop, decoder.shop.shape
+    shop = decoder.shop
+    shape = decoder.shop.shape
     bits = (len(fleet) - 1).bit_length()
 
     def empty_leg(parked: Array) -> Array:

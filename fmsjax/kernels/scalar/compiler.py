@@ -72,7 +72,8 @@ def _optimise_only(entry_point: str) -> None:
 def _remember_call_types() -> None:
     """Numba would try every form of an operator again, wherever it stands."""
     function = import_module("numba.core.types.functions").BaseFunction
-    resolve, known = function.get_call_type, {}
+    resolve = function.get_call_type
+    known = {}
 
     def remembered(self: Any, context: Any, arguments: Any, keywords: Any) -> Any:
         if (key := (self, tuple(arguments), tuple(dict(keywords).items()))) not in known:

@@ -171,7 +171,11 @@ def _floor(
     """Also returns `Shape.calendar_steps`."""
     columns = (times.lot_setup, times.lag, times.earliest)
     lot_setup, lag, release = (padded(c, rows, shape.clock) if c.any() else None for c in columns)
-    units, calendars, steps, setup, work = None, None, 0, Demand(), Demand()
+    units = None
+    calendars = None
+    steps = 0
+    setup = Demand()
+    work = Demand()
     count = None
     longest = None
     if scarce := scarce_units(shop):

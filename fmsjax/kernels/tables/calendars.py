@@ -79,7 +79,8 @@ def rhythm_of(
     @cache
     def openings(calendars: tuple[str, ...]) -> tuple[int, float]:
         """The open time in a period, and the longest stretch."""
-        until, convert = settled + 2 * period, partial(in_ticks, scale=unit)
+        until = settled + 2 * period
+        convert = partial(in_ticks, scale=unit)
         spans = open_spans(shop, Hours(calendars, ()), until, convert).clip(settled)
         share = int(open_until(spans, settled + period))
         return share, np.inf if share == period else int(np.diff(spans).max(initial=0))
@@ -104,7 +105,8 @@ def rhythm_of(
             fault = f"it takes {takes} and avoids breaks, but the longest open stretch is {longest}"
             raise _refusal(shop, routing, row, fault)
 
-    delay, reach = np.zeros(len(work)), 0.0
+    delay = np.zeros(len(work))
+    reach = 0.0
     fitting = np.where(avoids, stretches[work], np.inf)
     for kind, lengths in ((work, np.minimum(length * most_factor, fitting)), stages[1][1:]):
         periods = np.ceil(lengths / np.maximum(shares[kind], 1)) + 1
@@ -119,7 +121,10 @@ def calendar_tables(
     shop: Shop, rhythm: Rhythm, scale: int, clock: str, stations: int
 ) -> tuple[Calendars, np.ndarray, int]:
     """Also returns each kind's name in them, and the steps of a lookup."""
-    factor, never, tables, count = scale // rhythm.unit, endless(clock), [], 0
+    factor = scale // rhythm.unit
+    never = endless(clock)
+    tables = []
+    count = 0
     for kind in rhythm.kinds:
         tables.append(_stretches(shop, rhythm, kind, factor, never))
         if (count := count + tables[-1].shape[1]) > limits.STRETCHES:
@@ -164,7 +169,8 @@ def _beat(shop: Shop) -> tuple[int, int, int]:
     rhythmic = [own for own in calendars if own.open is not None]
     once = [machine.down for machine in shop.machines]
     once += [spans for own in calendars for spans in (own.extra, own.closed)]
-    moments, periods = np.concatenate(list(map(as_spans, once))), [c.period or 0 for c in rhythmic]
+    moments = np.concatenate(list(map(as_spans, once)))
+    periods = [c.period or 0 for c in rhythmic]
     unit = unit_of_calendars(shop) or FINEST_UNIT
     settled = math.ceil(exact(float(moments.max(initial=0))) * unit)
     period = math.lcm(*(max(round(exact(own) * unit), 1) for own in periods))
@@ -192,6 +198,7 @@ def _stretches(shop: Shop, rhythm: Rhythm, kind: Kind, factor: int, never: int) 
 
 
 def _refusal(shop: Shop, routing: Routing, row: int, fault: str) -> FmsjaxError:
-    job, machine = shop.jobs[routing.job[row]], routing.modes[row].machine
+    job = shop.jobs[routing.job[row]]
+    machine = routing.modes[row].machine
     number = label_of(job, routing.number_of(shop, row))
     return FmsjaxError(f"job {shown(job.name)}, operation {number} on {shown(machine)}: {fault}")

@@ -14,13 +14,16 @@ def links_of(shop: Shop, routing: Routing, shape: Shape, rows: int) -> Links | N
     """A job that has begun waits for no other."""
     if not routing.waiting and not any(job.after for job in shop.jobs):
         return None
-    past, first_task = routing.past, routing.first_task.tolist()
+    past = routing.past
+    first_task = routing.first_task.tolist()
     numbers = {job.name: index for index, job in enumerate(shop.jobs)}
     awaited = [
         [] if job.name in past.done or job.name in past.carried else [numbers[n] for n in job.after]
         for job in shop.jobs
     ]
-    level, links, ranked = list(levels(shop).values()), [], list[int]()
+    level = list(levels(shop).values())
+    links = []
+    ranked = list[int]()
     for job in np.argsort(level, kind="stable").tolist():
         first, stop = first_task[job : job + 2]
         ranked += range(first, stop)

@@ -58,7 +58,8 @@ def _chromosomes(
 ) -> list[np.ndarray]:
     """In the plan's own order, by start, and by pickup; each with the new jobs last, and first."""
     assert shop.previous is not None
-    plan, fleet = shop.previous, shop.transport.vehicles if shop.transport else 0
+    plan = shop.previous
+    fleet = shop.transport.vehicles if shop.transport else 0
     trips = {(trip.job, trip.operation): trip for trip in plan.trips if 0 < trip.vehicle <= fleet}
     vehicles = [
         trips[k].vehicle - 1 + FIRST_VEHICLE if k in trips else EARLIEST_PICKUP for k in keys

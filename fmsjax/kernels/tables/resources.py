@@ -29,11 +29,13 @@ def scarce_units(shop: Shop) -> dict[str, range]:
     wanted: Counter[str] = Counter()
     for (name, _), units in most.items():
         wanted[name] += units
-    scarce, first = {}, 1
+    scarce = {}
+    first = 1
     for own in shop.resources:
         if own.count < wanted[own.name]:
             check_whole(own.count, f"resource {shown(own.name)}: count", 0, limits.COUNT)
-            scarce[own.name], first = range(first, first + own.count), first + own.count + 1
+            scarce[own.name] = range(first, first + own.count)
+            first = first + own.count + 1
     what = "the number of units of the resources that can run short"
     check_whole(sum(map(len, scarce.values())), what, 0, limits.UNITS)
     return scarce
@@ -64,7 +66,8 @@ def demand_of(
     lists = [[(n, k) for n, k in (own or {}).items() if k and n in scarce] for own in needs]
     if not (most := max(map(len, lists))):
         return Demand()
-    units, amounts = np.zeros((most, rows), np.int32), np.ones((most, rows), np.int32)
+    units = np.zeros((most, rows), np.int32)
+    amounts = np.ones((most, rows), np.int32)
     for row, own in enumerate(lists):
         for slot, (name, amount) in enumerate(own):
             units[slot, row] = scarce[name].start << UNIT_BITS | scarce[name].stop

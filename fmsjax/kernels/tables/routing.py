@@ -44,21 +44,26 @@ def routing_of(shop: Shop) -> Routing:
     def owners(offsets: np.ndarray) -> np.ndarray:
         return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
 
-    past, home = past_of(shop), Operation([Mode(LOAD_UNLOAD, 0)])
+    past = past_of(shop)
+    home = Operation([Mode(LOAD_UNLOAD, 0)])
     returns = shop.transport is not None and shop.transport.return_to_station
     limited = {machine.name for machine in shop.machines if machine.input_buffer is not None}
-    routes, arrivals = [], {}
+    routes = []
+    arrivals = {}
     for index, job in enumerate(shop.jobs):
         route = list(job.operations[past.done_count(job) :])
         trips = past.carried.get(job.name)
         here = trips[-1].destination if trips and route else None
         if trips and here in limited and (own := [m for m in route[0].modes if m.machine == here]):
-            route[0], arrivals[index] = replace(route[0], modes=own), trips[-1].drop
+            route[0] = replace(route[0], modes=own)
+            arrivals[index] = trips[-1].drop
         routes.append([*route, home] if returns or not route else route)
 
     tasks = [op for route in routes for op in route]
-    first_task, first_row = offsets(list(map(len, routes))), offsets([len(t.modes) for t in tasks])
-    task, numbers = owners(first_row), {own.name: n for n, own in enumerate(shop.machines)}
+    first_task = offsets(list(map(len, routes)))
+    first_row = offsets([len(t.modes) for t in tasks])
+    task = owners(first_row)
+    numbers = {own.name: n for n, own in enumerate(shop.machines)}
     machine = [len(numbers) if op is home else numbers[m.machine] for op in tasks for m in op.modes]
     return Routing(
         first_task=first_task,

@@ -26,7 +26,8 @@ def start_of(
     scales: tuple[int, int],
 ) -> Start:
     """`outputs` holds the output buffers' capacities, and `scales` those of time and cost."""
-    past, scale = routing.past, scales[0]
+    past = routing.past
+    scale = scales[0]
     stations = {name: index for index, name in enumerate(station_names(shop))}
     blocks, totals, kept = _machines(shop, past, shape, power, scales)
     blocks |= rule_blocks(shop, past, shape, scale)
@@ -60,16 +61,20 @@ def start_of(
 
 def _parts(shop: Shop, past: Past, stations: dict[str, int]) -> list[tuple[float, int]]:
     """Per job, when its part is ready, and where."""
-    home, parts = len(shop.machines), []
+    home = len(shop.machines)
+    parts = []
     returns = shop.transport is not None and shop.transport.return_to_station
     for job in shop.jobs:
-        ready, here, done = job.release, home, past.done_count(job)
+        ready = job.release
+        here = home
+        done = past.done_count(job)
         if done:
             last = past.done[job.name][-1]
             ready = first_lot_end(shop, job, last) + job.operations[done - 1].lag
             here = stations[last.machine] if returns or done < len(job.operations) else home
         if trips := past.carried.get(job.name):
-            ready, here = trips[-1].drop, stations.get(trips[-1].destination, home)
+            ready = trips[-1].drop
+            here = stations.get(trips[-1].destination, home)
         parts.append((ready, here))
     return parts
 
@@ -78,7 +83,9 @@ def _machines(
     shop: Shop, past: Past, shape: Shape, power: Power | None, scales: tuple[int, int]
 ) -> tuple[dict[str, np.ndarray], dict[str, float], np.ndarray]:
     """The machines' blocks, the totals, and `Start.kept`."""
-    (scale, cost_scale), visits, work = scales, past.visits, kept_work(shop, past)
+    (scale, cost_scale) = scales
+    visits = past.visits
+    work = kept_work(shop, past)
     numbers = {machine.name: index for index, machine in enumerate(shop.machines)}
     machine = np.array([numbers[visit.machine] for visit in visits], int)
     start, end = in_ticks([(visit.start, visit.end) for visit in visits], scale).reshape(-1, 2).T
@@ -103,7 +110,8 @@ def _machines(
         choose.at(column := np.full(shape.stations, float(initial)), machine, values)
         return column
 
-    workloads, marks = by_machine(np.add, load, 0), by_machine(np.maximum, ended, NOBODY)
+    workloads = by_machine(np.add, load, 0)
+    marks = by_machine(np.maximum, ended, NOBODY)
     trips = in_ticks([trip[-3:] for trip in past.trips], scale).reshape(-1, 3)
     totals = {"work": load.sum(), "busy": busy.sum(), "setup": setup.sum()}
     totals["cost"] = sum(round(mode.cost * cost_scale, 6) for _, mode in work)
@@ -133,17 +141,17 @@ def _output_places(
     """A machine holds its last part, and its buffer the others that are collected last. Also
     returns when the rest have left each machine, which is late only after a load."""
     clear = np.zeros(shape.stations)
-    places, jobs = shape.output_places or 0, {job.name: n for n, job in enumerate(shop.jobs)}
+    places = shape.output_places or 0
+    jobs = {job.name: n for n, job in enumerate(shop.jobs)}
     job_place = np.full(shape.jobs, NOBODY)
-    time, owner = (
-        np.zeros(shape.stations * (places + 1)),
-        np.full(shape.stations * (places + 1), -1),
-    )
+    time = np.zeros(shape.stations * (places + 1))
+    owner = np.full(shape.stations * (places + 1), -1)
     pickups = {trip[1:3]: trip.pickup for trip in reversed(past.trips)}
 
     def part(visit: Visit) -> tuple[bool, float, int]:
         """Whether it still lies there; since when, or else until when; and as which owner."""
-        job, done = jobs[visit.job], past.done[visit.job]
+        job = jobs[visit.job]
+        done = past.done[visit.job]
         ahead = len(shop.jobs[job].operations) - visit.operation + shape.returns
         following = done[visit.operation].start if visit is not done[-1] else None
         left = pickups.get((visit.job, visit.operation + 1), following)
@@ -166,7 +174,8 @@ def _output_places(
         clear[index] = max((moment for _, moment, _ in others[capacity:]), default=0)
         for place, (lies, moment, own) in [*enumerate(others[:capacity]), (places, parts[-1])]:
             place += index * (places + 1)
-            time[place], owner[place] = moment, own
+            time[place] = moment
+            owner[place] = own
             if lies:
                 job_place[own >> 1] = place
     blocks = {"job_place": job_place, "output_time": in_ticks(time, scale), "output_owner": owner}

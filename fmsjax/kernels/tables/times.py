@@ -41,7 +41,8 @@ def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads, varies:
     """If it `varies`, the ticks suit the times of any scenario."""
     most_factor = MOST_FACTOR if varies else 1
     durations, which = _durations(shop, routing)
-    setup, travel = np.asarray(setups.times), _travel(shop)
+    setup = np.asarray(setups.times)
+    travel = _travel(shop)
     lot_setup = np.array([mode.setup for mode in routing.modes], np.float64)
     lot_setup[list(begun_rows(shop, routing))] = 0  # the table of changeovers has theirs
     lag = np.array([op.lag for op in routing.operations], np.float64)
@@ -121,7 +122,8 @@ def _travel(shop: Shop) -> np.ndarray:
 
 def _earlier_times(shop: Shop, routing: Routing) -> tuple[np.ndarray, np.ndarray]:
     """The moments of the previous plan that the decoder reads, and the lags of its kept work."""
-    past, planned = routing.past, shop.previous.operations if shop.previous else ()
+    past = routing.past
+    planned = shop.previous.operations if shop.previous else ()
     moments = [past.now, *(abs(visit.start) for visit in planned)]
     moments += [time for visit in past.visits for time in visit[-5:-1]]
     moments += [time for trip in past.trips for time in trip[-3:]]

@@ -28,10 +28,13 @@ def with_previous(
 ) -> Shop:
     """`shop` must be valid, and so is the result."""
     shop = replace(shop, start=shop.start or old.start)
-    clock, jobs = PlanClock(shop, old.start), _jobs_of(shop, old.operations)
+    clock = PlanClock(shop, old.start)
+    jobs = _jobs_of(shop, old.operations)
     stations = shop.transport.stations if shop.transport else ()
     places = Names([*(machine.name for machine in shop.machines), *stations])
-    visits, trips, lost = [], [], dict[str, None]()
+    visits = []
+    trips = []
+    lost = dict[str, None]()
     crews = []
     edits = []
     set_up = set()
@@ -74,7 +77,8 @@ def with_previous(
     plan = with_begun_setups(shop, plan, set_up, begun_setups)
     shop = with_edits(with_plan(shop, plan), edits)
     new = shop.operation_count - len(visits)
-    kept, gone = len(past.visits), f"; no longer in the shop: {listing(lost)}" * bool(lost)
+    kept = len(past.visits)
+    gone = f"; no longer in the shop: {listing(lost)}" * bool(lost)
     line = (
         f"previous plan: {kept:,} operations kept, {len(visits) - kept:,} open, {new:,} new{gone}"
     )
@@ -100,7 +104,8 @@ class PlanClock:
         self.shift = time_at(old_start, shop.start, shop.day) if old_start and shop.start else 0
 
     def time(self, record: Record, key: str, default: float | None = None) -> float:
-        number, moment = record.get(key), record.get(f"{key}_date")
+        number = record.get(key)
+        moment = record.get(f"{key}_date")
         if isinstance(number, datetime):
             number, moment = None, number
         if moment is None or (number is not None and record.get("check") and not record["by_date"]):
@@ -136,10 +141,12 @@ def _crew(people: Names, record: Record, key: str) -> tuple[str, ...]:
 
 def _jobs_of(shop: Shop, operations: list[Record]) -> dict[str, tuple[Job, dict[str, int]]]:
     """By their names in the plan, the jobs and the numbers of their operations' labels."""
-    jobs, labels = {job.name: job for job in shop.jobs}, dict[str, set[str]]()
+    jobs = {job.name: job for job in shop.jobs}
+    labels = dict[str, set[str]]()
     for record in operations:
         labels.setdefault(record["job"], set()).add(record["operation"])
-    known, found = Names(jobs), {}
+    known = Names(jobs)
+    found = {}
     for name, own in labels.items():
         if (job := jobs.get(_find(known, name))) and (job.name == name or job.name not in labels):
             numbers = {str(label_of(job, n)): n for n in range(1, len(job.operations) + 2)}
@@ -152,7 +159,8 @@ def _visit(
     shop: Shop, job: Job, number: int, machine: str, record: Record, clock: PlanClock
 ) -> Visit:
     """Edited times may contradict those that were left as they were, which then give way."""
-    start, end = clock.time(record, "start"), clock.time(record, "end")
+    start = clock.time(record, "start")
+    end = clock.time(record, "end")
     setup_end = min(clock.time(record, "setup_end", start), start)
     setup_start = min(clock.time(record, "setup_start", start), setup_end)
     modes = job.operations[number - 1].modes

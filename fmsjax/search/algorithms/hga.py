@@ -66,7 +66,9 @@ def roulette(key: Array, fitness: Array, count: int) -> Array:
 
 
 def step(problem: Problem, parameters: Hga, state: State, key: Array, _: Budget) -> Generation:
-    shop, backend, encoding = problem.shop, problem.backend, problem.encoding
+    shop = problem.shop
+    backend = problem.backend
+    encoding = problem.encoding
     size = len(state.population.genes)
 
     def cost(values: Array) -> Array:

@@ -37,7 +37,8 @@ def init(
 ) -> tuple[Array, Extra]:
     from scipy.spatial import KDTree
 
-    weights, count = directions(size, len(problem.objectives)), min(parameters.neighbours, size)
+    weights = directions(size, len(problem.objectives))
+    count = min(parameters.neighbours, size)
     # With one objective all weights are alike, so the subproblems stand in a row.
     places = weights if weights.shape[1] > 1 else np.arange(size)[:, None]
     neighbours = KDTree(places).query(places, count)[1].astype(np.int32)
@@ -46,8 +47,10 @@ def init(
 
 
 def step(problem: Problem, parameters: Moead, state: State, key: Array, _: Budget) -> Generation:
-    neighbours, weights = jnp.asarray(state.extra["neighbours"]), state.extra["weights"]
-    (size, count), own = neighbours.shape, iota(len(neighbours))
+    neighbours = jnp.asarray(state.extra["neighbours"])
+    weights = state.extra["weights"]
+    (size, count) = neighbours.shape
+    own = iota(len(neighbours))
     selecting, breeding = split(key, 2)
     coin, near, far = split(many(selecting, size), 3)
     is_near = happens(coin, parameters.locality)

@@ -43,7 +43,8 @@ class Nsga2Cof(Breeding):
 
 def average_fitness(values: Array) -> Array:
     """The mean of the objectives, each scaled from 0 at its least to 1 at its largest."""
-    least, span = values.min(axis=0), jnp.ptp(values, axis=0)
+    least = values.min(axis=0)
+    span = jnp.ptp(values, axis=0)
     return added(jnp.where(span > 0, (values - least) / span, 0.0).T) / values.shape[1]
 
 

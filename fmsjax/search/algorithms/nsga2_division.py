@@ -51,7 +51,9 @@ def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
     position gives up what it has above an even share, and those go to divisions below that share.
     Each individual looks at one position, drawn at random, so that it changes at most once.
     """
-    size, jobs, tasks = len(genes), problem.shop.count.jobs, problem.shop.count.tasks
+    size = len(genes)
+    jobs = problem.shop.count.jobs
+    tasks = problem.shop.count.tasks
     site, lot, goal = split(many(key, size), 3)
     position = below(site, tasks)
     job = job_of(problem.shop, genes)
@@ -72,7 +74,9 @@ def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
 def step(
     problem: Problem, parameters: Nsga2Division, state: State, key: Array, _: Budget
 ) -> Generation:
-    shop, backend, encoding = problem.shop, problem.backend, problem.encoding
+    shop = problem.shop
+    backend = problem.backend
+    encoding = problem.encoding
     size = len(state.population.genes)
     selecting, breeding, dividing, mutating = split(key, 4)
     parents = tournament(selecting, size, 2 * size)

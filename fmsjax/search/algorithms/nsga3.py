@@ -27,7 +27,8 @@ def init(problem: Problem, _: Breeding, size: int, rng: np.random.Generator) -> 
 def normalised(values: Array, is_first: Array) -> Array:
     """(n, objectives) values with the ideal point at 0, and at 1 the intercepts of the plane
     through the extreme points; where that plane is degenerate, the first front's worst."""
-    objectives, shifted = values.shape[1], values - values.min(axis=0)
+    objectives = values.shape[1]
+    shifted = values - values.min(axis=0)
     worst = jnp.where(is_first[:, None], shifted, 0).max(axis=0)
     worst = jnp.where(worst > 0, worst, jnp.maximum(shifted.max(axis=0), 1e-300))
     scaled = shifted / worst
@@ -43,7 +44,8 @@ def normalised(values: Array, is_first: Array) -> Array:
 def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> Array:
     """The order of (n, objectives) `values`: by front, and within one by how many points stand
     before each in its niche. That is the paper's niching, without its loop."""
-    count, bits = len(values), len(values).bit_length()
+    count = len(values)
+    bits = len(values).bit_length()
     front, twin, _ = rank(backend, values)
 
     def nearest(point: Array) -> tuple[Array, Array]:
@@ -51,7 +53,8 @@ def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> A
         return jnp.argmax(lengths).astype(np.int32), added(point**2) - lengths.max() ** 2
 
     niche, distance = side_by_side(backend, nearest, normalised(values, front == 0))
-    group, lot = (front + twin * np.int32(count), bits + 1), (below(many(key, count), 2**16), 16)
+    group = (front + twin * np.int32(count), bits + 1)
+    lot = (below(many(key, count), 2**16), 16)
 
     def places(*keys: tuple[Array, int]) -> Array:
         order = order_by(backend, [(niche, len(lines).bit_length()), group, *keys])

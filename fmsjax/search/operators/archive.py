@@ -49,7 +49,8 @@ def covered(
     index = iota(points.shape[1])
 
     def covers(row: Array, other: Array) -> jax.Array:
-        no_better, worse = jnp.less(row, count), index > row
+        no_better = jnp.less(row, count)
+        worse = index > row
         for objective, value in enumerate(points):
             no_better &= other[..., objective] <= value
             worse |= other[..., objective] < value
@@ -110,7 +111,9 @@ def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Arr
     """
     count, objectives = values.shape
     columns = jnp.where(alive, values.T, jnp.inf)
-    order, index, last = order_by(backend, float_keys(columns)), iota(count), alive.sum() - 1
+    order = order_by(backend, float_keys(columns))
+    index = iota(count)
+    last = alive.sum() - 1
     ranked = along(columns, order)
     span = ranked[:, last, None] - ranked[:, :1]
     scaled = jnp.where(alive, (columns - ranked[:, :1]) / jnp.where(span > 0, span, 1.0), 0.0)

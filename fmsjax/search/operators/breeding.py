@@ -46,7 +46,8 @@ def tournament(key: Array, size: int, count: int, pressure: Float = 1.0) -> Arra
     """The rows of `count` winners of binary tournaments among `size` individuals, best first.
     The better of two wins with the probability `pressure`."""
     one, other, coin = split(many(plain_key(key), count), 3)
-    one, other = below(one, size), below(other, size)
+    one = below(one, size)
+    other = below(other, size)
     return jnp.where(happens(coin, pressure), jnp.minimum(one, other), jnp.maximum(one, other))
 
 

@@ -83,7 +83,8 @@ def keep_span(
     With `whole_jobs` the span must hold whole jobs, and it shifts to the nearest gap between
     jobs. Without, it must start at 0, or some job's order could break.
     """
-    size, tasks = len(first), shop.count.tasks
+    size = len(first)
+    tasks = shop.count.tasks
     index = iota(size)
 
     def mark(position: Array, marks: Array) -> Array:

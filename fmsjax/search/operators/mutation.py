@@ -78,8 +78,10 @@ def exchange(genes: Array, early: tuple[Int, Int], late: tuple[Int, Int]) -> Arr
     [3, 4, 1, 2, 0, 5]
     """
     size = len(genes)
-    index, padded = iota(size), jnp.pad(genes, size)
-    first, second = early[1] - early[0], late[1] - late[0]
+    index = iota(size)
+    padded = jnp.pad(genes, size)
+    first = early[1] - early[0]
+    second = late[1] - late[0]
 
     def shifted(by: Int) -> Array:
         return lax.dynamic_slice_in_dim(padded, jnp.uint32(size + by), size)
@@ -92,7 +94,8 @@ def exchange(genes: Array, early: tuple[Int, Int], late: tuple[Int, Int]) -> Arr
 def rearrange_jobs(shop: ShopArrays, genes: Array, low: Array, high: Array, kind: Int) -> Array:
     """In the jobs encoding: swaps the jobs at two positions (kind 0), moves the earlier one after
     the later (1), or the later one before the earlier (2)."""
-    early, late = job_span(shop, genes, low), job_span(shop, genes, high)
+    early = job_span(shop, genes, low)
+    late = job_span(shop, genes, high)
     same = early[0] == late[0]
     late = (jnp.where(same | (kind == 1), late[1], late[0]), late[1])
     return exchange(genes, (early[0], jnp.where(same | (kind == 2), early[0], early[1])), late)

@@ -61,7 +61,8 @@ def crowding(backend: Backend, values: Array, group: Array, grades: Array) -> Ar
     if fits_a_block(backend, count):
         return _crowding_by_pairs(values, group, grades)
     order = order_by(backend, [(group, bits + 1), (grades, bits)])
-    value, member = along(values.T, order), along(group, order[0])
+    value = along(values.T, order)
+    member = along(group, order[0])
     first = changes(member) | (iota(count) == 0)
     last = jnp.roll(first, -1)
 
@@ -98,7 +99,8 @@ def _sweep(rest: list[Array], group: Array) -> Array:
     """Each point in turn pushes the later points that it dominates behind its own front."""
     count = len(group)
     narrow = np.int16 if count < 2**15 else np.int32  # twice as many per instruction
-    rest, group = [grade.astype(narrow) for grade in rest], group.astype(narrow)
+    rest = [grade.astype(narrow) for grade in rest]
+    group = group.astype(narrow)
     front = jnp.zeros(count, narrow)
 
     def push(rest: list[Array], group: Array, index: Array, front: Array) -> Array:
@@ -120,8 +122,10 @@ def _sweep(rest: list[Array], group: Array) -> Array:
 
 def _by_pairs(backend: Backend, keys: Array) -> Ranking:
     """For a GPU: comparing all pairs of (objectives, n) keys takes fewer launches than a sort."""
-    count, index = keys.shape[1], iota(keys.shape[1])
-    is_before, is_same = index < index[:, None], jnp.bool_(True)
+    count = keys.shape[1]
+    index = iota(keys.shape[1])
+    is_before = index < index[:, None]
+    is_same = jnp.bool_(True)
     for key in keys[::-1]:
         is_before = jnp.where(key == key[:, None], is_before, key < key[:, None])
         is_same &= key == key[:, None]
@@ -144,7 +148,8 @@ def _by_pairs(backend: Backend, keys: Array) -> Ranking:
 def _crowding_by_pairs(values: Array, group: Array, grades: Array) -> Array:
     count = len(values)
     own = (grades * count + iota(count))[..., None]
-    others, is_member = own.mT, group == group[:, None]
+    others = own.mT
+    is_member = group == group[:, None]
 
     def lowest(among: Array) -> Array:
         return jnp.where(among, others, count**2).min(axis=2)
@@ -152,7 +157,8 @@ def _crowding_by_pairs(values: Array, group: Array, grades: Array) -> Array:
     def highest(among: Array) -> Array:
         return jnp.where(among, others, -1).max(axis=2)
 
-    below, above = highest(is_member & (others < own)), lowest(is_member & (others > own))
+    below = highest(is_member & (others < own))
+    above = lowest(is_member & (others > own))
     ends = (below, above, lowest(is_member), highest(is_member))
     lower, upper, least, most = (along(values.T, key % count) for key in ends)
     gap = jnp.where((below < 0) | (above == count**2), jnp.inf, (upper - lower) / (most - least))

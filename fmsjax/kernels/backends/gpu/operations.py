@@ -96,9 +96,12 @@ def _gather(
 
 def _concatenate(shape: Shape, *operands: Value, dimension: int) -> Entry:
     def at(index: Int) -> Array:
-        places, first, found = unravel(index, shape), 0, None
+        places = unravel(index, shape)
+        first = 0
+        found = None
         for operand in (own for own in operands if own.size):
-            place, length = plus(places[dimension], -first), operand.shape[dimension]
+            place = plus(places[dimension], -first)
+            length = operand.shape[dimension]
             first += length
             if isinstance(place, int) and not 0 <= place < length:
                 continue

@@ -75,7 +75,8 @@ class Memory:
         ref = self.refs[buffer.is_input][buffer.number]
         thread = self.number() if buffer.is_input else self.thread
         if ref.shape[0] >= 2**31:
-            thread, index = thread.astype(np.int64), jnp.int64(index)
+            thread = thread.astype(np.int64)
+            index = jnp.int64(index)
         offset = index if buffer.step == 1 else index * buffer.step
         if buffer.stride:
             offset = offset + (thread if buffer.stride == 1 else thread * buffer.stride)
@@ -86,7 +87,8 @@ def launch(
     program: Callable[[Memory], Sequence[Buffer]], threads: int, name: str, emulated: bool
 ) -> list[Array]:
     """The flat contents of the buffers that `program` returns, after it ran in `threads`."""
-    plan, results = Memory(threads, emulated), list[Buffer]()
+    plan = Memory(threads, emulated)
+    results = list[Buffer]()
     jax.eval_shape(lambda: results.extend(program(plan)))
 
     def kernel(*refs: Any) -> None:

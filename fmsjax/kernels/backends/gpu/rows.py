@@ -21,14 +21,16 @@ _SHORT = 16  # a last axis up to this is not worth the launch that would interle
 def by_rows(
     function: Callable[..., Result], batches: Any, name: str, emulated: bool, lanes_last: bool
 ) -> Result:
-    leaves, count = jax.tree.leaves(batches), len(jax.tree.leaves(batches)[0])
+    leaves = jax.tree.leaves(batches)
+    count = len(jax.tree.leaves(batches)[0])
     rows = jax.tree.map(lambda own: jax.ShapeDtypeStruct((1, *own.shape[1:]), own.dtype), batches)
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*rows)
     kinds, tree = jax.tree.flatten(shapes)
     inputs = [jnp.reshape(own, (count, -1)).T if _is_long(own) else own for own in leaves]
 
     def program(memory: Memory) -> list[Buffer]:
-        thread, arguments = Thread(memory), []
+        thread = Thread(memory)
+        arguments = []
         for array, row in zip(inputs, jax.tree.leaves(rows), strict=True):
             if isinstance(array, np.ndarray) and np.array_equal(array, np.arange(count)):
                 arguments.append(in_registers(row.shape, row.dtype, [memory.number()]))

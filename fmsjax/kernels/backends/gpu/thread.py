@@ -42,7 +42,8 @@ class Thread:
 
     def run(self, closed: Any, arguments: Sequence[Value]) -> list[Value]:
         """The results of a closed jaxpr."""
-        jaxpr, scope = closed.jaxpr, dict[Any, Value]()
+        jaxpr = closed.jaxpr
+        scope = dict[Any, Value]()
         last_use = {id(own): None for own in jaxpr.outvars}
         needed = []
         for equation in reversed(jaxpr.eqns):
@@ -94,7 +95,8 @@ class Thread:
         return in_buffer(self.memory, buffer, value.shape, value.dtype)
 
     def _apply(self, equation: Any, operands: list[Value]) -> list[Value]:
-        name, given = equation.primitive.name, equation.params
+        name = equation.primitive.name
+        given = equation.params
         kinds = [own.aval for own in equation.outvars]
         if name in _SAME_ENTRIES:
             return [v._replace(shape=own.shape) for v, own in zip(operands, kinds, strict=True)]
@@ -170,13 +172,15 @@ class Thread:
         def at(index: Int) -> Array:
             return lax.select(first, one.at(index), other.at(index))
 
-        reads, cost = one.reads | other.reads, one.cost + other.cost + 1
+        reads = one.reads | other.reads
+        cost = one.cost + other.cost + 1
         return self.settled(Value(one.shape, one.dtype, at, reads, cost))
 
     def _while(
         self, operands: list[Value], cond_jaxpr: Any, body_jaxpr: Any, **counts: int
     ) -> list[Value]:
-        tests, fixed = counts["cond_nconsts"], counts["cond_nconsts"] + counts["body_nconsts"]
+        tests = counts["cond_nconsts"]
+        fixed = counts["cond_nconsts"] + counts["body_nconsts"]
 
         def goes_on(carry: list[Value]) -> Array:
             with self._keeping(dict(enumerate(carry))):
@@ -202,9 +206,12 @@ class Thread:
             return _with(carry, lax.while_loop(any_active, turn, start)[1])
 
     def _scan(self, operands: list[Value], kinds: list[Any], given: dict[str, Any]) -> list[Value]:
-        body, length, (fixed, carried) = given["jaxpr"], given["length"], _scan_counts(given)
+        body = given["jaxpr"]
+        length = given["length"]
+        (fixed, carried) = _scan_counts(given)
         assert not given["reverse"]
-        constants, batches = operands[:fixed], operands[fixed + carried :]
+        constants = operands[:fixed]
+        batches = operands[fixed + carried :]
         if length == 1:
             rows = [own._replace(shape=own.shape[1:]) for own in batches]
             results = self.run(body, [*operands[: fixed + carried], *rows])
@@ -262,7 +269,8 @@ class Thread:
 
     @contextmanager
     def _only(self, active: Array) -> Iterator[None]:
-        before, self.mask = self.mask, active if self.mask is None else active & self.mask
+        before = self.mask
+        self.mask = active if self.mask is None else active & self.mask
         yield
         self.mask = before
 
