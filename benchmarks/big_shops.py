@@ -47,7 +47,7 @@ def _shops(options: Any) -> Iterator[tuple[Case, fmsjax.Shop, float | None]]:
     for case in CASES:
         if not case.vehicles:
             [best] = (
-                own for own in known(options.data, case.group) if own["instance"] == case.name
+                entry for entry in known(options.data, case.group) if entry["instance"] == case.name
             )
             yield case, public_shop(options.data, case.group, case.name), float(best["best_known"])
         elif options.layout:

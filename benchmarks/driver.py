@@ -75,7 +75,7 @@ def first_job(versions: list[Version], _: int) -> None:
     for jobs in (10, 10, 10_000):  # the first fills the cache
         row(
             f"seconds to the first result of {jobs:,}",
-            *(own.first_result(jobs) for own in versions),
+            *(version.first_result(jobs) for version in versions),
         )
 
 
@@ -85,7 +85,8 @@ def jobs(versions: list[Version], _: int) -> None:
     subprocess.run([*COMMAND, "generate", "jobs=100", "machines=100", f"to={big}"], check=True)
     for shop, counts in (("ft06-agv", (20, 1020)), ("fms80", (20, 520)), (big, (4, 84))):
         costs = [
-            own.each([*sweep, f"instance={shop}"], "seed=range({})", *counts) for own in versions
+            version.each([*sweep, f"instance={shop}"], "seed=range({})", *counts)
+            for version in versions
         ]
         row(f"ms per job, {Path(shop).stem}", *costs)
 
@@ -97,8 +98,10 @@ def islands(versions: list[Version], actors: int) -> None:
         (128, "ring", 150),
         (128, "full", 100),
     ):
-        own = [*words, f"islands.count={count}", f"islands.topology={topology}"]
-        costs = [one.each(own, "stop.generations={}", 5, 5 + epochs) / count for one in versions]
+        island_words = [*words, f"islands.count={count}", f"islands.topology={topology}"]
+        costs = [
+            one.each(island_words, "stop.generations={}", 5, 5 + epochs) / count for one in versions
+        ]
         row(f"ms per island and epoch, {count} on {actors} actors, {topology}", *costs)
 
 

@@ -80,9 +80,9 @@ def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
                 span = model.new_optional_interval_var(setup_start, held, end, used, "")
                 queues[mode.machine].append(span)
             number, first, begin = greedy[job.name, step]
-            own = op.modes[number]
+            mode = op.modes[number]
             last = begin + op.modes[number].time
-            hints = [first, first + own.setup, begin, last, last - first, own.setup, own.time]
+            hints = [first, first + mode.setup, begin, last, last - first, mode.setup, mode.time]
             hints += [place == number for place in range(len(uses))]
             variables = [setup_start, setup_end, start, end, held, setup, duration, *uses]
             for variable, hint in zip(variables, hints, strict=True):
@@ -107,8 +107,8 @@ def solve_in_shifts(shop: fmsjax.Shop, objective: str, seconds: float) -> float:
         count = 1
     else:
         late = [model.new_int_var(0, 4 * horizon, "") for _ in ends]
-        for job, end, own in zip(shop.jobs, ends, late, strict=True):
-            model.add_max_equality(own, [elapsed(end) - round(job.due), 0])
+        for job, end, tardiness in zip(shop.jobs, ends, late, strict=True):
+            model.add_max_equality(tardiness, [elapsed(end) - round(job.due), 0])
         total = sum(late)
         count = len(late)
         model.minimize(total)

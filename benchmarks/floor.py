@@ -31,12 +31,17 @@ def speed(_: Any) -> None:
             "shifts, setups and setters": shop(shifts=2, setters=3),
         }
         works = {
-            name: partial(fmsjax.evaluator(own), fmsjax.random_population(own, 2048))
-            for name, own in shops.items()
+            name: partial(fmsjax.evaluator(variant), fmsjax.random_population(variant, 2048))
+            for name, variant in shops.items()
         }
         seconds = side_by_side(works, 15)
-        for name, own in seconds.items():
-            row(vehicles, name, f"{1e9 * own / 2048 / 1000:.1f}", f"{seconds['plain'] / own:.2f}")
+        for name, taken in seconds.items():
+            row(
+                vehicles,
+                name,
+                f"{1e9 * taken / 2048 / 1000:.1f}",
+                f"{seconds['plain'] / taken:.2f}",
+            )
 
 
 def optima(options: Any) -> None:
@@ -62,8 +67,8 @@ def shifts(_: Any) -> None:
     for name, shop in _SHOPS.items():
         for objective in ("makespan", "mean_tardiness"):
             for seconds in (10, 60):
-                own = solved(shop(), [objective], seconds=seconds).values[0, 0]
-                row(name, objective, seconds, own, solve_in_shifts(shop(), objective, seconds))
+                searched = solved(shop(), [objective], seconds=seconds).values[0, 0]
+                row(name, objective, seconds, searched, solve_in_shifts(shop(), objective, seconds))
 
 
 def breakdown(options: Any) -> None:
@@ -75,12 +80,16 @@ def breakdown(options: Any) -> None:
             shop = generated(seed=seed)
             old = solved(shop, names, seconds=10, seed=seed)
             plan = [
-                own for own in old.operations.to_pylist() if own["solution"] == fmsjax.pick(old)
+                record
+                for record in old.operations.to_pylist()
+                if record["solution"] == fmsjax.pick(old)
             ]
-            now, machine = min((own["end"], own["machine"]) for own in plan if own["end"] > 3000)
+            now, machine = min(
+                (record["end"], record["machine"]) for record in plan if record["end"] > 3000
+            )
             machines = [
-                replace(own, down=[(now, now + 1440)]) if own.name == machine else own
-                for own in shop.machines
+                replace(each, down=[(now, now + 1440)]) if each.name == machine else each
+                for each in shop.machines
             ]
             today = replace(shop, machines=machines)
             objectives = [*names, "start_shift"]

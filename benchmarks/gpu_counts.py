@@ -179,7 +179,7 @@ def main() -> int:
         sizes = compiled(SHOPS[shop](), backend_of(gpu)).memory_analysis()
         size = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
         launches, waits = counts()
-        used = ", ".join(f"{name} {own}" for name, own in sorted(registers().items()))
+        used = ", ".join(f"{name} {count}" for name, count in sorted(registers().items()))
         print(gpu, shop, work, launches, waits, f"{size / 2**20:.1f}", used, sep=" | ", flush=True)
         is_over |= not 0 < launches <= most or waits > 0 or "(" in used
     return is_over

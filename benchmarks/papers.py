@@ -80,11 +80,15 @@ def tavakkoli(options: Any) -> None:
             solved(shop, algorithm="hga", generations=200, seed=s)
             for s in range(options.seeds or 10)
         ]
-        own = np.median([run.values.mean(axis=1).min() for run in runs])
+        measured = np.median([run.values.mean(axis=1).min() for run in runs])
         rules = solved(shop, algorithm="rules").values.mean(axis=1).min()
         exact = solve_exactly(shop, 20, tardiness=0.5) if jobs * operations <= 36 else ()
-        gap = [f"{own / exact.bound - 1:.1%}"] if exact and exact.value - exact.bound < 1e-6 else []
-        row(f"{jobs} x {operations}", rules, own, *exact, *gap)
+        gap = (
+            [f"{measured / exact.bound - 1:.1%}"]
+            if exact and exact.value - exact.bound < 1e-6
+            else []
+        )
+        row(f"{jobs} x {operations}", rules, measured, *exact, *gap)
 
 
 if __name__ == "__main__":

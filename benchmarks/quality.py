@@ -75,7 +75,7 @@ def makespans(options: Any, group: str, names: Any, seconds: float) -> None:
         gaps.append(found / best - 1)
         behind += found > float(entry["published"] or "inf")
         row(entry["instance"], best, entry["published"], float(found), f"{gaps[-1]:.2%}", seeds)
-    within = f"{sum(own <= 1e-12 for own in gaps)} of {len(gaps)} at the best known"
+    within = f"{sum(gap <= 1e-12 for gap in gaps)} of {len(gaps)} at the best known"
     row(f"mean gap {statistics.mean(gaps):.2%}", within, f"{behind} behind the published")
 
 

@@ -22,8 +22,8 @@ def tables(_: Any) -> None:
         paths = [path for count in (10_000, 100_000) for path in _orders(Path(folder), count)]
         seconds = side_by_side({path.name: partial(fmsjax.read, path) for path in paths}, 1)
     row("file", "seconds")
-    for name, own in seconds.items():
-        row(name, f"{own:.2f}")
+    for name, taken in seconds.items():
+        row(name, f"{taken:.2f}")
 
 
 def refusals(_: Any) -> None:

@@ -18,19 +18,21 @@ def hypervolumes(options: Any) -> None:
         shop = papers_shop(options.data, name)
         fronts = []
         for seed in range(options.seeds or 3):
-            own = [
+            ours = [
                 solved(shop, algorithm=a, seconds=SECONDS, seed=seed).values
                 for a in ("memetic", "nsga2")
             ]
             for style in peers.PYMOO_STYLES:
                 peers.pymoo_nsga2(shop, style, 100, ("n_gen", 1))  # Numba compiles
-                own.append(peers.pymoo_nsga2(shop, style, 100, ("time", SECONDS), seed).F)
-            fronts.append(own)
-        points = np.concatenate([front for own in fronts for front in own])
+                ours.append(peers.pymoo_nsga2(shop, style, 100, ("time", SECONDS), seed).F)
+            fronts.append(ours)
+        points = np.concatenate([front for of_one_solver in fronts for front in of_one_solver])
         least = points.min(axis=0)
         span = np.ptp(points, axis=0)
         volume = moocore.Hypervolume(ref=np.full(len(span), 1.1))
-        volumes = [[volume((front - least) / span) for front in own] for own in fronts]
+        volumes = [
+            [volume((front - least) / span) for front in of_one_solver] for of_one_solver in fronts
+        ]
         row(name, *(f"{median:.3f}" for median in np.median(volumes, axis=0)))
 
 

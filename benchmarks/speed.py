@@ -26,9 +26,9 @@ def evaluator(_: Any) -> None:
         }
         for work in works.values():
             np.testing.assert_allclose(work(), works["fmsjax"](), rtol=1e-12)
-        own, *others = side_by_side(works, 60).values()
-        each = 1e9 * own / sequences.size
-        row(f"{jobs} x {machines}", size, f"{each:.1f}", *(f"{t / own:.2f}" for t in others))
+        ours, *others = side_by_side(works, 60).values()
+        each = 1e9 * ours / sequences.size
+        row(f"{jobs} x {machines}", size, f"{each:.1f}", *(f"{t / ours:.2f}" for t in others))
 
 
 def nsga2(_: Any) -> None:
@@ -47,8 +47,8 @@ def nsga2(_: Any) -> None:
 
     for size in (200, 1000):
         rounds = [rates(size) for _ in range(4)][1:]  # the first compiles
-        own, *others, decoding = map(statistics.median, zip(*rounds, strict=True))
-        row(size, round(own), *(f"{own / rate:.1f}" for rate in others), f"{own / decoding:.0%}")
+        ours, *others, decoding = map(statistics.median, zip(*rounds, strict=True))
+        row(size, round(ours), *(f"{ours / rate:.1f}" for rate in others), f"{ours / decoding:.0%}")
 
 
 if __name__ == "__main__":

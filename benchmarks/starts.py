@@ -51,7 +51,7 @@ def first(options: Any) -> None:
                 times = [start(folder, None, *words, version=version)[0] for _ in range(2)]
             versions[version].append(times)
         medians = [np.median(times, axis=0) for times in versions.values()]
-        row(name, shop, *(own.round(2) for own in [*medians, medians[0] / medians[-1]]))
+        row(name, shop, *(figure.round(2) for figure in [*medians, medians[0] / medians[-1]]))
 
 
 def similar_shops(_: Any) -> None:

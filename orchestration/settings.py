@@ -69,17 +69,17 @@ class Settings(SearchSettings):
         return self.islands.backend == "ray" and is_wanted and self.ray.is_available
 
     def document(self) -> dict[str, object]:
-        own = {name: getattr(self, name) for name in _PLAIN}
-        own |= {name: asdict(getattr(self, name)) for name in _GROUPS}
+        document = {name: getattr(self, name) for name in _PLAIN}
+        document |= {name: asdict(getattr(self, name)) for name in _GROUPS}
         algorithm = {"name": self.algorithm, **self.parameters}
-        own |= self.optional()
-        return dict.fromkeys(OPTIONS) | dict(self.reading) | own | {"algorithm": algorithm}
+        document |= self.optional()
+        return dict.fromkeys(OPTIONS) | dict(self.reading) | document | {"algorithm": algorithm}
 
 
 _PLAIN = ("objectives", "encoding", "population", "seed", "device", "output", "report")
 _OPTIONAL = ("scenarios", "spread", "constraints")
 _GROUPS: dict[str, Any] = {"stop": Stop, "islands": Islands, "ray": Ray}
-_MEMBERS = [f"{name}.{own.name}" for name, group in _GROUPS.items() for own in fields(group)]
+_MEMBERS = [f"{name}.{member.name}" for name, group in _GROUPS.items() for member in fields(group)]
 _FRACTIONAL = ("seconds", "target", "gpus", "wait", "spread")
 NAMES = (*OPTIONS, *_PLAIN, *_OPTIONAL, "algorithm", "experiment", *_MEMBERS)
 _KNOWN = frozenset(NAMES)

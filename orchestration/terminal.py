@@ -55,7 +55,7 @@ def said_aloud(shop: Shop) -> Shop:
         counts = f"{len(shop.jobs):,} jobs, {shop.operation_count:,} operations"
         counts += f", {len(shop.machines):,} machines"
         hint = ["columns.ROLE=HEADER names another column"] * any(
-            " = " in own for own in shop.reading
+            " = " in line for line in shop.reading
         )
         say("\n  ".join(map(printable, [f"read {shop.name}: {counts}", *shop.reading, *hint])))
     return shop

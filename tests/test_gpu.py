@@ -55,7 +55,7 @@ def test_the_evaluator_equals_the_cpus(plan, features, is_replanned):
         shop = replanned(shop, seed, (0.2, 0.4, 0.7)[seed % 3]) if is_replanned else shop
         population = Population(random_genes(shop, 16, seed))
         cpu, gpu = (
-            fmsjax.evaluator(shop, objectives_of(shop), device=own) for own in ("cpu", EMULATED)
+            fmsjax.evaluator(shop, objectives_of(shop), device=name) for name in ("cpu", EMULATED)
         )
         assert (cpu(population) == gpu(population)).all()
 
@@ -93,7 +93,9 @@ def test_every_algorithm_gives_the_cpus_front_and_lowers_for_cuda(algorithm):
 
 def test_islands_and_a_sweeps_jobs_run_as_one_batch_and_end_as_they_would_alone(cli, monkeypatch):
     sizes, paced_calls = set(), share.paced_calls
-    monkeypatch.setattr(share, "paced_calls", lambda own: sizes.add(len(own)) or paced_calls(own))
+    monkeypatch.setattr(
+        share, "paced_calls", lambda runners: sizes.add(len(runners)) or paced_calls(runners)
+    )
     words = ["-m", *SMALL, "islands.count=2", "islands.backend=local", "islands.interval=2"]
     words += ["seed=0,1", "algorithm.mutation=0.3,0.9"]
     cli(*words, f"device={EMULATED}", "output=gpu")
@@ -160,7 +162,7 @@ def test_the_library_preallocates_no_memory(here, monkeypatch):
 def test_auto_takes_the_faster_device_and_remembers(tmp_path, forgetful, monkeypatch):
     monkeypatch.setenv("FMSJAX_CACHE", str(tmp_path))
     cpu, gpu = map(devices.local_backend, ("cpu", EMULATED))
-    monkeypatch.setattr(devices, "rate_of", lambda own, _, size: size if own.wide else 1000)
+    monkeypatch.setattr(devices, "rate_of", lambda backend, _, size: size if backend.wide else 1000)
     assert [devices.faster(gpu, cpu, width) for width in (100, 5000)] == [cpu, gpu]
     monkeypatch.setattr(devices, "rate_of", None)
     cache._answers.clear()

@@ -57,7 +57,7 @@ def test_the_evaluator_and_keys_compose_with_transformations(x64):
         return evaluate(fmsjax.from_keys(FT06, keys))
 
     def scanned(keys):
-        return jax.lax.scan(lambda _, own: (None, score(own)), None, keys)[1]
+        return jax.lax.scan(lambda _, batch: (None, score(batch)), None, keys)[1]
 
     expected = score(keys.reshape(30, -1)).reshape(2, 3, 5, 3)
     with jax.enable_x64(x64):
@@ -169,8 +169,8 @@ def test_numpy_values_serve_and_a_result_shares_nothing_with_its_caller(here):
     shop, objectives = Shop([Machine("M", np.int32(1))], [job], transport), ["makespan"]
     result = fmsjax.solve(shop, objectives, "rules", seed=np.int64(1), generations=np.int32(0))
     assert result.values.tolist() == [[2.3]]
-    for own in (modes, job.operations, shop.jobs, shop.machines, objectives):
-        own.clear()
+    for given in (modes, job.operations, shop.jobs, shop.machines, objectives):
+        given.clear()
     assert fmsjax.verify(result) == fmsjax.verify(fmsjax.load(result.save("run"))) == []
 
 
@@ -183,10 +183,10 @@ def test_a_field_of_the_wrong_type_is_named():
             yield from (replace(record, **{name: junk}) for junk in JUNK)
             value = getattr(record, name)
             if hasattr(value, "__slots__"):
-                yield from (replace(record, **{name: own}) for own in variants(value))
+                yield from (replace(record, **{name: changed}) for changed in variants(value))
             elif isinstance(value, list) and hasattr(value[0], "__slots__"):
-                for own in (*variants(value[0]), *JUNK):
-                    yield replace(record, **{name: [own, *value[1:]]})
+                for changed in (*variants(value[0]), *JUNK):
+                    yield replace(record, **{name: [changed, *value[1:]]})
 
     refused = 0
     for shop in variants(FLEXIBLE):
@@ -216,4 +216,4 @@ def test_an_argument_of_the_wrong_type_is_an_fmsjax_error(name, ft06, here):
                     function(ft06, ft06, to=junk)
                 if name == "compare":
                     function(good["folder"], **{key: junk})
-                function(**{own: good[own] for own in keys if own in good} | {key: junk})
+                function(**{key: good[key] for key in keys if key in good} | {key: junk})

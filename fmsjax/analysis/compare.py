@@ -185,7 +185,11 @@ def rank_tests(samples: Sequence[Sequence[float]]) -> list[Row]:
     best, *others = (np.round(sample, 12).tolist() for sample in samples)  # less is only rounding
     verdict = "best median" if others else "only group"
     tests: list[Row] = [{"p_value": None, "effect_size": None, "verdict": verdict}]
-    for sample, p in zip(others, holm([rank_sum_p(best, own) for own in others]), strict=True):
+    for sample, p in zip(
+        others,
+        holm([rank_sum_p(best, volumes_of_other) for volumes_of_other in others]),
+        strict=True,
+    ):
         test: Row = {"p_value": p, "effect_size": superiority(best, sample), "verdict": "worse"}
         if p >= LEVEL and len(others) * least_p(len(best), len(sample)) >= LEVEL:
             test |= {"p_value": None, "verdict": "too few seeds"}
@@ -197,9 +201,11 @@ def rank_tests(samples: Sequence[Sequence[float]]) -> list[Row]:
 
 def standings_of(summaries: Sequence[Sequence[Row]]) -> Standings:
     """Of each problem's rows, for the settings that ran on all problems."""
-    medians = [{row["settings"]: round(row["hypervolume"], 12) for row in own} for own in summaries]
+    medians = [
+        {row["settings"]: round(row["hypervolume"], 12) for row in table} for table in summaries
+    ]
     settings = sorted(set(medians[0]).intersection(*medians))
-    volumes = np.array([[own[label] for label in settings] for own in medians])
+    volumes = np.array([[by_label[label] for label in settings] for by_label in medians])
     test = friedman(volumes) if min(volumes.shape) > 1 else None
     return Standings(instance_names(summaries), settings, volumes, test)
 
@@ -214,7 +220,7 @@ def instance_names(summaries: Sequence[Sequence[Row]]) -> list[str]:
 
 
 def as_table(summaries: Sequence[Sequence[Row]]) -> pa.Table:
-    rows = [row for own in summaries for row in own]
+    rows = [row for table in summaries for row in table]
     standings = standings_of(summaries)
     if test := standings.test:
         ranks = dict(zip(standings.settings, test.mean_ranks.tolist(), strict=True))

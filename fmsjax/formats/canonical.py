@@ -34,10 +34,14 @@ def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
         versions.add(3 if used else 1)
         return used
 
-    def mode(own: Mode) -> dict[str, Any]:
-        entry = given(machine=own.machine, time=own.time, cost=own.cost or None)
-        if own.setup or own.needs or own.setup_needs:
-            entry |= newer(setup=own.setup, setup_needs=own.setup_needs, needs=own.needs)
+    def mode(given_mode: Mode) -> dict[str, Any]:
+        entry = given(
+            machine=given_mode.machine, time=given_mode.time, cost=given_mode.cost or None
+        )
+        if given_mode.setup or given_mode.needs or given_mode.setup_needs:
+            entry |= newer(
+                setup=given_mode.setup, setup_needs=given_mode.setup_needs, needs=given_mode.needs
+            )
         return entry
 
     def operation(op: Operation) -> dict[str, Any]:
@@ -53,12 +57,15 @@ def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
     document |= given(objectives=list(shop.objectives))
     document |= newer(
         start=labels and shop.start and shop.start.isoformat(),
-        calendars={name: fields_of(own, own.__slots__) for name, own in shop.calendars.items()},
+        calendars={
+            name: fields_of(calendar, calendar.__slots__)
+            for name, calendar in shop.calendars.items()
+        },
         resources=[fields_of(resource, _RESOURCE) for resource in shop.resources],
     )
     document["machines"] = [
-        fields_of(own, _MACHINE, ("calendar", "down", "power", "idle_power"))
-        for own in shop.machines
+        fields_of(machine, _MACHINE, ("calendar", "down", "power", "idle_power"))
+        for machine in shop.machines
     ]
     document["jobs"] = [
         fields_of(job, _JOB, ("after", "notes") if labels else ("after",))
@@ -86,7 +93,7 @@ def to_json(shop: Shop, labels: bool = True) -> str:
         if key in ("machines", "jobs", "resources"):
             return "[\n    " + ",\n    ".join(map(text, value)) + "\n  ]"
         if isinstance(value, dict):
-            lines = (f"{text(name)}: {text(own)}" for name, own in value.items())
+            lines = (f"{text(name)}: {text(item)}" for name, item in value.items())
             return "{\n    " + ",\n    ".join(lines) + "\n  }"
         return text(value)
 

@@ -151,8 +151,10 @@ def _without_dates(document: Any) -> Any:
         pairs = group.items() if isinstance(group, dict) else pairs  # type: ignore[assignment]
         return ((item, (*path, key, name)) for name, item in pairs if isinstance(item, dict))
 
-    records = [own for key in ("calendars", "machines", "jobs") for own in items(document, key, ())]
-    records += [own for job, path in records for own in items(job, "operations", path)]
+    records = [
+        record for key in ("calendars", "machines", "jobs") for record in items(document, key, ())
+    ]
+    records += [record for job, path in records for record in items(job, "operations", path)]
     pins = [(record.get("pin"), (*path, "pin")) for record, path in records]
     records += [(pin, path) for pin, path in pins if isinstance(pin, dict)]
     declared = (key for record in (Machine, Job, Operation) for key in keys_of(record))
@@ -171,12 +173,12 @@ def _mode(value: Any, path: Path) -> Mode:
 def _operation(value: Any, path: Path) -> Operation:
     is_short = not isinstance(value, dict) or "modes" not in value
     fields = _record(value, path, _OPERATION, ("machine", "time") if is_short else ("modes",))
-    own = {key: fields.pop(key) for key in _MODE if key in fields}
-    if own and not is_short:
+    mode_fields = {key: fields.pop(key) for key in _MODE if key in fields}
+    if mode_fields and not is_short:
         raise ShopError(
             f"{_where(path)} has `modes` and a mode's own keys; expected one form", path
         )
-    return Operation((Mode(**own),), **fields) if is_short else Operation(**fields)
+    return Operation((Mode(**mode_fields),), **fields) if is_short else Operation(**fields)
 
 
 def _needs(value: Any, path: Path) -> dict[str, Any] | None:

@@ -80,8 +80,8 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
     if select is not None and not (isinstance(select, str) or hasattr(select, "__index__")):
         raise FmsjaxError(f"select is {shown(select)}; expected text")
     given = hints.hints_of(options)
-    own = _open(instance, "instance", bundled.SHOPS, given, options.get("format") == "xlsx")
-    sheets = own.tables or []
+    opened = _open(instance, "instance", bundled.SHOPS, given, options.get("format") == "xlsx")
+    sheets = opened.tables or []
     found = [sheet for sheet in sheets if workbook.kind_of(sheet) == "settings"]
     settings = read_settings(found[0], given) if found and len(sheets) > 1 else {}
     merged = {**fallback, **settings, **options}
@@ -94,9 +94,9 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
     if isinstance(shifts := files.get("shifts"), str) and not _existing(shifts):  # but hours
         settings["shifts"] = files.pop("shifts")
     tables = {kind: _tables(file, kind, reading) for kind, file in files.items()}
-    format = options.get("format") or (None if own.tables else _detect(own, reading))
-    if own.tables or format in ("csv", "tsv"):
-        sheets = sheets or [_orders_table(own, reading)]
+    format = options.get("format") or (None if opened.tables else _detect(opened, reading))
+    if opened.tables or format in ("csv", "tsv"):
+        sheets = sheets or [_orders_table(opened, reading)]
 
         def attempt(given: Tables) -> tuple[Shop, Reading]:
             fresh = Reading(reading.hints)
@@ -105,29 +105,29 @@ def read_shop(instance: Any, options: Mapping[str, Any], fallback: Mapping[str, 
             return workbook.read_shop(fresh, orders, shown_tables, settings, select), fresh
 
         shop, reading = with_all_faults(attempt, {"instance": sheets, **tables})
-        shop = replace(shop, name=settings.get("name", own.name))
+        shop = replace(shop, name=settings.get("name", opened.name))
         if sheets[0].sheet is None:
-            select_one([shop.name], select, own.source)
+            select_one([shop.name], select, opened.source)
     else:
         for kind in tables.keys() & {*_WITH_ORDERS} | {"setters"} & options.keys():
-            raise FmsjaxError(f"{kind}= joins a table of orders, which {own.source} is not")
-        shop = _read_text(own, format, select, reading)
+            raise FmsjaxError(f"{kind}= joins a table of orders, which {opened.source} is not")
+        shop = _read_text(opened, format, select, reading)
         start = given.start or shop.start or reading.hints.start
         reading.hints = replace(reading.hints, start=start, day=reading.hints.day or shop.day)
         shop = workbook.with_tables(shop, reading, tables, settings, Plant())
     for role, header in reading.hints.columns.items():
         if role not in reading.named and header.lower() != "none":
             raise FmsjaxError(f"columns.{role} is {shown(header)}, but no table has such a column")
-    shop = _with_options(shop, options, own.source)
+    shop = _with_options(shop, options, opened.source)
     try:
         shop = replace(shop, day=reading.hints.day or shop.day, start=reading.hints.start)
         return replace(canonical(checked_shop(shop)), reading=reading.lines)
     except ShopError as error:
-        raise FmsjaxError(f"{own.source}: {error}") from None
+        raise FmsjaxError(f"{opened.source}: {error}") from None
 
 
-def read_tables(given: Any, kind: str, own: hints.Hints) -> _Input:
-    return _open(given, kind, {}, own)
+def read_tables(given: Any, kind: str, given_hints: hints.Hints) -> _Input:
+    return _open(given, kind, {}, given_hints)
 
 
 def _with_options(shop: Shop, options: Mapping[str, Any], source: str) -> Shop:
@@ -144,7 +144,7 @@ def _with_options(shop: Shop, options: Mapping[str, Any], source: str) -> Shop:
 
 
 def _open(
-    given: Any, kind: str, names: Mapping[str, str], own: hints.Hints, is_xlsx: bool = False
+    given: Any, kind: str, names: Mapping[str, str], given_hints: hints.Hints, is_xlsx: bool = False
 ) -> _Input:
     if is_frame(given):
         return _Input(f"the {kind} table", "shop", [from_frame(given, f"the {kind} table")])
@@ -162,7 +162,7 @@ def _open(
     if data.startswith(b"PAR1"):
         return _Input(source, name, [from_parquet(data, source)])
     if not (is_xlsx or is_workbook(data)):
-        return _Input(source, name, None, decode(data, source, own.codepage))
+        return _Input(source, name, None, decode(data, source, given_hints.codepage))
     if not (sheets := read_sheets(data, source)):
         raise FmsjaxError(f"{source} is empty")
     return _Input(source, name, sheets)
@@ -187,8 +187,8 @@ def _find(given: Any, kind: str, names: Mapping[str, str]) -> tuple[Path, str]:
     raise FmsjaxError(f"{kind} {source}: no such file{hint}")
 
 
-def _read_text(own: _Input, format: str | None, select: Any, reading: Reading) -> Shop:
-    source, name, _, text = own
+def _read_text(opened: _Input, format: str | None, select: Any, reading: Reading) -> Shop:
+    source, name, _, text = opened
     if format in ("orlib", "taillard"):
         reader = libraries.read_or_library if format == "orlib" else libraries.read_taillard
         return reader(numeric.split_numbers(text, source), reading.hints, select)
@@ -216,16 +216,16 @@ def _split(text: str, source: str, reading: Reading) -> Table:
     return from_text(text, source, lambda cells: len(claims(cells, ROLES, reading.hints.columns)))
 
 
-def _orders_table(own: _Input, reading: Reading) -> Table:
+def _orders_table(opened: _Input, reading: Reading) -> Table:
     """A file with very many lines has its operations counted first, in one quick pass."""
-    if own.text.count("\n") > limits.OPERATIONS:
-        head = _split(own.text[: own.text.find("\n", 2**16)], own.source, reading)
+    if opened.text.count("\n") > limits.OPERATIONS:
+        head = _split(opened.text[: opened.text.find("\n", 2**16)], opened.source, reading)
         roles = ("job", "part", "operation")
         if form := form_of(reading, head, roles, lambda found: found & {"job", "part"}):
             columns = [c for rivals in form.rivals.values() for _, c in rivals[:1]]
             seen = set()
-            lines = csv.reader(io.StringIO(own.text), delimiter=head.delimiter or ",")
-            limits.check_size(own.source, 0, own.text.count("\n") - form.top.number)
+            lines = csv.reader(io.StringIO(opened.text), delimiter=head.delimiter or ",")
+            limits.check_size(opened.source, 0, opened.text.count("\n") - form.top.number)
             with suppress(csv.Error):  # which the full reading names
                 for number, cells in enumerate(lines):
                     if number >= form.top.number and len(cells) > max(columns) and any(cells):
@@ -233,14 +233,14 @@ def _orders_table(own: _Input, reading: Reading) -> Table:
                             itemgetter(*columns)(cells) if "operation" in form.rivals else number
                         )
                         if len(seen) > limits.OPERATIONS:
-                            limits.check_size(own.source, len(seen))
-    return _split(own.text, own.source, reading)
+                            limits.check_size(opened.source, len(seen))
+    return _split(opened.text, opened.source, reading)
 
 
-def _detect(own: _Input, reading: Reading) -> str | None:
+def _detect(opened: _Input, reading: Reading) -> str | None:
     """None stands for bare numbers, whose readings are tried in turn."""
-    head = own.text[: 2**16]
-    source = own.source
+    head = opened.text[: 2**16]
+    source = opened.source
     suffix = Path(source).suffix.lower()
     is_yaml = suffix in (".yaml", ".yml")
     if re.match(r'\s*(\{\s*["}]|\[[\s\[{"\d])', head) and not is_yaml:

@@ -157,7 +157,7 @@ def _uses(
     shop = result.shop
     busy = defaultdict[str, float](float)
     waited = defaultdict[str, float](float)
-    for cause, time in (pair for own in waits for pair in own.items()):
+    for cause, time in (pair for of_one_job in waits for pair in of_one_job.items()):
         waited[cause] += time
     loads = [(visits[index], mode) for index, mode in in_loads(shop, visits, modes)]
     work = [
@@ -174,7 +174,8 @@ def _uses(
             held[name] += units * length
     hours = open_times(shop, [(machine.name, (), 0, makespan) for machine in shop.machines])
     uses = [
-        (own.name, busy[own.name], time) for own, time in zip(shop.machines, hours, strict=True)
+        (machine.name, busy[machine.name], time)
+        for machine, time in zip(shop.machines, hours, strict=True)
     ]
     for resource in shop.resources:
         shifts = Hours(tuple(filter(None, [resource.calendar])), ())

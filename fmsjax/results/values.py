@@ -59,8 +59,12 @@ def objective_values(
         "earliness_tardiness": earliness + tardiness,
         "tardy_jobs": sum(time > 0 for _, time in late),
         "penalty_cost": math.fsum(time / shop.day * job.penalty * job.batch for job, time in late),
-        "idle_time": math.fsum(idle(name, 0, own[-1].visit.end) for name, own in queues.items()),
-        "horizon_idle_time": math.fsum(idle(own.name, 0, max(completion)) for own in shop.machines),
+        "idle_time": math.fsum(
+            idle(name, 0, queue[-1].visit.end) for name, queue in queues.items()
+        ),
+        "horizon_idle_time": math.fsum(
+            idle(machine.name, 0, max(completion)) for machine in shop.machines
+        ),
         "deterioration_cost": math.fsum(work.cost for work in every),
         "total_workload": math.fsum(loads.values()),
         "max_workload": max(loads.values()),

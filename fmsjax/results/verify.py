@@ -35,8 +35,8 @@ def verify(result: Result) -> list[str]:
         faults.append("the run found no valid schedule")
     beaten = {
         one: other
-        for (one, own), (other, rival) in permutations(zip(solutions, points, strict=True), 2)
-        if rival[0] <= own[0] and all(a <= b for a, b in zip(rival, own, strict=True))
+        for (one, point), (other, rival) in permutations(zip(solutions, points, strict=True), 2)
+        if rival[0] <= point[0] and all(a <= b for a, b in zip(rival, point, strict=True))
     }
     return faults + [f"solution {a} is dominated by or equal to {b}" for a, b in beaten.items()]
 
@@ -118,7 +118,7 @@ def _check_point(
         "penalty_cost": max(job.penalty * job.batch for job in shop.jobs) / shop.day,
         "horizon_idle_time": len(shop.machines),
         "energy": max(
-            *(own.power + own.idle_power for own in shop.machines),
+            *(machine.power + machine.idle_power for machine in shop.machines),
             shop.transport.power if shop.transport else 0,
         ),
         "machine_changes": 0,

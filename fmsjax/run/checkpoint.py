@@ -38,11 +38,13 @@ def packed(spec: RunSpec[Given], run: Run) -> bytes:
     arrays |= {name: getattr(run, name) for name in _SCALARS}
     arrays |= {f"history/{name}": value for name, value in run.history._asdict().items()}
     for index, (state, _, pace) in enumerate(run.islands):
-        own = {name: getattr(state, name) for name in _COUNTERS} | {"generation_seconds": pace}
+        of_island = {name: getattr(state, name) for name in _COUNTERS} | {
+            "generation_seconds": pace
+        }
         for group in ("population", "archive", "extra"):
             parts = state.extra if group == "extra" else getattr(state, group)._asdict()
-            own |= {f"{group}/{name}": value for name, value in parts.items()}
-        arrays |= {f"{index}/{name}": value for name, value in own.items()}
+            of_island |= {f"{group}/{name}": value for name, value in parts.items()}
+        arrays |= {f"{index}/{name}": value for name, value in of_island.items()}
     np.savez(stream := io.BytesIO(), allow_pickle=False, **arrays)
     return stream.getvalue()
 
@@ -116,12 +118,12 @@ def _run_from(arrays: dict[str, Any], islands: int) -> Run:
         groups.setdefault(group, {})[name] = value
 
     def island(index: int) -> Island:
-        own = groups[str(index)]
+        scalars = groups[str(index)]
         population, archive = (Scored(**groups[f"{index}/{n}"]) for n in ("population", "archive"))
-        counters = {name: own[name] for name in _COUNTERS}
+        counters = {name: scalars[name] for name in _COUNTERS}
         extra = groups.get(f"{index}/extra", {})
         state = State(**counters, population=population, archive=archive, extra=extra)
-        return Island(state, generation_seconds=float(own["generation_seconds"]))
+        return Island(state, generation_seconds=float(scalars["generation_seconds"]))
 
     history = {"snapshots": no_snapshots(len(groups["history"]["ideal"]))} | groups["history"]
     return Run(

@@ -42,7 +42,7 @@ def record(
     if len(front) and (history.ideal == history.reference).all():
         seen = np.concatenate([front, np.asarray(population)[np.isfinite(population[:, 0])]])
         pairs = zip(seen.min(axis=0), bounds, strict=True)
-        least = np.array([own if bound is None else min(own, bound) for own, bound in pairs])
+        least = np.array([best if bound is None else min(best, bound) for best, bound in pairs])
         most = seen.max(axis=0)
         margin = np.maximum(most - least, np.abs(most))
         reference = most + np.where(margin > 0, margin, margin.max() or 1)

@@ -45,7 +45,7 @@ def slices(
     spec: AnySpec, run: Run, wait: Waiter = operator.call, by_generation: bool = False
 ) -> Iterator[Run]:
     """The run after each slice, until it is done. Time between slices does not count as search."""
-    return (own for [own] in _in_step([spec], [run], wait, by_generation))
+    return (current for [current] in _in_step([spec], [run], wait, by_generation))
 
 
 def slices_together(

@@ -65,7 +65,9 @@ class Share:
 
     def leaving(self) -> Migrants:
         count = self.spec.settings.islands.migrants
-        return pooled([emigrants(n, own.state.archive, count) for n, own in self.islands.items()])
+        return pooled(
+            [emigrants(n, island.state.archive, count) for n, island in self.islands.items()]
+        )
 
     def meet(self, generation: int, migrants: Migrants) -> None:
         for number, island in self.islands.items():
@@ -97,7 +99,9 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
     for batch in batches:
         runners = [share.runner(number, work.until) for share, work, number in batch]
         if (key := (runners[0].search.plugin.path, len(batch))) not in spec.warm:
-            members = [Member(own.search, own.island.state, own.limits) for own in runners]
+            members = [
+                Member(runner.search, runner.island.state, runner.limits) for runner in runners
+            ]
             compile_seconds += wait(partial(compile_batch, members))
             spec.warm.add(key)
     started = time.perf_counter()
@@ -117,7 +121,8 @@ def run_slices(works: Sequence[tuple[Share, Slice]], wait: Waiter = operator.cal
     spent = time.perf_counter() - started
     device = device_name(spec.problem.backend)
     return [
-        Done(own.standing(), work.seconds + spent, compile_seconds, device) for own, work in works
+        Done(share.standing(), work.seconds + spent, compile_seconds, device)
+        for share, work in works
     ]
 
 

@@ -183,7 +183,7 @@ def on_devices(spec: RunSpec[Given], runs: int = 1) -> RunSpec[Given]:
 def _with_interval(spec: RunSpec[Given]) -> RunSpec[Given]:
     if spec.has_own_interval or spec.islands == 1:
         return spec
-    interval = min(_interval(own, spec) for own in spec.searches)
+    interval = min(_interval(search, spec) for search in spec.searches)
     islands = replace(spec.settings.islands, interval=interval)
     return replace(spec, settings=replace(spec.settings, islands=islands))
 

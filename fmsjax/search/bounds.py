@@ -42,7 +42,9 @@ def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float |
     size = shop.size
     tasks = _tasks_of(shop)
     scales = shop.scales
-    release, due, weight, penalty, _ = (np.asarray(own[: size.jobs], float) for own in shop.jobs)
+    release, due, weight, penalty, _ = (
+        np.asarray(column[: size.jobs], float) for column in shop.jobs
+    )
     ends = (tasks.head + tasks.work + tasks.tail)[
         np.asarray(shop.first_task[1 : size.jobs + 1]) - 1
     ]
@@ -50,7 +52,7 @@ def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float |
     nth = _nth_completions(shop, tasks, ends)
     makespan = _longest(shop, tasks, tasks.onward)
     start = shop.floor.start
-    loads = [tasks.share[own].sum() for own in _by_machine(tasks)]
+    loads = [tasks.share[on_machine].sum() for on_machine in _by_machine(tasks)]
     kept = defaultdict[str, Any](float, start.totals if start else {})
     most_work = kept["busy"] + _per_task(shop, shop.rows.duration, np.maximum).sum()
     ticks = {
@@ -147,11 +149,11 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
     behind = np.zeros(size.jobs)
     awaited = _awaited(shop)
     for number, others in awaited.items():
-        own = slice(*first[number : number + 2])
+        task_rows = slice(*first[number : number + 2])
         last = first[others + 1] - 1
         first_ready[number] = (head[last] + work[last] + tail[last]).max(initial=ready[number])
-        head[own] = before[own] + np.maximum.accumulate(
-            np.maximum(earliest[own] - before[own], first_ready[number])
+        head[task_rows] = before[task_rows] + np.maximum.accumulate(
+            np.maximum(earliest[task_rows] - before[task_rows], first_ready[number])
         )
     for number, others in reversed(awaited.items()):
         length = done[first[number + 1]] - done[first[number]]
@@ -190,14 +192,14 @@ def _trips(shop: ShopArrays, machines: np.ndarray) -> np.ndarray:
         travel = np.minimum(travel, travel[:, size.stations - 1, None] + travel[size.stations - 1])
     task = np.repeat(np.arange(size.tasks), pairs)
     starts = np.cumsum(pairs) - pairs
-    before, own = np.divmod(np.arange(len(task)) - starts[task], modes[task])
+    before, mode_here = np.divmod(np.arange(len(task)) - starts[task], modes[task])
     stands = np.full(size.tasks, size.machines)
     if start := shop.floor.start:
         stands[shop.first_task[: size.jobs]] = start.blocks["jobs"][: size.jobs] % len(travel)
     origin = np.where(
         is_first[task], stands[task], machines[first[np.maximum(task - 1, 0)] + before]
     )
-    return np.minimum.reduceat(travel[origin, machines[first[task] + own]], starts)
+    return np.minimum.reduceat(travel[origin, machines[first[task] + mode_here]], starts)
 
 
 def _by_machine(tasks: _Tasks) -> Iterator[np.ndarray]:
@@ -213,12 +215,21 @@ def _longest(shop: ShopArrays, tasks: _Tasks, tail: np.ndarray) -> float:
     head = tasks.head
     work = tasks.work
     bounds = [(head + work + tail).max(), _shared(head, tasks.share, tail, size.machines)]
-    bounds += [_shared(head[own], tasks.share[own], tail[own], 1) for own in _by_machine(tasks)]
+    bounds += [
+        _shared(head[on_machine], tasks.share[on_machine], tail[on_machine], 1)
+        for on_machine in _by_machine(tasks)
+    ]
     if size.vehicles:
         bounds.append(_shared(tasks.ready, tasks.trip, work + tail, size.vehicles))
-    bounds += [_shared(head[own], held, tail[own], count) for own, held, count in _holders(shop)]
+    bounds += [
+        _shared(head[holding], held, tail[holding], count)
+        for holding, held, count in _holders(shop)
+    ]
     if shop.floor.calendars:
-        bounds += [_in_open_time(shop, tasks, own) + tail[own].min() for own in _by_machine(tasks)]
+        bounds += [
+            _in_open_time(shop, tasks, on_machine) + tail[on_machine].min()
+            for on_machine in _by_machine(tasks)
+        ]
     return float(max(bounds))
 
 
@@ -228,28 +239,28 @@ def _holders(shop: ShopArrays) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
     for span in () if units is None else np.unique(units[units > 0]).tolist():
         used = ((units == span) * (1 if amounts is None else amounts)).sum(axis=0)
         held = _per_task(shop, used * _shares(shop, shop.rows.duration))
-        if len(own := np.flatnonzero(held)):
-            yield own, held[own], span % 2**UNIT_BITS - (span >> UNIT_BITS)
+        if len(holding := np.flatnonzero(held)):
+            yield holding, held[holding], span % 2**UNIT_BITS - (span >> UNIT_BITS)
 
 
-def _in_open_time(shop: ShopArrays, tasks: _Tasks, own: np.ndarray) -> float:
+def _in_open_time(shop: ShopArrays, tasks: _Tasks, on_machine: np.ndarray) -> float:
     """When a machine can have done its `own` tasks, but for those that may run on."""
     tables = shop.floor.calendars
     hours = shop.floor.work.hours
-    machine = tasks.machine[own[0]]
+    machine = tasks.machine[on_machine[0]]
     assert tables is not None and hours is not None
     first = tables.by_time[hours]
     runs_on = tables.worked[first] > tables.end[first]
-    load = tasks.share[own] @ (_per_task(shop, runs_on, np.maximum)[own] == 0)
+    load = tasks.share[on_machine] @ (_per_task(shop, runs_on, np.maximum)[on_machine] == 0)
     first = tables.by_time[tables.machine_hours[machine]]
     stop = first + np.argmax(tables.begin[first:] == endless(shop.shape.clock))
     spans = np.column_stack([tables.begin[first:stop], tables.end[first:stop]])
     share = float(tables.machine_share[machine])
     settled = float(tables.settled)
     if not load:
-        return float(tasks.head[own].min())
-    skipped = max((tasks.head[own].min() - settled) // tables.period, 0)
-    goal = open_until(spans, tasks.head[own].min() - skipped * tables.period) + load
+        return float(tasks.head[on_machine].min())
+    skipped = max((tasks.head[on_machine].min() - settled) // tables.period, 0)
+    goal = open_until(spans, tasks.head[on_machine].min() - skipped * tables.period) + load
     periods = max(np.ceil((goal - open_until(spans, settled)) / share) - 1, 0)
     worked = np.asarray(tables.worked[first:stop])
     last = first + worked.searchsorted(goal := goal - periods * share)
@@ -272,11 +283,13 @@ def _nth_completions(shop: ShopArrays, tasks: _Tasks, ends: np.ndarray) -> np.nd
     nth = np.sort(ends)
     size = shop.size
     groups = [(np.arange(size.tasks), tasks.share, tasks.head, size.machines)]
-    groups += [(own, tasks.share, tasks.head, 1) for own in _by_machine(tasks)]
+    groups += [(on_machine, tasks.share, tasks.head, 1) for on_machine in _by_machine(tasks)]
     if size.vehicles:
         groups.append((groups[0][0], tasks.trip, tasks.ready, size.vehicles))
-    for own, work, head, servers in groups:
-        loads = np.sort(np.bincount(np.unique(tasks.job[own], return_inverse=True)[1], work[own]))
-        done = head[own].min() + np.ceil(np.cumsum(loads) / servers) + tasks.tail[own].min()
+    for members, work, head, servers in groups:
+        loads = np.sort(
+            np.bincount(np.unique(tasks.job[members], return_inverse=True)[1], work[members])
+        )
+        done = head[members].min() + np.ceil(np.cumsum(loads) / servers) + tasks.tail[members].min()
         nth[-len(done) :] = np.maximum(nth[-len(done) :], done)
     return nth

@@ -98,7 +98,7 @@ def kernel_fault(gpu: Backend) -> str | None:
 
     try:
         with cache.without_fallback():
-            states = [searched(own) for own in (gpu, backend_for(gpu.devices, wide=True))]
+            states = [searched(backend) for backend in (gpu, backend_for(gpu.devices, wide=True))]
     except Exception as error:
         return f"{type(error).__name__}: {first_line(error)}"
     is_same = all(map(np.array_equal, *map(jax.tree.leaves, states)))
@@ -138,7 +138,9 @@ def why_no_gpu() -> str:
     seen = f"the driver reports {count}, but"
     if "cuda" not in platforms and "gpu" not in platforms:
         return f"{seen} JAX_PLATFORMS is {platforms}"
-    if not any(own.name.replace("_", "-").startswith("jax-cuda") for own in distributions()):
+    if not any(
+        package.name.replace("_", "-").startswith("jax-cuda") for package in distributions()
+    ):
         return f"{seen} JAX has no CUDA plugin; install the extra cuda13 or cuda12. {_CUDA13}"
     seen += f" JAX says: {start_fault()};" if start_fault() else ""
     return f"{seen} the plugin must be of JAX's version. {_CUDA13}"

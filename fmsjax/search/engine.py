@@ -62,13 +62,16 @@ def advance(search: Search, state: State, limits: Limits) -> State:
 def advance_all(members: Sequence[Member]) -> list[State]:
     """Each ends as it would alone. Only a GPU takes more than one."""
     members = [
-        own._replace(limits=own.limits._replace(since=own.state.generation)) for own in members
+        member._replace(limits=member.limits._replace(since=member.state.generation))
+        for member in members
     ]
-    members = [own._replace(state=_on_host(*own)) for own in members]
-    while any(goes_on(own.state, own.limits) for own in members):
+    members = [member._replace(state=_on_host(*member)) for member in members]
+    while any(goes_on(member.state, member.limits) for member in members):
         states = _on_device(members)
-        members = [own._replace(state=state) for own, state in zip(members, states, strict=True)]
-    return [own.state for own in members]
+        members = [
+            member._replace(state=state) for member, state in zip(members, states, strict=True)
+        ]
+    return [member.state for member in members]
 
 
 def compile_batch(members: Sequence[Member]) -> float:
@@ -93,7 +96,7 @@ def kernel_arguments(members: Sequence[Member]) -> tuple[Problem, Traced, State]
         state = _with_genes(state, lambda genes: padded_genes(shop, genes))
         return Traced(_rates(search), Limits._make(map(np.array, limits, dtypes))), state
 
-    batch = [traced(*own) for own in members]
+    batch = [traced(*member) for member in members]
     if problem.backend.wide:
         batch += batch[-1:] * (-len(batch) % devices if len(batch) > 1 else 0)
         batch = [jax.tree.map(lambda *parts: np.stack(parts), *batch)]

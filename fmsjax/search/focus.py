@@ -41,5 +41,7 @@ def in_focus(values: Array, extra: Extra) -> Array:
     # Products of two float32 are exact in float64, so every device gets the same sums.
     rounded = values.astype(np.float32).astype(np.float64)
     weights = extra[FOCUS].astype(np.float64)
-    sums = sum(rounded[:, own, None] * weights[:, own] for own in range(len(weights)))
+    sums = sum(
+        rounded[:, objective, None] * weights[:, objective] for objective in range(len(weights))
+    )
     return values.__array_namespace__().where(values < np.inf, sums, np.inf)

@@ -95,10 +95,10 @@ def batch_generation(
     Several devices share the searches, or the individuals of a single one.
     """
     is_single = len(states.key) == 1
-    own = backend if is_single else on_one_device(backend)
+    member_backend = backend if is_single else on_one_device(backend)
 
     def one(problem: Problem, given: Traced, state: State) -> State:
-        after = _step(replace(problem, backend=own), algorithm, static, given)(state)
+        after = _step(replace(problem, backend=member_backend), algorithm, static, given)(state)
         return jax.tree.map(partial(jnp.where, goes_on(state, given.limits)), after, state)
 
     spec = COPIED if is_single else SHARED

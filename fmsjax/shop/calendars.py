@@ -33,12 +33,19 @@ def needed(needs: Mapping[str, int] | None) -> tuple[str, ...]:
 def hours_of(shop: Shop, machine: Machine, needs: Iterable[str] = ()) -> Hours:
     """Of a machine, together with the resources that are named in `needs`."""
     wanted = set(needs)
-    names = {machine.calendar, *(own.calendar for own in shop.resources if own.name in wanted)}
+    names = {
+        machine.calendar,
+        *(resource.calendar for resource in shop.resources if resource.name in wanted),
+    }
     return Hours(tuple(sorted(filter(None, names))), tuple(map(tuple, machine.down)))
 
 
 def has_closed_time(shop: Shop) -> bool:
-    closing = {name for name, own in shop.calendars.items() if own.open is not None or own.closed}
+    closing = {
+        name
+        for name, calendar in shop.calendars.items()
+        if calendar.open is not None or calendar.closed
+    }
     named = {owner.calendar for owners in (shop.machines, shop.resources) for owner in owners}
     return bool(closing & named) or any(machine.down for machine in shop.machines)
 

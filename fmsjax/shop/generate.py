@@ -94,8 +94,8 @@ def generate(
     work = [sum(min(mode.time for mode in op.modes) for op in route) for route in routes]
     backlog = sum(work) / machines
     orders = [
-        Job(f"J{number}", route, due=round(own + rng.uniform(0, backlog)))
-        for number, (route, own) in enumerate(zip(routes, work, strict=True), 1)
+        Job(f"J{number}", route, due=round(job_work + rng.uniform(0, backlog)))
+        for number, (route, job_work) in enumerate(zip(routes, work, strict=True), 1)
     ]
     if kind == "parallel":
         orders = [replace(job, weight=rng.randint(1, 5)) for job in orders]

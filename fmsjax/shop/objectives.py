@@ -100,7 +100,7 @@ def _has(shop: Shop, data: str) -> bool:
             return has_tables or any(mode.setup for mode in modes)
         case "power":
             drives = shop.transport is not None and shop.transport.power > 0
-            return drives or any(own.power or own.idle_power for own in shop.machines)
+            return drives or any(machine.power or machine.idle_power for machine in shop.machines)
         case "previous":
             return shop.previous is not None
         case _:

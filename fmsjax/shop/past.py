@@ -38,9 +38,11 @@ def past_of(shop: Shop) -> Past:
         if trip.operation > len(past.done.get(trip.job, ())):
             past.carried.setdefault(trip.job, []).append(trip)
     home = shop.transport.stations[0] if shop.transport else None
-    for name, own in past.carried.items():  # trips of no length may tie
+    for name, its_trips in past.carried.items():  # trips of no length may tie
         here = past.done[name][-1].machine if name in past.done else home
-        own.sort(key=lambda trip, here=here: (trip.operation, *trip[-2:], trip.origin != here))  # type: ignore[misc]
+        its_trips.sort(
+            key=lambda trip, here=here: (trip.operation, *trip[-2:], trip.origin != here)
+        )  # type: ignore[misc]
     return past
 
 
@@ -155,7 +157,7 @@ def in_loads(shop: Shop, visits: Sequence[Visit], modes: Sequence[Mode]) -> list
 
 def open_times(shop: Shop, work: Sequence[tuple[str, tuple[str, ...], float, float]]) -> np.ndarray:
     """For each machine, needs, start and end: the time between in which they are all open."""
-    machines = {own.name: own for own in shop.machines}
+    machines = {machine.name: machine for machine in shop.machines}
     times = np.zeros(len(work))
     groups: dict[tuple[str, tuple[str, ...]], list[int]] = {}
     for index, (machine, needs, _, _) in enumerate(work):

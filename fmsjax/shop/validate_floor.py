@@ -40,7 +40,7 @@ def check_plant(shop: Shop) -> dict[str, int]:
     check_list(shop.resources, Resource, "resources", ("resources",))
     check_whole(len(shop.calendars), "the number of calendars", 0, limits.CALENDARS, ("calendars",))
     check_whole(len(shop.resources), "the number of resources", 0, limits.RESOURCES, ("resources",))
-    distinct_names((own.name for own in shop.resources), "resource", ("resources",))
+    distinct_names((resource.name for resource in shop.resources), "resource", ("resources",))
     lists: list[tuple[Any, str, Path]] = [
         (machine.down, f"machine {shown(machine.name)}: down", ("machines", index, "down"))
         for index, machine in enumerate(shop.machines)
@@ -68,9 +68,11 @@ def check_plant(shop: Shop) -> dict[str, int]:
             if owner.calendar is not None and owner.calendar not in tuple(shop.calendars):
                 fault = unknown("calendar", owner.calendar, shop.calendars)
                 raise ShopError(f"{kind} {shown(owner.name)}: {fault}", (f"{kind}s", index))
-    for index, own in enumerate(shop.resources):
-        check_whole(own.count, f"resource {shown(own.name)}: count", 0, path=("resources", index))
-    return {own.name: own.count for own in shop.resources}
+    for index, resource in enumerate(shop.resources):
+        check_whole(
+            resource.count, f"resource {shown(resource.name)}: count", 0, path=("resources", index)
+        )
+    return {resource.name: resource.count for resource in shop.resources}
 
 
 def check_needs(mode: Mode, counts: Mapping[str, int], place: str, path: Path) -> None:

@@ -49,5 +49,5 @@ def _groups(controller: str) -> Iterator[Path]:
         for line in _MEMBERSHIPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                own = Path(path.lstrip("/"))
-                yield from (_GROUPS / controllers / part for part in (own, *own.parents))
+                group = Path(path.lstrip("/"))
+                yield from (_GROUPS / controllers / part for part in (group, *group.parents))

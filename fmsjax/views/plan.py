@@ -113,7 +113,7 @@ def _table(rows: Rows) -> list[Sequence[Any]]:
 def _with_notes(row: dict[str, Any], *notes: Mapping[str, str] | None) -> dict[str, Any]:
     """A planner's column keeps its header, unless the plan has one like it."""
     taken = {*row, *_FOR_REPLANNING, *TIMES["operations"], "kept"}
-    for header, text in (pair for own in notes for pair in (own or {}).items()):
+    for header, text in (pair for of_one in notes for pair in (of_one or {}).items()):
         row[f"note: {header}" if header.lower().replace(" ", "_") in taken else header] = text
     return row
 
@@ -126,13 +126,13 @@ def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
     lists = dict[str, Rows]()
     jobs = {job.name: job for job in shop.jobs}
     stored = rows_of(table, solution).to_pylist()
-    is_plain = not shop.start and all(own.get("setup_end") == own.get("start") for own in stored)
+    is_plain = not shop.start and all(row.get("setup_end") == row.get("start") for row in stored)
     extras = _rule_columns(result, solution, stored) if name == "operations" else [{}] * len(stored)
     for record, extra in zip(stored, extras, strict=True):
         job = jobs[record["job"]]
         number = record["operation"]
-        own = lists.setdefault(str(record[_COLUMNS[name][0]]), [])
-        record |= {"position": len(own) + 1, "operation": label_of(job, number)}
+        dispatch_list = lists.setdefault(str(record[_COLUMNS[name][0]]), [])
+        record |= {"position": len(dispatch_list) + 1, "operation": label_of(job, number)}
         row = {column: record[column] for column in _COLUMNS[name]}
         row |= {} if is_plain else {time: record[time] for time in TIMES[name]}
         if shop.start:
@@ -149,7 +149,7 @@ def _lists(result: Result, name: str, solution: int) -> dict[str, Rows]:
             mode = op.modes[record["mode"] - 1]
             needs = {**(mode.setup_needs or {}), **(mode.needs or {})} if record["mode"] else {}
             row |= {"needs": ", ".join(needs) or None, "mode": record["mode"]}
-        own.append(_with_notes(row | extra, job.notes, op and op.notes))
+        dispatch_list.append(_with_notes(row | extra, job.notes, op and op.notes))
     return lists
 
 

@@ -80,7 +80,7 @@ def _cells(standings: Standings, escaped: Callable[[str], str], bold: str) -> li
 
     rows = [["instance", *map(escaped, standings.settings)]]
     pairs = zip(standings.instances, standings.volumes, strict=True)
-    rows += [row(name, own, own.max(), ".4f") for name, own in pairs]
+    rows += [row(name, volumes, volumes.max(), ".4f") for name, volumes in pairs]
     if test := standings.test:
         rows.append(row("mean rank", test.mean_ranks, test.mean_ranks.min(), ".2f"))
     return rows

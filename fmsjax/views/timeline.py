@@ -45,10 +45,13 @@ def lanes_of(shop: Shop) -> list[tuple[str, Hours]]:
     lanes = [(machine.name, hours_of(shop, machine)) for machine in shop.machines]
     vehicles = range(1, shop.transport.vehicles + 1) if shop.transport else ()
     lanes += [(f"vehicle {number}", Hours((), ())) for number in vehicles]
-    for own in shop.resources:
-        hours = Hours(tuple(filter(None, [own.calendar])), ())
-        units = min(own.count, _MOST_UNITS)
-        lanes += [(f"{own.name} {n + 1}" if units > 1 else own.name, hours) for n in range(units)]
+    for resource in shop.resources:
+        hours = Hours(tuple(filter(None, [resource.calendar])), ())
+        units = min(resource.count, _MOST_UNITS)
+        lanes += [
+            (f"{resource.name} {n + 1}" if units > 1 else resource.name, hours)
+            for n in range(units)
+        ]
     return lanes
 
 
@@ -107,7 +110,7 @@ def _bars(
     pausing: dict[tuple[int, tuple[str, ...]], list[tuple[Visit, float, float]]] = defaultdict(list)
     bars: list[tuple[float, ...]] = []
     holds: dict[str, list[tuple[float, float, str, Visit]]] = {
-        own.name: [] for own in shop.resources
+        resource.name: [] for resource in shop.resources
     }
 
     def add(

@@ -102,4 +102,4 @@ def _key(word: str) -> str:
 
 
 def _parameters(name: str) -> list[str]:
-    return [own.name for own in fields(algorithm_for(name).value.parameters)]
+    return [parameter.name for parameter in fields(algorithm_for(name).value.parameters)]

@@ -19,13 +19,19 @@ _EMULATED_SIZES = ((15, 256),)
 def print_devices(device: str | None) -> None:
     """`device=gpu-emulated` shows a GPU's part on any machine."""
     check_choice(device or "gpu-emulated", "device", ["gpu-emulated"])
-    packages = {own.name: own.version for own in distributions() if own.name.startswith("jax")}
+    packages = {
+        package.name: package.version
+        for package in distributions()
+        if package.name.startswith("jax")
+    }
     versions = ", ".join(f"{name} {number}" for name, number in sorted(packages.items()))
     print(f"fmsjax {__version__}, Python {platform.python_version()}, {versions}")
     backends = [local_backend("cpu")]
     gpus = local_gpus()
-    for own in (*backends[0].devices, *gpus):
-        print(f"{own}: {own.device_kind}, {room_of(backend_for([own], False)) / 2**30:.1f} GiB")
+    for found in (*backends[0].devices, *gpus):
+        print(
+            f"{found}: {found.device_kind}, {room_of(backend_for([found], False)) / 2**30:.1f} GiB"
+        )
     if gpus or device:
         gpu = local_backend(device) if device else backend_for(gpus, True, "compiled")
         fault = known_fault(gpu, anew=True)
@@ -35,7 +41,9 @@ def print_devices(device: str | None) -> None:
         print(f"no GPU can be used: {why_no_gpu()}")
     sizes = _EMULATED_SIZES if device else _SIZES
     header = [f"{count:,} of {jobs} x 10" for jobs, count in sizes]
-    rows = [[device_name(own), *(_rate(own, *size) for size in sizes)] for own in backends]
+    rows = [
+        [device_name(backend), *(_rate(backend, *size) for size in sizes)] for backend in backends
+    ]
     print("\n" + text_table(["nsga2's evaluations per second", *header], rows))
 
 

@@ -117,7 +117,7 @@ def _help() -> str:
     lists = {"objectives": NAMES, "algorithms": algorithms}
     lines = {key: textwrap.wrap(", ".join(names), 64) for key, names in lists.items()}
     text = Template((Path(__file__).parent / "help.txt").read_text(encoding="utf-8"))
-    return text.substitute({key: ("\n" + " " * 25).join(own) for key, own in lines.items()})
+    return text.substitute({key: ("\n" + " " * 25).join(wrapped) for key, wrapped in lines.items()})
 
 
 def _dispatch(words: list[str]) -> int:

@@ -39,9 +39,9 @@ def run_app(words: Sequence[str]) -> int:
         (flags if word.startswith("-") or before in _FLAGS_WITH_VALUES else plain).append(word)
     overrides = []
     for word in with_sweeper_params(plain):
-        overrides.append(own := for_hydra(word, sweeps))
-        if not parse_word(own).is_sweep_override():
-            overrides[-1] = forced(own)
+        overrides.append(override := for_hydra(word, sweeps))
+        if not parse_word(override).is_sweep_override():
+            overrides[-1] = forced(override)
         elif not (sweeps or has_own_config):
             raise FmsjaxError(f"{word} has several values; add -m to sweep, or write a list [a,b]")
     overrides.append(f"++hydra.callbacks.fmsjax._target_={TakeOver.__module__}.TakeOver")
@@ -86,7 +86,9 @@ def _reworded(error: Exception) -> str:
     text = str(error).strip()
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        if extra := next((own for own in ("submitit", "optuna") if name.startswith(own)), None):
+        if extra := next(
+            (known for known in ("submitit", "optuna") if name.startswith(known)), None
+        ):
             return f"{group}={name} needs an extra: pip install '.[{extra}]' in fmsjax's folder"
         return unknown(group, name, error.options)
     if found := re.match(r"Could not override '([^']*)'", text):

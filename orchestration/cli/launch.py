@@ -46,7 +46,7 @@ class Launch:
         entries = list(map(self.composer.entry, jobs))
         self.composer.check_parameters(is_whole=True)
         if self.composer.dropped:  # jobs may have differed only in what their algorithm lacks
-            entries = list({tuple(own["overrides"]): own for own in entries}.values())
+            entries = list({tuple(entry["overrides"]): entry for entry in entries}.values())
         self._run(entries)
 
     def trials(self, jobs: Sequence[Sequence[str]]) -> list[JobReturn]:
@@ -85,9 +85,12 @@ class Launch:
     def _output(self) -> str | None:
         """Where `output` depends on the job, that part of it names the jobs' folders."""
         asked = {
-            word for own in self.listing.jobs for word in own["overrides"] if "output=" in word[:9]
+            word
+            for entry in self.listing.jobs
+            for word in entry["overrides"]
+            if "output=" in word[:9]
         }
-        given = {own.get("output") for own in self.listing.configs}
+        given = {config.get("output") for config in self.listing.configs}
         if len(given) > 1 or len(asked) > 1:
             raise FmsjaxError("output differs between the jobs; expected one folder for the sweep")
         text = given.pop()
@@ -111,7 +114,7 @@ class Launch:
                         f"a job's folder is {shown(str(path))}; expected one within the sweep's"
                     )
                 jobs[number]["folder"] = str(path)
-        if len({own["folder"] for own in jobs}) < len(jobs):
+        if len({entry["folder"] for entry in jobs}) < len(jobs):
             raise FmsjaxError(
                 f"several jobs get one folder from {shown(self.subdir)}; add {_NUMBERED}"
             )

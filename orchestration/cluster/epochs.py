@@ -134,7 +134,7 @@ def _traded(
         for name, migrants in letters.items():
             mail.send(name, _held.handles[name], mail.letter(stretch, (meeting, me), migrants))
         subjects: list[Hashable] = [(meeting, name) for name in senders]
-        mail.wait_until(lambda: is_halted() or all(own in box for own in subjects))
+        mail.wait_until(lambda: is_halted() or all(subject in box for subject in subjects))
         return None if is_halted() else pooled([known, *map(box.pop, subjects)])
 
     if spec.settings.islands.topology in RINGS:

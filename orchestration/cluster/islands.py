@@ -157,15 +157,15 @@ class Crew:
         return True
 
     def _deal(self, run: Run) -> Tally:
-        shares = {actor.name: own for actor, own in self.shares.items()}
+        shares = {actor.name: islands for actor, islands in self.shares.items()}
         spec = self.spec
         handles = {actor.name: actor.handle for actor in self.shares}
         deal = self.pool.shared(
             epochs.Deal(self.key, spec.shop, spec.settings, shares, handles, spec.code)
         )
         calls = {
-            actor: (deal, actor.name, run.islands[own[0] : own[-1] + 1])
-            for actor, own in self.shares.items()
+            actor: (deal, actor.name, run.islands[islands[0] : islands[-1] + 1])
+            for actor, islands in self.shares.items()
         }
         seconds = max(self._ask(epochs.take_deal, calls))
         self.epoch_seconds = inf
@@ -227,7 +227,7 @@ class Crew:
 
         def watch(replies: dict[Actor, Any]) -> None:
             nonlocal limit
-            counts = (len(own) if isinstance(own, list) else 0 for own in replies.values())
+            counts = (len(reply) if isinstance(reply, list) else 0 for reply in replies.values())
             if (least := 0 if caught_signal() else min(counts, default=limit)) < limit:
                 limit = least
                 for actor in self.shares.keys() - replies if least < stretch.epochs else ():
@@ -240,7 +240,9 @@ class Crew:
         self.kept = 0
         shares, logs = zip(*self._ask(epochs.hand_over, calls), strict=True)
         tally = tally._replace(device=f"{len(shares)} Ray actors, each {tally.device}")
-        return gathered(self.spec, run, tally, [island for own in shares for island in own], logs)
+        return gathered(
+            self.spec, run, tally, [island for share in shares for island in share], logs
+        )
 
     def _ask(
         self,
@@ -261,7 +263,9 @@ class Crew:
             replies.update(
                 self.pool.collect(_LATE_SILENCE_SECONDS if is_time_up else SILENCE_SECONDS)
             )
-        if lost := {actor.node: own for actor, own in replies.items() if isinstance(own, Lost)}:
+        if lost := {
+            actor.node: reply for actor, reply in replies.items() if isinstance(reply, Lost)
+        }:
             check_signals()  # Slurm ends the nodes together with the driver
             self.lost_on += lost
             self.dismiss()

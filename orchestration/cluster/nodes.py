@@ -118,8 +118,10 @@ class Nodes:
 
     def name(self, node: str) -> str:
         self._refresh(node not in self.alive)
-        own = self.alive.get(node)
-        return f"{own['NodeManagerHostname']} ({own['NodeManagerAddress']})" if own else node[:8]
+        facts = self.alive.get(node)
+        return (
+            f"{facts['NodeManagerHostname']} ({facts['NodeManagerAddress']})" if facts else node[:8]
+        )
 
     def _refresh(self, now: bool = False) -> None:
         """While the head does not answer, the last list stands, and the work goes on."""
@@ -149,5 +151,5 @@ class Nodes:
                 by_cpu, int(present // gpus if gpus >= 1 else present * int(1 / gpus + 1e-9))
             )
 
-        nodes = (own for node, own in self.alive.items() if node not in barred)
-        return Room(gpus, sum(fitting(own["Resources"]) for own in nodes), barred)
+        nodes = (facts for node, facts in self.alive.items() if node not in barred)
+        return Room(gpus, sum(fitting(facts["Resources"]) for facts in nodes), barred)

@@ -90,24 +90,24 @@ class Pool:
     def want(self, needs: Needs, count: int) -> int:
         """Starts or ends actors, and returns how many fit now. Raises if none ever can."""
         room = self.nodes.room_for(needs)
-        own = self.actors[needs]
+        actors = self.actors[needs]
         if self.rooms.get(needs) != room:
             self.rooms[needs] = room
             self.waiting_since |= {needs: time.monotonic()} if needs in self.waiting_since else {}
-            for actor in [*self.idle[needs], *(one for one in own if not one.is_ready)]:
+            for actor in [*self.idle[needs], *(one for one in actors if not one.is_ready)]:
                 is_gone = actor.node in room.barred or actor.node not in self.nodes.alive
                 if is_gone if actor.node else actor.gpus != room.gpus:
                     self.end(actor)
         count = min(count, needs.ray.actors or count)
-        if count and not own:
+        if count and not actors:
             self.waiting_since.setdefault(needs, time.monotonic())
         if count and needs in self.waiting_since:
             self._check_waiting(needs, room)
         # Actors that do not fit are what an autoscaler sees, and they take any node that joins.
         most = min(count, max(2 * room.actors, 1) if self.may_grow else room.actors or 1)
-        for _ in range(most - len(own)):
+        for _ in range(most - len(actors)):
             self._start(needs, room)
-        if len(own) > most:
+        if len(actors) > most:
             self._shrink(needs, most)
         return min(count, room.actors)
 
@@ -119,8 +119,8 @@ class Pool:
     def take(self, needs: Needs, avoid: Collection[str | None] = ()) -> Actor | None:
         """An idle actor: on one of the nodes to avoid only if there is no other node."""
         idle = self.idle[needs]
-        if avoid and any(own.node and own.node not in avoid for own in self.actors[needs]):
-            idle = [own for own in idle if own.node not in avoid]
+        if avoid and any(other.node and other.node not in avoid for other in self.actors[needs]):
+            idle = [other for other in idle if other.node not in avoid]
         if not idle:
             return None
         self.idle[needs].remove(actor := idle[-1])
@@ -137,8 +137,8 @@ class Pool:
     def call(self, actor: Actor, work: Hashable, function: Callable[..., Any], *given: Any) -> None:
         actor.work = work
         # Ray's own serialisation takes several times as long as that of plain bytes.
-        shared = [own for own in given if isinstance(own, ray.ObjectRef)]
-        rest = [... if isinstance(own, ray.ObjectRef) else own for own in given]
+        shared = [argument for argument in given if isinstance(argument, ray.ObjectRef)]
+        rest = [... if isinstance(argument, ray.ObjectRef) else argument for argument in given]
         packed = pickle.dumps((function, rest), pickle.HIGHEST_PROTOCOL)
         self._await(actor, actor.handle.call.remote(packed, *shared))
 
@@ -177,12 +177,12 @@ class Pool:
         return list(dict(ended).items())  # of an actor's result and its loss, the later counts
 
     def end(self, actor: Actor) -> None:
-        own = self.actors[actor.needs]
-        own.discard(actor)
+        alike = self.actors[actor.needs]
+        alike.discard(actor)
         self.by_name.pop(actor.name, None)
         with suppress(ValueError):
             self.idle[actor.needs].remove(actor)
-        if not any(other.is_ready for other in own):
+        if not any(other.is_ready for other in alike):
             self.waiting_since.setdefault(actor.needs, time.monotonic())
         in_thread(lambda: ray.kill(actor.handle))  # this blocks while the cluster's head is gone
 
@@ -206,15 +206,15 @@ class Pool:
 
     def _shrink(self, needs: Needs, most: int) -> None:
         """Idle actors hold compiled code, so they stay a while unless other work needs the room."""
-        own = self.actors[needs]
+        actors = self.actors[needs]
         late = time.monotonic() - PATIENCE_SECONDS
         others = (actor for key, kind in self.actors.items() if key != needs for actor in kind)
         is_crowded = any(not actor.node for actor in others)
-        spare = [actor for actor in own if not actor.node]
+        spare = [actor for actor in actors if not actor.node]
         spare += [
             actor for actor in self.idle[needs] if is_crowded or (actor.idle_since or 0) < late
         ]
-        for actor in spare[: len(own) - most]:
+        for actor in spare[: len(actors) - most]:
             self.end(actor)
 
     def _check_waiting(self, needs: Needs, room: Room) -> None:

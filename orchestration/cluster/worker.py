@@ -78,8 +78,10 @@ def serve(packed: bytes, *shared: Any) -> bytes:
     others = iter(shared)
     with warnings.catch_warnings(record=True) as caught:
         try:
-            result = function(*(next(others) if own is ... else own for own in given))
+            result = function(
+                *(next(others) if argument is ... else argument for argument in given)
+            )
         except FmsjaxError as error:
             result = FmsjaxError(str(error))
-    messages = [str(own.message) for own in caught if own.category is FmsjaxWarning]
+    messages = [str(warning.message) for warning in caught if warning.category is FmsjaxWarning]
     return pickle.dumps((result, messages), pickle.HIGHEST_PROTOCOL)

@@ -52,12 +52,12 @@ class Listing:
         context = document.pop("hydra")
         if "${" not in (text := json.dumps(document)):
             return document
-        own = {"num": number, "id": str(number), "override_dirname": _dirname(entry, context)}
-        context = {"job": context["job"] | own, "runtime": context["runtime"]}
+        of_job = {"num": number, "id": str(number), "override_dirname": _dirname(entry, context)}
+        context = {"job": context["job"] | of_job, "runtime": context["runtime"]}
         # Wrapping every setting would take OmegaConf milliseconds.
         texts = " ".join(re.findall(r"\$\{[^\"]*", text))
         needed = {k: v for k, v in document.items() if k in texts or "${" in json.dumps(v)}
-        needed = mapped(lambda own: own.replace("${hydra:", "${hydra."), needed)
+        needed = mapped(lambda setting: setting.replace("${hydra:", "${hydra."), needed)
         try:
             plain: Any = OmegaConf.to_container(
                 OmegaConf.create(needed | {"hydra": context}), resolve=True
@@ -76,8 +76,10 @@ class Listing:
         """By the overrides that differ between the jobs."""
         words = [entry.get("overrides", []) for entry in self.jobs]
         shared = set(words[0]).intersection(*words)
-        for entry, own in zip(self.jobs, words, strict=True):
-            yield entry.get("label") or " ".join(_bare(word) for word in own if word not in shared)
+        for entry, overrides in zip(self.jobs, words, strict=True):
+            yield entry.get("label") or " ".join(
+                _bare(word) for word in overrides if word not in shared
+            )
 
 
 def read_listing(folder: Path) -> Listing:
@@ -85,7 +87,7 @@ def read_listing(folder: Path) -> Listing:
     try:
         listing = Listing(**{key: value for key, value in document.items() if key != "format"})
         if listing.jobs and all(
-            "settings" in own or listing.configs[own["config"]] for own in listing.jobs
+            "settings" in entry or listing.configs[entry["config"]] for entry in listing.jobs
         ):
             return listing
     except (TypeError, KeyError, IndexError):
@@ -96,9 +98,9 @@ def read_listing(folder: Path) -> Listing:
 def mapped(change: Callable[[str], str], value: Any) -> Any:
     """With `change` applied to every text within."""
     if isinstance(value, dict):
-        return {key: mapped(change, own) for key, own in value.items()}
+        return {key: mapped(change, item) for key, item in value.items()}
     if isinstance(value, list):
-        return [mapped(change, own) for own in value]
+        return [mapped(change, item) for item in value]
     return change(value) if isinstance(value, str) else value
 
 

@@ -30,7 +30,8 @@ def summarise(sweep: Sweep) -> int:
     broken = {n for n in ended if not infos[n].get("valid", True)}
     finished = {sweep.path(n): n for n in ended if n not in broken}
     fronts = {
-        finished[path]: own for path, own in read_columns(list(finished), "front", names).items()
+        finished[path]: points
+        for path, points in read_columns(list(finished), "front", names).items()
     }
     rows = []
     for number, (entry, info) in enumerate(zip(sweep.listing.jobs, infos, strict=True)):
@@ -91,10 +92,14 @@ def _all_fronts(
 
 def _column(values: list[Any]) -> pa.Array:
     """Lists and mixed types become text, by which a frame can be grouped."""
-    if (kinds := {type(own) for own in values if own is not None}) <= {int, float} or kinds == {
-        bool
-    }:
+    if (kinds := {type(value) for value in values if value is not None}) <= {
+        int,
+        float,
+    } or kinds == {bool}:
         return pa.array(values, pa.float64() if float in kinds else None)
     return pa.array(
-        [own if own is None or isinstance(own, str) else json.dumps(own) for own in values]
+        [
+            value if value is None or isinstance(value, str) else json.dumps(value)
+            for value in values
+        ]
     )

@@ -129,11 +129,13 @@ def batches(jobs: Iterator[tuple[int, Settings]], hands: int = 1) -> list[Batch]
     """For GPUs: jobs of one kind, in shares for so many `hands`. A job with a time limit comes
     alone, as it would get less done in a batch."""
     kinds: dict[object, Batch] = {}
-    for number, own in jobs:
-        kind = kind_of(own) if own.stop.is_counted and own.device != "cpu" else number
-        kinds.setdefault(kind, {})[number] = own
+    for number, settings in jobs:
+        kind = (
+            kind_of(settings) if settings.stop.is_counted and settings.device != "cpu" else number
+        )
+        kinds.setdefault(kind, {})[number] = settings
     found: list[Batch] = []
-    for alike in (list(own.items()) for own in kinds.values()):
+    for alike in (list(same_kind.items()) for same_kind in kinds.values()):
         size = min(-(-len(alike) // hands), _WIDEST_BATCH)
         found += [dict(alike[first : first + size]) for first in range(0, len(alike), size)]
     return found
@@ -179,7 +181,9 @@ def _complete(sweep: Sweep, batch: Batch, ahead: Ahead) -> None:
     waited = ahead.prepare_for(settings)
     with ExitStack() as stack:
         folders = [stack.enter_context(locked(sweep.path(number))) for number in batch]
-        specs, runs = zip(*(sweep.job(*own).set_up() for own in batch.items()), strict=True)
+        specs, runs = zip(
+            *(sweep.job(*numbered).set_up() for numbered in batch.items()), strict=True
+        )
         specs = tuple(ahead.suited(spec, settings) for spec in specs)
         runs = tuple(run._replace(compile_seconds=run.compile_seconds + waited) for run in runs)
         equipped, steps = stack.enter_context(sweep.workers.equipped(specs))

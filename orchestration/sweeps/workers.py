@@ -56,7 +56,7 @@ class Workers(ExitStack):
         from ..cluster.islands import Crew
 
         crew = Crew(pool, specs[0])
-        for needs in [own for own in pool.actors if own != crew.needs]:
+        for needs in [other for other in pool.actors if other != crew.needs]:
             pool.clear(needs)
         try:
             yield [crew.settle()], lambda runs: ([run] for run in crew.slices(runs[0]))

@@ -42,7 +42,7 @@ def test_the_plan_speaks_the_planners_language(planned, here):
     book = openpyxl.load_workbook(write_plan(planned, here, "xlsx"))
     header, *rows = book["Machines"].values
     steps = [dict(zip(header, row, strict=True)) for row in rows]
-    turn = next(own for own in steps if (own["job"], own["operation"]) == ("WO-1", 20))
+    turn = next(step for step in steps if (step["job"], step["operation"]) == ("WO-1", 20))
     assert (turn["Customer"], turn["Op Description"], turn["quantity"]) == ("North", "Turn", 40)
     assert turn["start_date"] == datetime(2027, 1, 4) + timedelta(minutes=turn["start"])
     header, first, *_ = book["Jobs"].values
@@ -56,8 +56,8 @@ def test_every_form_of_a_plan_gives_the_same_shop(planned, here):
         planned.save("run"),
         *(write_plan(planned, here, s) for s in ("csv", "xlsx", "json")),
     ]
-    first, *others = (fmsjax.read(WEEK, previous=own, now=NOW) for own in sources)
-    assert all(own == first for own in others) and first.previous.now == 540
+    first, *others = (fmsjax.read(WEEK, previous=source, now=NOW) for source in sources)
+    assert all(other == first for other in others) and first.previous.now == 540
     assert 0 < len(past_of(first).visits) < first.operation_count
 
 
@@ -89,7 +89,7 @@ def test_a_breakdown_under_a_running_operation_says_what_to_edit(planned, here):
         FmsjaxError, match=f"'{row['job']}', operation {row['operation']} .* edit its end"
     ):
         fmsjax.read(WEEK, previous=path, now=NOW, downtime="down.csv")
-    rewrite(path, lambda rows: [own for own in rows if own != row])
+    rewrite(path, lambda rows: [other for other in rows if other != row])
     assert "1 new" in fmsjax.read(WEEK, previous=path, now=NOW, downtime="down.csv").reading[-1]
 
 

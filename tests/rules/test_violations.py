@@ -56,9 +56,13 @@ def test_a_gene_may_hold_an_earliest_start():
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_every_algorithm_ends_with_the_one_schedule_that_breaks_least(algorithm):
-    own = {"window": 1} if algorithm == "hga" else {}  # a wider one puts the shortest job first
+    parameters = (
+        {"window": 1} if algorithm == "hga" else {}
+    )  # a wider one puts the shortest job first
     with pytest.warns(fmsjax.FmsjaxWarning, match="none found"):
-        result = fmsjax.solve(CLASH, algorithm=algorithm, generations=3, population=16, **own)
+        result = fmsjax.solve(
+            CLASH, algorithm=algorithm, generations=3, population=16, **parameters
+        )
     assert result.values.tolist() == [[16, (10 + 15 + 16) / 3]]
     assert result.info["violation"] == 3 and not result.info["valid"]
 

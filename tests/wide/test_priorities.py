@@ -51,10 +51,10 @@ def non_delay_order(shop, priorities):
 def test_it_builds_the_non_delay_schedule(device):
     priorities = np.random.default_rng(0).integers(12, size=(20, 8, 4))  # with ties
     by_operation = fmsjax.from_priorities(SHOP, priorities.reshape(20, -1), device=device)
-    expected = fmsjax.encode(SHOP, [non_delay_order(SHOP, own) for own in priorities])
+    expected = fmsjax.encode(SHOP, [non_delay_order(SHOP, row) for row in priorities])
     np.testing.assert_array_equal(by_operation.genes, expected.genes)
     by_job = fmsjax.from_priorities(SHOP, priorities[:, :, 0], device=device)
-    orders = [non_delay_order(SHOP, own[:, :1].repeat(4, axis=1)) for own in priorities]
+    orders = [non_delay_order(SHOP, row[:, :1].repeat(4, axis=1)) for row in priorities]
     np.testing.assert_array_equal(by_job.genes, fmsjax.encode(SHOP, orders).genes)
 
 
@@ -89,7 +89,7 @@ def test_priorities_may_be_traced():
     priorities = np.random.default_rng(0).random((2, 3, 8)).astype(np.float32)
     priorities[0, 0, :3] = np.nan, np.inf, -np.inf
     expected = fmsjax.from_priorities(SHOP, priorities).genes
-    traced = jax.jit(jax.vmap(jax.vmap(lambda own: fmsjax.from_priorities(SHOP, own))))
+    traced = jax.jit(jax.vmap(jax.vmap(lambda given: fmsjax.from_priorities(SHOP, given))))
     np.testing.assert_array_equal(traced(priorities).genes, expected)
     with pytest.raises(FmsjaxError, match=r"\(size, 8\) for its jobs, or \(size, 32\)"):
         fmsjax.from_priorities(SHOP, np.zeros((2, 9)))
@@ -146,7 +146,7 @@ def test_keys_of_any_distribution_give_their_stable_order(jobs):
         order = np.argsort(np.nan_to_num(keys), axis=1, kind="stable") // 4 + 1
         expected = fmsjax.encode(shop, order).genes
         np.testing.assert_array_equal(fmsjax.from_keys(shop, keys).genes, expected)
-    traced = jax.vmap(lambda own: fmsjax.from_keys(shop, own).genes)(endless)
+    traced = jax.vmap(lambda given: fmsjax.from_keys(shop, given).genes)(endless)
     np.testing.assert_array_equal(traced, expected)
 
 

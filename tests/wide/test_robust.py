@@ -39,8 +39,8 @@ def jobs_in_order(result):
     ],
 )
 def test_every_algorithm_finds_the_robust_order(algorithm):
-    own = {"window": 1} if algorithm == "hga" else {}
-    result = fmsjax.solve(RISKY, [ROBUST], algorithm, generations=8, population=16, **own)
+    parameters = {"window": 1} if algorithm == "hga" else {}
+    result = fmsjax.solve(RISKY, [ROBUST], algorithm, generations=8, population=16, **parameters)
     assert jobs_in_order(result) == ["A", "B", "C"] and fmsjax.verify(result) == []
     assert result.operations["end"].to_pylist() == [10, 20, 501]  # the nominal times
     lateness = np.maximum(10 * fmsjax.scenarios(RISKY, 100_000)[:, 1] - 9, 0).mean()

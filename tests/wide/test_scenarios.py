@@ -39,7 +39,7 @@ def with_times(shop, factors):
     def of_job(job):
         kept = past_of(shop).done_count(job)
         pairs = enumerate(zip(job.operations, upcoming, strict=False))
-        operations = [scaled(op, 1 if number < kept else own) for number, (op, own) in pairs]
+        operations = [scaled(op, 1 if number < kept else factor) for number, (op, factor) in pairs]
         return replace(job, operations=operations)
 
     return replace(shop, jobs=[of_job(job) for job in shop.jobs])
@@ -50,7 +50,7 @@ def exact_factors(shop, count, seed):
     rng = random.Random(seed)
     operations = [op for job in shop.jobs for op in job.operations]
     choices = [[0.25, 0.5, 1] + [1.5, 7] * (op.breaks != "avoid") for op in operations]
-    return np.array([[rng.choice(own) for own in choices] for _ in range(count)])
+    return np.array([[rng.choice(choice) for choice in choices] for _ in range(count)])
 
 
 @pytest.mark.parametrize(
@@ -71,8 +71,8 @@ def test_a_scenario_has_the_checkers_values_for_its_times(plan, features, is_rep
         genes = random_genes(shop, 6, seed)
         factors = exact_factors(shop, 5, seed)
         values = fmsjax.evaluator(shop, names, device=device)(Population(genes), factors=factors)
-        for scenario, own in enumerate(factors):
-            checked = checked_values(with_times(shop, own), genes)
+        for scenario, scenario_factors in enumerate(factors):
+            checked = checked_values(with_times(shop, scenario_factors), genes)
             expected = [[row[name] for name in names] for row in checked]
             np.testing.assert_allclose(values[:, scenario], expected, 1e-9, 1e-8)
 
@@ -104,9 +104,9 @@ def test_genes_and_factors_may_be_traced():
 
     close(jax.jit(evaluate)(population, factors))
     close(jax.vmap(evaluate, (0, None))(population, factors))
-    close(jax.vmap(lambda own: evaluate(population, factors=own), out_axes=1)(factors))
+    close(jax.vmap(lambda given: evaluate(population, factors=given), out_axes=1)(factors))
     close(jax.vmap(evaluate)(population, factors), expected[range(4), range(4)])
-    close(jax.lax.scan(lambda _, own: (0, evaluate(population, own)), 0, factors[None])[1][0])
+    close(jax.lax.scan(lambda _, given: (0, evaluate(population, given)), 0, factors[None])[1][0])
 
     factors[1, 3] = -1
     values = jax.jit(evaluate)(Population(population.genes.at[2].set(0)), factors)
@@ -137,7 +137,7 @@ def test_earliest_starts_deadlines_and_breaks_hold_in_a_scenario():
 
 
 def test_draws_have_mean_one_and_their_operations_spread():
-    steady, wild, usual = (Operation([Mode("M", 5)], spread=own) for own in (0, 0.6, None))
+    steady, wild, usual = (Operation([Mode("M", 5)], spread=spread) for spread in (0, 0.6, None))
     shop = Shop([Machine("M")], [Job("A", [steady, wild, usual])])
     factors = fmsjax.scenarios(shop, count=100_000, spread=0.3, seed=1)
     np.testing.assert_allclose(factors.mean(axis=0), 1, atol=0.01)

@@ -54,7 +54,11 @@ def read_assemblies(table: Table, hints: Hints) -> Shop:
         )
         return Operation(tuple(modes), label=str(number))
 
-    onward = {n: min(own) for n, own in enumerate(after) if len(own) == 1 == len(before[min(own)])}
+    onward = {
+        n: min(successors)
+        for n, successors in enumerate(after)
+        if len(successors) == 1 == len(before[min(successors)])
+    }
     chains = [[number] for number in sorted({*range(count)} - {*onward.values()})]
     for chain in chains:
         while chain[-1] in onward:

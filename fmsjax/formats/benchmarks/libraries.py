@@ -72,8 +72,11 @@ def read_taillard(table: Table, hints: Hints, select: str | int | None) -> Shop:
     order = block[middle + 1 :]
     first = int(all(map(all, read_matrix(reader, order, jobs, machines, "machine"))))
     routes = [
-        [[(read_machine(reader, row, c, first, machines), time)] for c, time in enumerate(own)]
-        for row, own in zip(order, times, strict=True)
+        [
+            [(read_machine(reader, row, c, first, machines), time)]
+            for c, time in enumerate(job_times)
+        ]
+        for row, job_times in zip(order, times, strict=True)
     ]
     return replace(shop_of(routes, machines, first), name=names[chosen])
 

@@ -294,7 +294,7 @@ def _job_dates(reader: Reader, rows: Sequence[Row], shop: Shop) -> Shop:
         given = {"release": release, "due": due, "weight": weight}
         cells = dict(zip(("release", "due", "early", "weight"), row.cells, strict=True))
         jobs.append(replace(job, **{k: v for k, v in given.items() if cells[k] != "-1"}))  # type: ignore[arg-type]
-    if any(own[2] for own in values):
+    if any(entry[2] for entry in values):
         warn(f"{reader.table.source}: the weights of earliness are not used")
     return replace(shop, jobs=tuple(jobs))
 

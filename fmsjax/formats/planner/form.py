@@ -225,7 +225,9 @@ class Form:
             if unit is None or unit == self.reading.unit:
                 return number
             amounts = [(exact(number), unit)]
-        return plain(sum((n * self.reading.factor(own) for n, own in amounts), Fraction()))
+        return plain(
+            sum((n * self.reading.factor(its_unit) for n, its_unit in amounts), Fraction())
+        )
 
     def durations(self, role: str) -> list[Any]:
         unit = self.unit(role)
@@ -270,9 +272,9 @@ class Form:
         texts = [dict[str, str]() for _ in self.rows]
         for column in (column for column in self.top.filled() if column not in used):
             header = str(self.top.cells[column]).removeprefix("note: ")
-            for own, cell in zip(texts, self.cells(column), strict=True):
+            for row_notes, cell in zip(texts, self.cells(column), strict=True):
                 if cell is not None:
-                    own[header] = note_text(cell)
+                    row_notes[header] = note_text(cell)
         self.announce(copies=True)
         return texts
 

@@ -40,7 +40,7 @@ def entries_of(form: Form) -> list[Entry]:
         text = "".join(map(str, form.cells(form.columns["route"])))
         check_size(form.table.name, sum(map(text.count, "{[(")) - sum(map(text.count, "|/")))
         routes = form.values("route", lambda cell: _route(form, cell), needed=True)
-        return [Entry(index, *own) for index, route in enumerate(routes) for own in route]
+        return [Entry(index, *step) for index, route in enumerate(routes) for step in route]
     if form.first("time", "rate"):
         others = form.values("alternatives", partial(_alternatives, form))
         rows = enumerate(zip(_machines(form), _times(form), others, strict=True))
@@ -157,7 +157,10 @@ def _times(form: Form) -> list[Any]:
     if "unit" not in form.columns:
         return form.values("time", lambda cell: time(cell, usual), needed=True)
     units = form.values("unit", unit_of)
-    times = {own: form.values("time", partial(time, unit=own or usual), True) for own in {*units}}
+    times = {
+        time_unit: form.values("time", partial(time, unit=time_unit or usual), True)
+        for time_unit in {*units}
+    }
     return [times[unit][index] for index, unit in enumerate(units)]
 
 
@@ -170,8 +173,8 @@ def _route(form: Form, cell: Any) -> list[tuple[int, str, float]]:
         parts = _ARROW.split(cell)
         if any(len(part) > 2000 or not part or _NAMED.sub("", part) for part in parts):
             raise CellError("machines with their times, like Saw[4] -> Mill[6], or {6, 1}, {7, 2}")
-        found = ((step, own) for step, part in enumerate(parts) for own in _NAMED.findall(part))
-        steps = [(step, own[0], "".join(own[1:4])) for step, own in found]
+        found = ((step, match) for step, part in enumerate(parts) for match in _NAMED.findall(part))
+        steps = [(step, match[0], "".join(match[1:4])) for step, match in found]
     unit = form.reading.hints.units.get("time") or form.unit("route")
     try:
         return [

@@ -56,12 +56,12 @@ class _Columns(NamedTuple):
             first = row if first is None else first
             if column[row] != column[first]:
                 expected = f"{shown(column[first])}, as {self.form.line(first)} gives"
-                own = (
+                candidates = (
                     role
                     if role in self.form.columns
                     else {"weight": "priority"}.get(role, "due_days")
                 )
-                raise self.form.fault(row, own, expected, f"{role} of job {shown(job)}")
+                raise self.form.fault(row, candidates, expected, f"{role} of job {shown(job)}")
         return None if first is None or not column else column[first]
 
 
@@ -82,7 +82,9 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
     rows = dict[str, list[int]]()
     for index, owner in enumerate(owners):
         rows.setdefault(owner, []).append(index)
-    if "route" in routings.columns and (twice := [own for own in rows.values() if len(own) > 1]):
+    if "route" in routings.columns and (
+        twice := [its_rows for its_rows in rows.values() if len(its_rows) > 1]
+    ):
         raise routings.fault(
             twice[0][1], routings.first("job", "part") or "", "each job on one row, with its route"
         )
@@ -91,7 +93,8 @@ def jobs_of(routings: Form, orders: Form | None, plant: Plant) -> list[Job]:
     if not listed_jobs:
         raise _nothing_left(orders or routings)
     sizes = {
-        owner: (len(own), sum(len(step.modes) for step in own)) for owner, own in steps.items()
+        owner: (len(route), sum(len(step.modes) for step in route))
+        for owner, route in steps.items()
     }
     check_size(
         routings.table.source,
@@ -200,14 +203,18 @@ def _columns(form: Form) -> _Columns:
     }
     if (unit := unit_in(form.label("penalty") or "")) not in (None, DAY):
         rate = exact(reading.day) / reading.factor(unit)
-        values["penalty"] = [own and plain(exact(own) * rate) for own in values["penalty"]]
+        values["penalty"] = [
+            penalty and plain(exact(penalty) * rate) for penalty in values["penalty"]
+        ]
     notes = form.notes()
     for role in ("part", "step_name", "priority"):  # they have a role, and a planner wants them too
         if role in form.columns and (role != "part" or "job" in form.columns):
-            for own, cell in zip(notes, form.cells(form.columns[role]), strict=True):
-                own.update({} if cell is None else {str(form.label(role)): note_text(cell)})
+            for row_notes, cell in zip(notes, form.cells(form.columns[role]), strict=True):
+                row_notes.update({} if cell is None else {str(form.label(role)): note_text(cell)})
     return _Columns(
-        form, {role: own for role, own in values.items() if own.count(None) < len(own)}, notes
+        form,
+        {role: cells for role, cells in values.items() if cells.count(None) < len(cells)},
+        notes,
     )
 
 
@@ -231,10 +238,12 @@ def _priorities(form: Form) -> list[Any]:
         return to_number(cell, form.habits), form.reading.choice("priority") != "weight"
 
     given = form.values("priority", priority)
-    if ranks := [own[0] for own in given if own and own[1]]:
+    if ranks := [priority[0] for priority in given if priority and priority[1]]:
         form.say("a lower priority number is more urgent (priority=weight makes a higher one so)")
     last = max(ranks, default=0)
-    return [own and (last + 1 - own[0] if own[1] else own[0]) for own in given]
+    return [
+        priority and (last + 1 - priority[0] if priority[1] else priority[0]) for priority in given
+    ]
 
 
 _Source = tuple[_Columns, Sequence[int]]  # a table, and a job's rows in it
@@ -305,7 +314,7 @@ def _job(
         return body.agreed(role, step.rows or [step.index], name) if role in body.values else None
 
     fields = {
-        role: body.agreed(role, rows, name) if (own := of_order(role)) is None else own
+        role: body.agreed(role, rows, name) if (ordered := of_order(role)) is None else ordered
         for role in ("due", "weight", "penalty")
     }
     fields |= fields_of(
@@ -324,7 +333,9 @@ def _job(
     batch = quantity = of_order("batch") or next(iter(given), 1)
     release = max(of_order("release") or 0, of_step("release", steps[0]) or 0)
     shared = [body.notes[row] for row in rows]
-    notes = {k: v for k, v in shared[0].items() if all(own.get(k, v) == v for own in shared)}
+    notes = {
+        k: v for k, v in shared[0].items() if all(row_notes.get(k, v) == v for row_notes in shared)
+    }
     notes = {} if order else {k: v for k, v in notes.items() if k != body.form.label("step_name")}
     notes = {
         header: text for header, text in notes.items() if not header.startswith(OPERATION_NOTE)
@@ -334,8 +345,8 @@ def _job(
     has_keys = any(role in table.values for table in tables for role in roles_of(Operation))
 
     operations: list[Operation] = []
-    for step, own in zip(steps, quantities, strict=True):
-        quantity = own or quantity
+    for step, step_quantity in zip(steps, quantities, strict=True):
+        quantity = step_quantity or quantity
         lag = of_step("lag", step) or 0
         remarks = {
             k.removeprefix(OPERATION_NOTE): v
@@ -428,7 +439,9 @@ def _with_predecessors(jobs: list[Job], form: Form) -> list[Job]:
         return groups[name]
 
     return [
-        replace(job, after=tuple(dict.fromkeys(n for own in job.after for n in awaited(job, own))))
+        replace(
+            job, after=tuple(dict.fromkeys(n for other in job.after for n in awaited(job, other)))
+        )
         for job in jobs
     ]
 

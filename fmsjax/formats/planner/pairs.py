@@ -90,14 +90,21 @@ def read_pairs(
         form.say("its corner says that rows are `to`, and columns `from`")
     for row in rows[1:]:
         owner = reader.name(row, left, "a machine") if has_owners else None
-        own = reader.name(row, left + has_owners, "a label")
+        label_given = reader.name(row, left + has_owners, "a label")
         for column, label in labels.items():
-            pairs.append(Pair(owner, *((label, own) if is_turned else (own, label)), row, column))
+            pairs.append(
+                Pair(
+                    owner,
+                    *((label, label_given) if is_turned else (label_given, label)),
+                    row,
+                    column,
+                )
+            )
     return Pairs(form, pairs, f"{corner or ''} {caption}", corner)
 
 
 def _listed(form: Form) -> Pairs:
-    others = {*form.top.filled()} - {c for own in form.rivals.values() for _, c in own}
+    others = {*form.top.filled()} - {c for rivals in form.rivals.values() for _, c in rivals}
     role = form.first("time", "setup", "distance")
     if role is None and len(others) != 1:
         raise FmsjaxError(f"{form.table.place(form.top)} has no `time` column; expected one")
@@ -109,7 +116,7 @@ def _listed(form: Form) -> Pairs:
     columns = (names(form.first("machine", "center") or ""), names("from"), names("to", True))
     form.values("time", lambda cell: to_name(cell) if cell is None else cell, True, column)
     form.announce()
-    pairs = [Pair(*own, column) for own in zip(*columns, form.rows, strict=True)]
+    pairs = [Pair(*cells, column) for cells in zip(*columns, form.rows, strict=True)]
     return Pairs(form, pairs, str(form.top.cells[column]))
 
 

@@ -119,8 +119,8 @@ def needs_of(form: Form, plant: Plant) -> tuple[list[Needs], list[Needs]]:
         needs: list[Needs] = [None] * len(form.rows)
         for role in form.columns.keys() & {*roles}:
             header = str(form.label(role))
-            for index, own in enumerate(form.values(role, lambda c, h=header: parse(c, h))):  # type: ignore[misc]
-                needs[index] = (needs[index] or {}) | (own or {}) or None
+            for index, value in enumerate(form.values(role, lambda c, h=header: parse(c, h))):  # type: ignore[misc]
+                needs[index] = (needs[index] or {}) | (value or {}) or None
         return needs
 
     return column("needs", *HELPERS), column("setup_needs")
@@ -167,7 +167,7 @@ def _read_machines(plant: Plant, form: Form) -> None:
     values |= {"capacity": _capacities(form), "speed": _speeds(form, values["speed"])}
     counts = form.values("count", lambda cell: to_whole(cell, form.habits, 1))
     groups = form.values(
-        "center", lambda cell: [form.name(own, "work centre") for own in listed(cell)]
+        "center", lambda cell: [form.name(part, "work centre") for part in listed(cell)]
     )
     if sum(count or 1 for count in counts) > limits.MACHINES:
         raise FmsjaxError(
@@ -177,7 +177,9 @@ def _read_machines(plant: Plant, form: Form) -> None:
         name = names[index]
         count = counts[index] or 1
         members = [name] if count == 1 else [f"{name} {n}" for n in range(1, count + 1)]
-        fields = {key: own[index] for key, own in values.items() if own[index] is not None}
+        fields = {
+            key: per_row[index] for key, per_row in values.items() if per_row[index] is not None
+        }
         for member in members:
             plant.machines[member] = Machine(member, **fields)
             plant.needs[member] = needs

@@ -164,9 +164,11 @@ def claims(
         if cell is None:
             continue
         is_exact = str(cell) in named.values()
-        own = wanted.get(key_of(cell) or cell) if wanted else None
-        for role, rank in ({own: -1 - is_exact} if own else _meanings(str(cell)[:200])).items():
-            if role in roles and (own or named.get(role, "").lower() != "none"):
+        named_role = wanted.get(key_of(cell) or cell) if wanted else None
+        for role, rank in (
+            {named_role: -1 - is_exact} if named_role else _meanings(str(cell)[:200])
+        ).items():
+            if role in roles and (named_role or named.get(role, "").lower() != "none"):
                 found.setdefault(role, []).append((rank, column))
     return {role: sorted(rivals) for role, rivals in found.items()}
 

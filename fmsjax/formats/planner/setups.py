@@ -52,13 +52,16 @@ def with_setups(shop: Shop, reading: Reading, table: Table, machine: str | None 
     for owner in sorted(filter(None, rules), key=lambda owner: owner not in reading.centers):
         for name in reading.centers.get(owner, [owner]):
             owners[name].append(rules[owner])
-    is_large = sum(len(times) for own in owners.values() for times in own) > _SPARE
+    is_large = sum(len(times) for tables in owners.values() for times in tables) > _SPARE
     if sum(len(met[name]) ** 2 for name in names if owners[name] and is_large) > limits.SETUP_CELLS:
         raise FmsjaxError(f"{table.name}: the setups need more than {limits.SETUP_CELLS:,} cells")
     _warn_of_gaps(
-        table, rules, families, {own for name in names if owners[name] for own in met[name]}
+        table, rules, families, {family for name in names if owners[name] for family in met[name]}
     )
-    machines = (_with(own, owners[own.name], met[own.name], is_large) for own in shop.machines)
+    machines = (
+        _with(machine, owners[machine.name], met[machine.name], is_large)
+        for machine in shop.machines
+    )
     return replace(shop, machines=tuple(machines))
 
 

@@ -45,7 +45,7 @@ def with_calendars(
 
     def calendar_named(text: str) -> str:
         if (name := Names(calendars).find(text)) is None:
-            known = Names(own for own in named if isinstance(own, str))
+            known = Names(entry for entry in named if isinstance(entry, str))
             parts = [known.find(part) for part in listed(text, r"[,;+&/]| and ")]
             parts = [known.find(text)] if known.find(text) else parts
             shift = _together(named[part] for part in parts) if all(parts) else Shift(week_of(text))
@@ -76,7 +76,9 @@ def with_calendars(
             raise FmsjaxError(f"shifts is {shown(usual)}; expected a file, or {expected}") from None
 
     used = set(chosen.values())
-    always = [name for (kind, name), own in chosen.items() if kind == "machine" and own is None]
+    always = [
+        name for (kind, name), choice in chosen.items() if kind == "machine" and choice is None
+    ]
     if always and used != {None} and "calendars" not in tables:
         reading.say(f"without shifts, and so always open: {listing(always)} (shifts= sets theirs)")
     usual_hours = {owner: calendars[name] for owner, name in chosen.items() if name}
@@ -94,11 +96,11 @@ def with_calendars(
                 )
             chosen[owner] = variants[key]
     for kind, name in down.keys() - {owner for owner in owners if owner[0] == "machine"}:
-        own = (
+        usual_hours = (
             calendars[base] if (base := chosen[kind, name]) else Calendar()
         )  # a resource's absence
         chosen[kind, name] = title = f"{base or 'always'} ({name})"
-        calendars[title] = replace(own, closed=(*own.closed, *down[kind, name]))
+        calendars[title] = replace(usual_hours, closed=(*usual_hours.closed, *down[kind, name]))
     kept = {*chosen.values(), *(() if closed or extra else calendars)}
     return replace(
         shop,
@@ -111,7 +113,7 @@ def with_calendars(
             for m in shop.machines
         ),
         resources=tuple(replace(r, calendar=chosen["resource", r.name]) for r in shop.resources),
-        calendars={name: own for name, own in calendars.items() if name in kept},
+        calendars={name: calendar for name, calendar in calendars.items() if name in kept},
     )
 
 
@@ -258,9 +260,9 @@ def _listed_calendars(reading: Reading, table: Table | None) -> dict[str, Calend
     )
     spans = zip(form.moments("from"), form.moments("to", ends_day=True), strict=True)
     for index, (name, period, kind, span) in enumerate(zip(*columns, spans, strict=True)):
-        own = calendars.get(name, Calendar())
+        calendar = calendars.get(name, Calendar())
         if kind not in (None, "open", "extra", "closed"):
             raise form.fault(index, "kind", "open, extra or closed")
-        more = {kind: (*(getattr(own, kind) or ()), span)} if kind else {}
-        calendars[name] = replace(own, period=period or own.period, **more)
+        more = {kind: (*(getattr(calendar, kind) or ()), span)} if kind else {}
+        calendars[name] = replace(calendar, period=period or calendar.period, **more)
     return calendars

@@ -56,15 +56,17 @@ def settle_columns(form: Form) -> None:
         )
 
     rivals = form.rivals
-    units = [own for role in ("unit", "batch") for own in rivals.get(role, ()) if are_units(own[1])]
-    rivals["unit"] = [own for own in rivals.get("unit", ()) if own[0] < 0] or units
-    rivals["batch"] = [own for own in rivals.get("batch", ()) if own not in units]
+    units = [
+        rival for role in ("unit", "batch") for rival in rivals.get(role, ()) if are_units(rival[1])
+    ]
+    rivals["unit"] = [rival for rival in rivals.get("unit", ()) if rival[0] < 0] or units
+    rivals["batch"] = [rival for rival in rivals.get("batch", ()) if rival not in units]
     # Of `Sequence` and `Operation`, the one with numbers orders the steps. The other names them.
     steps = rivals.get("operation", [])
     counts = [
-        own
-        for own in steps
-        if own[0] < 0 or 2 * sum(map(_is_count, cells(own[1]))) > len(cells(own[1]))
+        rival
+        for rival in steps
+        if rival[0] < 0 or 2 * sum(map(_is_count, cells(rival[1]))) > len(cells(rival[1]))
     ]
     if counts:
         rivals["operation"] = _by_sequence(form, counts)
@@ -82,7 +84,7 @@ def settle_columns(form: Form) -> None:
         rivals.setdefault("alternatives", others)
     if not (rivals.get("machine") or "center" in rivals):
         rivals["machine"] = rivals.pop("alternatives", [])
-    form.rivals = {role: own for role, own in rivals.items() if own}
+    form.rivals = {role: claimed for role, claimed in rivals.items() if claimed}
 
 
 def _settle_fixed_times(form: Form, cells: Callable[[int], list[Any]]) -> None:
@@ -178,7 +180,9 @@ def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[
             raise form.fault(index, "time", "a time on some machine")
     steps = {owner: _in_order(route) for owner, route in routes.items()}
     if not form.table.verbatim:
-        _settle_alternatives(form, [s for own in steps.values() for s in own if len(s.modes) > 1])
+        _settle_alternatives(
+            form, [s for route in steps.values() for s in route if len(s.modes) > 1]
+        )
         _settle_zeros(form, steps)
     return steps
 

@@ -36,7 +36,7 @@ def with_travel(shop: Shop, reading: Reading, table: Table, home: str | None = N
                     raise table.fault(
                         pair.row, pair.column, "a second time for this way", "each once"
                     )
-    stations = list(dict.fromkeys(station for own in places.values() for station in own))
+    stations = list(dict.fromkeys(station for machines in places.values() for station in machines))
     for name in machines:
         if name not in stations:
             raise FmsjaxError(

@@ -109,7 +109,9 @@ def weekday_names(cell: Any, monday: int) -> str:
 
 def _day(word: str) -> int:
     days = [
-        n for n, names in enumerate(_DAYS) if any(own.startswith(word) for own in names.split())
+        n
+        for n, names in enumerate(_DAYS)
+        if any(day_name.startswith(word) for day_name in names.split())
     ]
     if len(days) != 1:
         raise CellError(_EXPECTED)

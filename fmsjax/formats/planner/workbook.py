@@ -50,7 +50,9 @@ def kind_of(table: Table) -> str | None:
     kind = next((kind for kind, words in _TITLES.items() if re.fullmatch(words, title)), None)
     kind = kind or ("setups" if _SETUP.fullmatch(str(table.sheet)) else None)
     found = (claims(row.cells, _ROLES, {}).keys() for row in table.rows[:HEAD])
-    return None if kind and any("job" in own and _has_steps({*own}) for own in found) else kind
+    return (
+        None if kind and any("job" in roles and _has_steps({*roles}) for roles in found) else kind
+    )
 
 
 def looks_like_orders(reading: Reading, table: Table) -> bool:
@@ -72,7 +74,7 @@ def read_shop(
         tables.setdefault(kinds[id(sheet)] or "", []).append(sheet)
     untitled = tables.pop("", []) or list(sheets[:1])
     tables |= {
-        kind: [*tables.get(kind, []) * (kind == "setups"), *own] for kind, own in files.items()
+        kind: [*tables.get(kind, []) * (kind == "setups"), *given] for kind, given in files.items()
     }
     roles = (*_ROLES, *HELPERS) if "resources" in tables else _ROLES
     routings, listed, unused = _orders_and_routings(
@@ -132,14 +134,14 @@ def with_tables(
     if travel := _one(tables, "layout"):
         shop = with_travel(shop, reading, travel, settings.get("load_unload"))
     # `Setups` holds for every machine, and `Setup M1` overrides it for one.
-    titled = [(own, _SETUP.fullmatch(str(own.sheet))) for own in tables.get("setups", ())]
-    owners = [(own, found and found[1] and found[1].strip()) for own, found in titled]
+    titled = [(table, _SETUP.fullmatch(str(table.sheet))) for table in tables.get("setups", ())]
+    owners = [(table, found and found[1] and found[1].strip()) for table, found in titled]
     for table, owner in sorted(
         owners, key=lambda pair: (pair[0].source != owners[0][0].source, bool(pair[1]))
     ):
         shop = with_setups(shop, reading, table, owner or None)
     kinds = ("shifts", "calendars", "holidays", "overtime", "downtime")
-    calendars = {kind: own for kind in kinds if (own := _one(tables, kind))}
+    calendars = {kind: named_table for kind in kinds if (named_table := _one(tables, kind))}
     if "calendars" in calendars and not calendars["calendars"].verbatim:
         is_listed = form_of(
             reading, calendars["calendars"], ["kind"], lambda found: "kind" in found
@@ -201,8 +203,10 @@ def _orders_and_routings(
         sheet for sheet in sheets if given or all(sheet.sheet != form.table.sheet for form in found)
     ]
     heads = (
-        form_of(reading, own, orders.ROLES, lambda own: own & {"job", "part"} and len(own) > 1)
-        for own in others
+        form_of(
+            reading, table, orders.ROLES, lambda roles: roles & {"job", "part"} and len(roles) > 1
+        )
+        for table in others
     )
     lists = [form for form in heads if form and joins(form)]
     if given and not lists:
@@ -218,7 +222,11 @@ def _orders_and_routings(
     listed = chosen(lists, None if len(found) > 1 else select) if lists else None
     if select is not None and not lists and len(found) == 1 and routings.table.sheet:
         chosen(found, select)
-    return routings, listed, [own for own in others if all(own is not form.table for form in lists)]
+    return (
+        routings,
+        listed,
+        [table for table in others if all(table is not form.table for form in lists)],
+    )
 
 
 def _without_list(reading: Reading, table: Table, roles: Sequence[str]) -> Form | None:
@@ -257,11 +265,14 @@ def _settle_plant(
                 reading,
                 table,
                 ("machine", "center", "shifts"),
-                lambda own: own & {"machine", "center"},
+                lambda roles: roles & {"machine", "center"},
             )
             if form and (group is not unused or len(form.rivals.keys() - {"note"}) > 1):
                 cells = (
-                    row.at(c) for own in form.rivals.values() for _, c in own for row in table.rows
+                    row.at(c)
+                    for rivals in form.rivals.values()
+                    for _, c in rivals
+                    for row in table.rows
                 )
                 if any(used.find(str(cell)) for cell in cells):
                     tables["machines"] = [group.pop(group.index(table))]

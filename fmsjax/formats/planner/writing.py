@@ -29,10 +29,10 @@ def to_workbook(shop: Shop) -> bytes:
         format = FORMATS[2]
     always = ("speed", "input_buffer", "output_buffer")
     machines = [
-        {"machine": own.name}
-        | {key: getattr(own, key) for key in (*always, "calendar", "power", "idle_power")}
-        | cells_of(own)
-        for own in shop.machines
+        {"machine": machine.name}
+        | {key: getattr(machine, key) for key in (*always, "calendar", "power", "idle_power")}
+        | cells_of(machine)
+        for machine in shop.machines
     ]
     sheets["Machines"] = _table(machines, always)
     settings: Record = {"format": format, "name": shop.name, "day": shop.day}
@@ -168,6 +168,11 @@ def _table(records: Sequence[Record], always: Sequence[str]) -> list[Sequence[An
     declared = {role for record in (Machine, Job, Operation) for role in roles_of(record)}
     always = list({*always, *(key for record in records for key in record.keys() & declared)})
     used = {key for record in records for key, value in record.items() if value} | {*always}
-    header = [key for key in dict.fromkeys(key for own in records for key in own) if key in used]
-    rows = ([own.get(k) if k in always else own.get(k) or None for k in header] for own in records)
+    header = [
+        key for key in dict.fromkeys(key for record in records for key in record) if key in used
+    ]
+    rows = (
+        [record.get(k) if k in always else record.get(k) or None for k in header]
+        for record in records
+    )
     return [header, *rows]

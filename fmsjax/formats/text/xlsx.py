@@ -96,7 +96,7 @@ def xlsx_sheets(archive: zipfile.ZipFile, data: bytes, source: str) -> list[Tabl
 def _parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str, bool]]:
     """Each worksheet's title, its file, and whether it is hidden."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {own.get("Id"): own.get("Target", "") for own in links}
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         [target] = (targets[value] for key, value in sheet.items() if key.endswith("}id"))
         if "worksheets/" in target:

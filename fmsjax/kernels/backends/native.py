@@ -45,11 +45,11 @@ def as_native_routine(
         constants = [v if np.size(v) else np.zeros(v.shape, v.dtype) for v in values]
 
         def routine(operands: dict[int, Array]) -> Any:
-            own = [operands.get(n, constant) for n, constant in enumerate(constants)]
+            arguments = [operands.get(n, constant) for n, constant in enumerate(constants)]
             # XLA in jax 0.10 aborts on a routine with an unused operand, so each is read once,
             # and the barrier below keeps constants from being folded into these reads.
             reads = [jnp.ravel(operand)[:1] for operand in operands.values()]
-            return jax.core.eval_jaxpr(traced.jaxpr, own[:count], *own[count:]), reads
+            return jax.core.eval_jaxpr(traced.jaxpr, arguments[:count], *arguments[count:]), reads
 
         results = jax.jit(routine)(lax.optimization_barrier(operands))
         marked = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")

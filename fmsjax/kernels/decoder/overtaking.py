@@ -40,7 +40,7 @@ def events_of(decoder: Decoder, genes: Array) -> tuple[Array, Int]:
         return genes, tasks
 
     def split() -> tuple[Array, Array]:
-        events, counts = each(decoder.backend, lambda own: _split(shop, own), genes)
+        events, counts = each(decoder.backend, lambda chromosome: _split(shop, chromosome), genes)
         return events, counts.max()
 
     def unsplit() -> tuple[Array, Array]:

@@ -31,12 +31,12 @@ def hold(
     """`units` with the row's needs held from `start` to `end`, and in order again."""
 
     def after(units: Array, unit: Array, first: Int, stop: Int, amount: Int) -> Array:
-        own = take(units, unit)
+        unit_free = take(units, unit)
         above = take(units, unit + 1)
         if demand.amounts is not None:
             above = load(units, jnp.minimum(unit + amount, stop))
         changes = (unit >= first) & (unit < stop) & (above > start)
-        return jnp.where(changes, jnp.minimum(jnp.maximum(end, own), above), own)
+        return jnp.where(changes, jnp.minimum(jnp.maximum(end, unit_free), above), unit_free)
 
     def shift(need: tuple[Int, ...], unit: Array, units: Array) -> Array:
         return put(units, unit, computed_once(decoder.backend, after)(units, unit, *need))

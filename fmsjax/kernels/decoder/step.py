@@ -250,8 +250,8 @@ def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
     row = row_of(shop, gene)
     writes = [(blocks.machine_end + machine, end)]
     if decoder.loads:
-        own = blocks.machine_load + machine
-        writes.append((own, load(memory, own) + placed.duration))
+        load_row = blocks.machine_load + machine
+        writes.append((load_row, load(memory, load_row) + placed.duration))
     if "energy" in decoder.totals:
         writes.append(note_mark(decoder, placed))
     if shape.setups:
@@ -259,7 +259,7 @@ def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
     if decoder.tracks_tasks:
         writes.append(note_task(decoder, memory, gene, job))
     if decoder.leads:
-        writes = [(jnp.where(is_trip_only(gene), blocks.spare, own), new) for own, new in writes]
+        writes = [(jnp.where(is_trip_only(gene), blocks.spare, row), new) for row, new in writes]
     if trip and shape.input_places:
         arrived = (trip.vehicle != NOBODY) | (
             take(floor.start.waits, row) if floor.start else False

@@ -51,7 +51,7 @@ def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Ar
             change = moves if total == "moves" else jnp.abs(placed.start - start)
             return jnp.where(is_trip | (moves < 0), 0, change).astype(np.float64)
         case _:
-            legs = [driving_time(own) for own in (trip, placed.eviction) if own]
+            legs = [driving_time(journey) for journey in (trip, placed.eviction) if journey]
             return sum(legs[1:], legs[0]) if legs else jnp.zeros_like(placed.duration)
 
 

@@ -179,7 +179,7 @@ def _floor(
     count = None
     longest = None
     if scarce := scarce_units(shop):
-        count = np.array(max(own.stop for own in scarce.values()), np.int32)
+        count = np.array(max(units.stop for units in scarce.values()), np.int32)
         units = first_free(shop, routing, scarce, times.scale, shape.clock)
         setup = demand_of([mode.setup_needs for mode in routing.modes], scarce, rows)
         work = demand_of([mode.needs for mode in routing.modes], scarce, rows)

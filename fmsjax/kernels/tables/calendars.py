@@ -86,9 +86,9 @@ def rhythm_of(
         return share, np.inf if share == period else int(np.diff(spans).max(initial=0))
 
     rows = list(zip(routing.machine.tolist(), routing.modes, routing.operations, strict=True))
-    work = np.array([kind_of(own, needed(mode.needs), op.breaks) for own, mode, op in rows])
-    setup = np.array([kind_of(own, needed(mode.setup_needs)) for own, mode, _ in rows])
-    machines = np.array([kind_of(own) for own in range(len(shop.machines) + 1)])
+    work = np.array([kind_of(machine, needed(mode.needs), op.breaks) for machine, mode, op in rows])
+    setup = np.array([kind_of(machine, needed(mode.setup_needs)) for machine, mode, _ in rows])
+    machines = np.array([kind_of(machine) for machine in range(len(shop.machines) + 1)])
     shares, stretches = np.array([openings(kind.hours.calendars) for kind in kinds]).T
 
     length = np.array(durations, np.float64)[which] * unit
@@ -166,14 +166,14 @@ def calendar_tables(
 def _beat(shop: Shop) -> tuple[int, int, int]:
     """The unit, the moment from which all calendars repeat, and their common period."""
     calendars = calendars_in_use(shop)
-    rhythmic = [own for own in calendars if own.open is not None]
+    rhythmic = [calendar for calendar in calendars if calendar.open is not None]
     once = [machine.down for machine in shop.machines]
-    once += [spans for own in calendars for spans in (own.extra, own.closed)]
+    once += [spans for calendar in calendars for spans in (calendar.extra, calendar.closed)]
     moments = np.concatenate(list(map(as_spans, once)))
     periods = [c.period or 0 for c in rhythmic]
     unit = unit_of_calendars(shop) or FINEST_UNIT
     settled = math.ceil(exact(float(moments.max(initial=0))) * unit)
-    period = math.lcm(*(max(round(exact(own) * unit), 1) for own in periods))
+    period = math.lcm(*(max(round(exact(length) * unit), 1) for length in periods))
     if settled + period > MOST_TICKS:
         raise FmsjaxError(
             f"the calendars repeat only after more than {MOST_TICKS / unit:.3g} time units; give "

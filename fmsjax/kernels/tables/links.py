@@ -42,6 +42,8 @@ def links_of(shop: Shop, routing: Routing, shape: Shape, rows: int) -> Links | N
         link_count=np.array(len(links), np.int32),
         first=padded(offsets[routing.job], rows, "int32"),
         stop=padded(offsets[routing.job + is_first], rows, "int32"),
-        awaited=padded([job for own in awaited for job in own], at_least(size), "int32"),
+        awaited=padded(
+            [job for of_one_job in awaited for job in of_one_job], at_least(size), "int32"
+        ),
         level=padded(level, shape.jobs, "int32"),
     )

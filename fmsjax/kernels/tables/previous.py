@@ -35,7 +35,7 @@ def previous_of(shop: Shop, routing: Routing, times: Times, shape: Shape, rows: 
         start=padded(starts[routing.task], rows, shape.clock),
         moves=padded(moves, rows, "int32"),
         shared=np.array(max(len(visits) - visits.count(None), 1), np.float64),
-        genes=np.array([padded(own, shape.tasks, "int32") for own in genes]),
+        genes=np.array([padded(part, shape.tasks, "int32") for part in genes]),
         events=padded(_events(shop, routing, keys), 2 * shape.tasks, "int32"),
     )
 

@@ -31,11 +31,11 @@ def scarce_units(shop: Shop) -> dict[str, range]:
         wanted[name] += units
     scarce = {}
     first = 1
-    for own in shop.resources:
-        if own.count < wanted[own.name]:
-            check_whole(own.count, f"resource {shown(own.name)}: count", 0, limits.COUNT)
-            scarce[own.name] = range(first, first + own.count)
-            first = first + own.count + 1
+    for resource in shop.resources:
+        if resource.count < wanted[resource.name]:
+            check_whole(resource.count, f"resource {shown(resource.name)}: count", 0, limits.COUNT)
+            scarce[resource.name] = range(first, first + resource.count)
+            first = first + resource.count + 1
     what = "the number of units of the resources that can run short"
     check_whole(sum(map(len, scarce.values())), what, 0, limits.UNITS)
     return scarce
@@ -63,13 +63,13 @@ def demand_of(
     needs: Sequence[Mapping[str, int] | None], scarce: Mapping[str, range], rows: int
 ) -> Demand:
     """`needs` has an entry per row."""
-    lists = [[(n, k) for n, k in (own or {}).items() if k and n in scarce] for own in needs]
+    lists = [[(n, k) for n, k in (wanted or {}).items() if k and n in scarce] for wanted in needs]
     if not (most := max(map(len, lists))):
         return Demand()
     units = np.zeros((most, rows), np.int32)
     amounts = np.ones((most, rows), np.int32)
-    for row, own in enumerate(lists):
-        for slot, (name, amount) in enumerate(own):
+    for row, demands in enumerate(lists):
+        for slot, (name, amount) in enumerate(demands):
             units[slot, row] = scarce[name].start << UNIT_BITS | scarce[name].stop
             amounts[slot, row] = amount
     return Demand(None, units, amounts if amounts.max() > 1 else None)

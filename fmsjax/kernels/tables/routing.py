@@ -54,8 +54,12 @@ def routing_of(shop: Shop) -> Routing:
         route = list(job.operations[past.done_count(job) :])
         trips = past.carried.get(job.name)
         here = trips[-1].destination if trips and route else None
-        if trips and here in limited and (own := [m for m in route[0].modes if m.machine == here]):
-            route[0] = replace(route[0], modes=own)
+        if (
+            trips
+            and here in limited
+            and (modes_here := [m for m in route[0].modes if m.machine == here])
+        ):
+            route[0] = replace(route[0], modes=modes_here)
             arrivals[index] = trips[-1].drop
         routes.append([*route, home] if returns or not route else route)
 
@@ -63,7 +67,7 @@ def routing_of(shop: Shop) -> Routing:
     first_task = offsets(list(map(len, routes)))
     first_row = offsets([len(t.modes) for t in tasks])
     task = owners(first_row)
-    numbers = {own.name: n for n, own in enumerate(shop.machines)}
+    numbers = {machine.name: n for n, machine in enumerate(shop.machines)}
     machine = [len(numbers) if op is home else numbers[m.machine] for op in tasks for m in op.modes]
     return Routing(
         first_task=first_task,

@@ -172,11 +172,14 @@ def _output_places(
                 f"holds {capacity}; add the trips that took them away"
             )
         clear[index] = max((moment for _, moment, _ in others[capacity:]), default=0)
-        for place, (lies, moment, own) in [*enumerate(others[:capacity]), (places, parts[-1])]:
+        for place, (lies, moment, lying_job) in [
+            *enumerate(others[:capacity]),
+            (places, parts[-1]),
+        ]:
             place += index * (places + 1)
             time[place] = moment
-            owner[place] = own
+            owner[place] = lying_job
             if lies:
-                job_place[own >> 1] = place
+                job_place[lying_job >> 1] = place
     blocks = {"job_place": job_place, "output_time": in_ticks(time, scale), "output_owner": owner}
     return blocks, in_ticks(clear, scale)

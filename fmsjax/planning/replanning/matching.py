@@ -127,7 +127,7 @@ class PlanClock:
 
 def _find(names: Names, text: str) -> str:
     """CSV puts an apostrophe before what a spreadsheet would run."""
-    exact = (own for own in (text, text.removeprefix("'")) if own in names.names)
+    exact = (spelling for spelling in (text, text.removeprefix("'")) if spelling in names.names)
     return next(exact, None) or names.find(text) or text
 
 
@@ -147,11 +147,11 @@ def _jobs_of(shop: Shop, operations: list[Record]) -> dict[str, tuple[Job, dict[
         labels.setdefault(record["job"], set()).add(record["operation"])
     known = Names(jobs)
     found = {}
-    for name, own in labels.items():
+    for name, job_labels in labels.items():
         if (job := jobs.get(_find(known, name))) and (job.name == name or job.name not in labels):
             numbers = {str(label_of(job, n)): n for n in range(1, len(job.operations) + 2)}
             counted = {str(n): n for n in range(1, len(job.operations) + 2)}
-            found[name] = job, counted if not own & numbers.keys() else numbers
+            found[name] = job, counted if not job_labels & numbers.keys() else numbers
     return found
 
 

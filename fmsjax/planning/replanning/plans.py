@@ -59,7 +59,9 @@ def open_plan(given: Any, options: Mapping[str, Any]) -> OldPlan:
         sheets = [from_text(text, source)]
         if path and (beside := path.with_stem(f"{path.stem}-vehicles")).exists():
             sheets.append(from_text(read_tables(beside, "previous", hints).text, str(beside)))
-    summary = {row.at(0): row.at(1) for own in sheets if own.sheet == "Summary" for row in own.rows}
+    summary = {
+        row.at(0): row.at(1) for sheet in sheets if sheet.sheet == "Summary" for row in sheet.rows
+    }
     return _from_tables(sheets, summary, source, hints)
 
 

@@ -50,12 +50,12 @@ def step(problem: Problem, parameters: Moead, state: State, key: Array, _: Budge
     neighbours = jnp.asarray(state.extra["neighbours"])
     weights = state.extra["weights"]
     (size, count) = neighbours.shape
-    own = iota(len(neighbours))
+    subproblems = iota(len(neighbours))
     selecting, breeding = split(key, 2)
     coin, near, far = split(many(selecting, size), 3)
     is_near = happens(coin, parameters.locality)
-    mates = jnp.where(is_near, neighbours[own, below(near, count)], below(far, size))
-    parents = jnp.concatenate([own, mates])
+    mates = jnp.where(is_near, neighbours[subproblems, below(near, count)], below(far, size))
+    parents = jnp.concatenate([subproblems, mates])
     children = offspring(problem, parameters, state, breeding, parents)
 
     pool = pool_of(state, children)
@@ -64,9 +64,9 @@ def step(problem: Problem, parameters: Moead, state: State, key: Array, _: Budge
     nadir = jnp.where(in_use(archived)[:, None], archived, ideal).max(axis=0)
     span = jnp.where(nadir > ideal, nadir, pool.values.max(axis=0)) - ideal
     # Each subproblem takes the best of its neighbours' children, unless its own is better.
-    rivals = jnp.concatenate([neighbours, size + own[:, None]], axis=1)
+    rivals = jnp.concatenate([neighbours, size + subproblems[:, None]], axis=1)
     scaled = (pool.values[rivals] - ideal) / jnp.where(span > 0, span, 1.0)
-    best = rivals[own, (scaled * weights[:, None]).max(axis=2).argmin(axis=1)]
+    best = rivals[subproblems, (scaled * weights[:, None]).max(axis=2).argmin(axis=1)]
     return Generation(pick(pool, best), children, size, state.extra)
 
 

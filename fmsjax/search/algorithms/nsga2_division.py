@@ -58,10 +58,10 @@ def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
     position = below(site, tasks)
     job = job_of(problem.shop, genes)
 
-    def decide(position: Array, own: Array, lot: Array, goal: Array) -> Array:
+    def decide(position: Array, value: Array, lot: Array, goal: Array) -> Array:
         counts = jnp.zeros(problem.shop.shape.jobs, np.int32).at[job[:, position]].add(1)
         share = -(-size // jobs)
-        leaves = (counts[own] == counts.max()) & (below(lot, counts[own]) >= share)
+        leaves = (counts[value] == counts.max()) & (below(lot, counts[value]) >= share)
         emptier = jnp.cumsum((counts < share) & (iota(len(counts)) < jobs), dtype=np.int32)
         target = (emptier <= below(goal, emptier[-1])).sum(dtype=np.int32)
         return jnp.where(leaves & (emptier[-1] > 0), target, -1)

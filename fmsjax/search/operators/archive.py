@@ -40,11 +40,11 @@ def in_use(values: Array) -> Array:
 
 
 def covered(
-    backend: Backend, points: Array, by: Array, count: Array, *, own: bool = False
+    backend: Backend, points: Array, by: Array, count: Array, *, is_itself: bool = False
 ) -> Array:
     """Which of (objectives, n) `points` are no better than one of the first `count` rows of `by`.
 
-    With `own`, the two are the same points, and a point does not cover itself or an earlier twin.
+    With `is_itself`, the two are the same points, and a point does not cover itself or an earlier twin.
     """
     index = iota(points.shape[1])
 
@@ -54,7 +54,7 @@ def covered(
         for objective, value in enumerate(points):
             no_better &= other[..., objective] <= value
             worse |= other[..., objective] < value
-        return jnp.logical_and(no_better, worse if own else True)
+        return jnp.logical_and(no_better, worse if is_itself else True)
 
     if backend.wide:
         return jnp.any(covers(iota(len(by))[:, None], by[:, None]), axis=0)
@@ -77,7 +77,7 @@ def merge(backend: Backend, archive: Scored, offered: Scored) -> tuple[Scored, A
 
     def survivors(kept: Array, offered: Array, count: Array) -> Array:
         stale = covered(backend, kept.T, offered, count)
-        beaten = covered(backend, offered.T, offered, count, own=True)
+        beaten = covered(backend, offered.T, offered, count, is_itself=True)
         return jnp.concatenate([in_use(kept) & ~stale, (iota(len(offered)) < count) & ~beaten])
 
     def insert(fresh: Array) -> tuple[Scored, Array]:
@@ -122,8 +122,8 @@ def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Arr
     upper = restore(jnp.where(index >= last, count + 1, jnp.roll(order, -1, axis=1)), order)
     scaled = jnp.concatenate([scaled, np.tile([-1e9, 1e3], (objectives, 1))], axis=1)
     lists = [
-        _Neighbours(below, above, take(own, below), take(own, above))
-        for own, below, above in zip(scaled, lower, upper, strict=True)
+        _Neighbours(below, above, take(column, below), take(column, above))
+        for column, below, above in zip(scaled, lower, upper, strict=True)
     ]
     thin = partial(_thin, capacity)
     return over_vectors(backend, "thin", thin, alive.astype(np.int32), lists) > 0
@@ -141,15 +141,15 @@ class _Neighbours(NamedTuple):
 def _thin(capacity: int, alive: Array, lists: list[_Neighbours]) -> Array:
     index = iota(len(alive))
 
-    def without(is_it: Array, own: _Neighbours) -> _Neighbours:
-        gone = _Neighbours(*(entry(field, is_it) for field in own))
+    def without(is_it: Array, neighbours: _Neighbours) -> _Neighbours:
+        gone = _Neighbours(*(entry(field, is_it) for field in neighbours))
         sides = (index == gone.upper, index == gone.lower) * 2
-        return _Neighbours(*map(jnp.where, sides, gone, own))
+        return _Neighbours(*map(jnp.where, sides, gone, neighbours))
 
     def drop(_: Array, state: tuple[Array, list[_Neighbours]]) -> tuple[Array, list[_Neighbours]]:
         alive, lists = state
-        gaps = added(own.upper_value - own.lower_value for own in lists)
+        gaps = added(neighbours.upper_value - neighbours.lower_value for neighbours in lists)
         is_it = index == lax.argmin(jnp.where(alive > 0, gaps, jnp.inf), 0, np.int32)
-        return jnp.where(is_it, 0, alive), [without(is_it, own) for own in lists]
+        return jnp.where(is_it, 0, alive), [without(is_it, neighbours) for neighbours in lists]
 
     return repeat(capacity, alive.sum(dtype=np.int32), drop, (alive, lists))[0]

@@ -147,8 +147,8 @@ def _by_pairs(backend: Backend, keys: Array) -> Ranking:
 
 def _crowding_by_pairs(values: Array, group: Array, grades: Array) -> Array:
     count = len(values)
-    own = (grades * count + iota(count))[..., None]
-    others = own.mT
+    keys = (grades * count + iota(count))[..., None]
+    others = keys.mT
     is_member = group == group[:, None]
 
     def lowest(among: Array) -> Array:
@@ -157,8 +157,8 @@ def _crowding_by_pairs(values: Array, group: Array, grades: Array) -> Array:
     def highest(among: Array) -> Array:
         return jnp.where(among, others, -1).max(axis=2)
 
-    below = highest(is_member & (others < own))
-    above = lowest(is_member & (others > own))
+    below = highest(is_member & (others < keys))
+    above = lowest(is_member & (others > keys))
     ends = (below, above, lowest(is_member), highest(is_member))
     lower, upper, least, most = (along(values.T, key % count) for key in ends)
     gap = jnp.where((below < 0) | (above == count**2), jnp.inf, (upper - lower) / (most - least))

@@ -24,7 +24,7 @@ def listed(cli, here, monkeypatch):
     def jobs(*words):
         cli(*words)
         listing = read_listing(next(here.rglob("sweep.json")).parent)
-        return [listing.document(n) | own for n, own in enumerate(listing.jobs)]
+        return [listing.document(n) | entry for n, entry in enumerate(listing.jobs)]
 
     return jobs
 
@@ -100,7 +100,7 @@ def test_the_sweepers_params_on_the_command_line(listed, params):
 def test_hydra_composes_one_job_of_each_kind(listed, monkeypatch):
     calls, compose = [], ConfigLoaderImpl.load_sweep_config
     monkeypatch.setattr(
-        ConfigLoaderImpl, "load_sweep_config", lambda *own: calls.append(1) or compose(*own)
+        ConfigLoaderImpl, "load_sweep_config", lambda *given: calls.append(1) or compose(*given)
     )
     jobs = listed("-m", "algorithm=hga,nsga2", "instance=a,b", "seed=range(500)")
     assert len(calls) == 2 and len(jobs) == 2000

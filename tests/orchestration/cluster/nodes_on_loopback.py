@@ -21,8 +21,12 @@ with tempfile.TemporaryDirectory(dir="/tmp") as home:
                 cluster.remove_node(nodes.pop(), allow_graceful=False)
             else:
                 with environment(node.pop("environment", {})):
-                    own = {"include_dashboard": False, "object_store_memory": 2**27, "num_gpus": 0}
-                    nodes.append(cluster.add_node(**own | node))
+                    usual = {
+                        "include_dashboard": False,
+                        "object_store_memory": 2**27,
+                        "num_gpus": 0,
+                    }
+                    nodes.append(cluster.add_node(**usual | node))
             print(cluster.address, flush=True)
     finally:
         cluster.shutdown()

@@ -79,11 +79,13 @@ def nodes(monkeypatch):
     monkeypatch.setenv("RAY_AUTH_MODE", "token")
     monkeypatch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
     script = [sys.executable, Path(__file__).with_name("nodes_on_loopback.py")]
-    with subprocess.Popen(script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as own:
+    with subprocess.Popen(
+        script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as process:
 
         def change(**node):
-            print(json.dumps(node or None), file=own.stdin, flush=True)
-            address = own.stdout.readline().strip()
+            print(json.dumps(node or None), file=process.stdin, flush=True)
+            address = process.stdout.readline().strip()
             assert address.startswith("127.0.0.1:")
             return address
 

@@ -33,7 +33,10 @@ def test_only_jobs_that_are_known_to_be_short_share_a_call():
 
 def test_jobs_in_one_call_end_as_they_would_alone_and_keep_their_shops(tmp_path):
     shop, other = fmsjax.read("ft06-agv"), replace(fmsjax.read("ft06-agv"), name="other")
-    jobs = [Job(tmp_path / str(n), own, settings(n)) for n, own in enumerate((None, None, other))]
+    jobs = [
+        Job(tmp_path / str(n), its_shop, settings(n))
+        for n, its_shop in enumerate((None, None, other))
+    ]
     together = remote.begin(shop, jobs)
     for job in jobs:
         while not (job.folder in together and together[job.folder].is_finished):

@@ -131,7 +131,10 @@ def exact_front(shop):
     points = []
     for choice in itertools.product(range(4), repeat=6):
         pairs = list(zip(shop.jobs, choice, strict=True))
-        late = sum(least_tardiness(m, [job for job, own in pairs if own == m]) for m in range(4))
+        late = sum(
+            least_tardiness(m, [job for job, its_machine in pairs if its_machine == m])
+            for m in range(4)
+        )
         points.append([late, sum(job.operations[0].modes[m].cost for job, m in pairs)])
     return np.array(points)[front_rows(np.array(points, float))].tolist()
 

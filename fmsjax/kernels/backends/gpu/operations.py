@@ -31,7 +31,7 @@ ELEMENTWISE = frozenset(
 
 def elementwise(primitive: Any, operands: Sequence[Value], parameters: dict[str, Any]) -> Entry:
     def at(index: Int) -> Array:
-        entries = (own.at(index if own.size > 1 else 0) for own in operands)
+        entries = (operand.at(index if operand.size > 1 else 0) for operand in operands)
         return primitive.bind(*entries, **parameters)
 
     return at
@@ -59,7 +59,7 @@ def _slice(shape: Shape, operand: Value, *, start_indices: Shape, strides: Any, 
 
 def corner(whole: Shape, part: Shape, starts: Sequence[Value]) -> list[Int]:
     """Where a dynamic slice begins. As in XLA, it is moved to fit."""
-    rooms = (size - own for size, own in zip(whole, part, strict=True))
+    rooms = (size - taken for size, taken in zip(whole, part, strict=True))
     return [room and clamped(start.at(0), room) for start, room in zip(starts, rooms, strict=True)]
 
 
@@ -84,8 +84,8 @@ def _gather(
     def source(places: list[Int]) -> list[Int]:
         batch = [place for axis, place in enumerate(places) if axis not in axes.offset_dims]
         found: list[Int] = [0] * len(operand.shape)
-        for axis, own in zip(kept, axes.offset_dims, strict=True):
-            found[axis] = places[own]
+        for axis, offset_axis in zip(kept, axes.offset_dims, strict=True):
+            found[axis] = places[offset_axis]
         for number, axis in enumerate(axes.start_index_map):
             start = indices.at(ravel([*batch, number], indices.shape))
             found[axis] = plus(found[axis], clamped(start, operand.shape[axis] - slice_sizes[axis]))
@@ -99,14 +99,18 @@ def _concatenate(shape: Shape, *operands: Value, dimension: int) -> Entry:
         places = unravel(index, shape)
         first = 0
         found = None
-        for operand in (own for own in operands if own.size):
+        for operand in (operand for operand in operands if operand.size):
             place = plus(places[dimension], -first)
             length = operand.shape[dimension]
             first += length
             if isinstance(place, int) and not 0 <= place < length:
                 continue
-            own = [*places[:dimension], clamped(place, length - 1), *places[dimension + 1 :]]
-            entry = operand.at(ravel(own, operand.shape))
+            places_in_part = [
+                *places[:dimension],
+                clamped(place, length - 1),
+                *places[dimension + 1 :],
+            ]
+            entry = operand.at(ravel(places_in_part, operand.shape))
             found = entry if found is None else lax.select(place >= 0, entry, found)
         assert found is not None
         return found
@@ -116,15 +120,17 @@ def _concatenate(shape: Shape, *operands: Value, dimension: int) -> Entry:
 
 def _stack(shape: Shape, *operands: Value, axis: int) -> Entry:
     part = (*shape[:axis], 1, *shape[axis + 1 :])
-    return _concatenate(shape, *(own._replace(shape=part) for own in operands), dimension=axis)
+    return _concatenate(
+        shape, *(operand._replace(shape=part) for operand in operands), dimension=axis
+    )
 
 
 def _pad(shape: Shape, operand: Value, filler: Value, *, padding_config: Any) -> Entry:
     for axis, (low, high, inner) in enumerate(np.array(padding_config).tolist()):
         assert min(low, high) >= 0 and not inner
 
-        def sized(length: int, own: Shape = operand.shape, axis: int = axis) -> Shape:
-            return (*own[:axis], length, *own[axis + 1 :])
+        def sized(length: int, whole: Shape = operand.shape, axis: int = axis) -> Shape:
+            return (*whole[:axis], length, *whole[axis + 1 :])
 
         ends = [Value(sized(size), filler.dtype, lambda _: filler.at(0)) for size in (low, high)]
         at = _concatenate(sized(shape[axis]), ends[0], operand, ends[1], dimension=axis)
@@ -203,7 +209,7 @@ def parts(operand: Value, axis: int, sizes: Sequence[int]) -> list[Entry]:
 
     def part(first: int, size: int) -> Entry:
         shape = (*operand.shape[:axis], size, *operand.shape[axis + 1 :])
-        starts = tuple(first * (own == axis) for own in range(len(shape)))
+        starts = tuple(first * (other_axis == axis) for other_axis in range(len(shape)))
         return _slice(shape, operand, start_indices=starts, strides=None)
 
     return [part(int(sum(sizes[:number])), int(size)) for number, size in enumerate(sizes)]

@@ -23,10 +23,12 @@ def by_rows(
 ) -> Result:
     leaves = jax.tree.leaves(batches)
     count = len(jax.tree.leaves(batches)[0])
-    rows = jax.tree.map(lambda own: jax.ShapeDtypeStruct((1, *own.shape[1:]), own.dtype), batches)
+    rows = jax.tree.map(
+        lambda leaf: jax.ShapeDtypeStruct((1, *leaf.shape[1:]), leaf.dtype), batches
+    )
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*rows)
     kinds, tree = jax.tree.flatten(shapes)
-    inputs = [jnp.reshape(own, (count, -1)).T if _is_long(own) else own for own in leaves]
+    inputs = [jnp.reshape(leaf, (count, -1)).T if _is_long(leaf) else leaf for leaf in leaves]
 
     def program(memory: Memory) -> list[Buffer]:
         thread = Thread(memory)

@@ -44,19 +44,23 @@ class Thread:
         """The results of a closed jaxpr."""
         jaxpr = closed.jaxpr
         scope = dict[Any, Value]()
-        last_use = {id(own): None for own in jaxpr.outvars}
+        last_use = {id(variable): None for variable in jaxpr.outvars}
         needed = []
         for equation in reversed(jaxpr.eqns):
-            if any(id(own) in last_use for own in equation.outvars):
+            if any(id(variable) in last_use for variable in equation.outvars):
                 needed.append(equation)
                 last_use |= {id(v): equation for v in equation.invars if id(v) not in last_use}
 
-        def read(own: Any) -> Value:
-            return self.constant(own.val, own.aval) if isinstance(own, Literal) else scope[own]
+        def read(variable: Any) -> Value:
+            return (
+                self.constant(variable.val, variable.aval)
+                if isinstance(variable, Literal)
+                else scope[variable]
+            )
 
         def define(names: Sequence[Any], values: Sequence[Value]) -> None:
             scope.update(
-                (v, own) for v, own in zip(names, values, strict=True) if id(v) in last_use
+                (v, value) for v, value in zip(names, values, strict=True) if id(v) in last_use
             )
 
         for name, given in zip(jaxpr.constvars, closed.consts, strict=True):
@@ -66,9 +70,9 @@ class Thread:
         with self._keeping(scope):
             for equation in reversed(needed):
                 operands = list(map(read, equation.invars))
-                for own in equation.invars:
-                    if last_use[id(own)] is equation and not isinstance(own, Literal):
-                        scope.pop(own, None)
+                for variable in equation.invars:
+                    if last_use[id(variable)] is equation and not isinstance(variable, Literal):
+                        scope.pop(variable, None)
                 define(equation.outvars, self._apply(equation, operands))
         return list(map(read, jaxpr.outvars))
 
@@ -97,15 +101,15 @@ class Thread:
     def _apply(self, equation: Any, operands: list[Value]) -> list[Value]:
         name = equation.primitive.name
         given = equation.params
-        kinds = [own.aval for own in equation.outvars]
+        kinds = [variable.aval for variable in equation.outvars]
         if name in _SAME_ENTRIES:
-            return [v._replace(shape=own.shape) for v, own in zip(operands, kinds, strict=True)]
+            return [v._replace(shape=kind.shape) for v, kind in zip(operands, kinds, strict=True)]
         entries: list[Entry]
         match name:
             case "jit" | "closed_call" | "custom_jvp_call":
                 return self.run(given.get("jaxpr") or given["call_jaxpr"], operands)
             case "optimization_barrier":
-                return [self._opaque(own) for own in operands]
+                return [self._opaque(operand) for operand in operands]
             case "dynamic_update_slice":
                 return [self._updated(*operands)]
             case "cond":
@@ -118,17 +122,21 @@ class Thread:
                 sizes = given.get("sizes", [1] * len(kinds))
                 entries = operations.parts(operands[0], given["axis"], sizes)
             case _ if name in ELEMENTWISE:
-                operands = [operations.broadcast_to(own, kinds[0].shape) for own in operands]
+                operands = [
+                    operations.broadcast_to(operand, kinds[0].shape) for operand in operands
+                ]
                 entries = [operations.elementwise(equation.primitive, operands, given)]
             case _ if name in RULES:
                 entries = [RULES[name](kinds[0].shape, *operands, **given)]
             case _:
                 raise NotImplementedError(f"a GPU thread cannot run {name}")
-        reads = frozenset[Buffer]().union(*(own.reads for own in operands))
-        cost = sum(own.cost for own in operands) + (_COSTLY + 1 if name in REDUCTIONS else 1)
+        reads = frozenset[Buffer]().union(*(operand.reads for operand in operands))
+        cost = sum(operand.cost for operand in operands) + (
+            _COSTLY + 1 if name in REDUCTIONS else 1
+        )
         return [
-            self.settled(Value(own.shape, own.dtype, at, reads, cost))
-            for own, at in zip(kinds, entries, strict=True)
+            self.settled(Value(kind.shape, kind.dtype, at, reads, cost))
+            for kind, at in zip(kinds, entries, strict=True)
         ]
 
     def _opaque(self, value: Value) -> Value:
@@ -160,8 +168,8 @@ class Thread:
         results: list[Value] = []
         for number, branch in enumerate(branches):
             with self._only(taken := choice.at(0) == number):
-                own = self.run(branch, operands)
-            pairs = zip(own, results or own, strict=True)
+                branch_results = self.run(branch, operands)
+            pairs = zip(branch_results, results or branch_results, strict=True)
             results = [self._either(taken, new, old) for new, old in pairs]
         return results
 
@@ -213,10 +221,10 @@ class Thread:
         constants = operands[:fixed]
         batches = operands[fixed + carried :]
         if length == 1:
-            rows = [own._replace(shape=own.shape[1:]) for own in batches]
+            rows = [batch._replace(shape=batch.shape[1:]) for batch in batches]
             results = self.run(body, [*operands[: fixed + carried], *rows])
-            return [v._replace(shape=own.shape) for v, own in zip(results, kinds, strict=True)]
-        logs = [self.memory.new(max(own.size, 1), own.dtype) for own in kinds[carried:]]
+            return [v._replace(shape=kind.shape) for v, kind in zip(results, kinds, strict=True)]
+        logs = [self.memory.new(max(kind.size, 1), kind.dtype) for kind in kinds[carried:]]
 
         def turn(index: Int, before: Any) -> Any:
             rows = [self.settled(_row(batch, index)) for batch in batches]
@@ -229,8 +237,8 @@ class Thread:
             carry = self._homes(operands[fixed : fixed + carried])
             carry = _with(carry, over(length, turn, _registers(carry), unrolls=False))
         return carry + [
-            self.settled(in_buffer(self.memory, log, own.shape, own.dtype))
-            for log, own in zip(logs, kinds[carried:], strict=True)
+            self.settled(in_buffer(self.memory, log, kind.shape, kind.dtype))
+            for log, kind in zip(logs, kinds[carried:], strict=True)
         ]
 
     def _homes(self, values: list[Value]) -> list[Value]:
@@ -251,8 +259,8 @@ class Thread:
         return _registers(results)
 
     def _owned(self, value: Value) -> Value:
-        needed = (own for scope in self.scopes for own in scope.values())
-        is_free = value.home and not any(value.home in own.reads for own in needed)
+        needed = (held for scope in self.scopes for held in scope.values())
+        is_free = value.home and not any(value.home in other.reads for other in needed)
         return value if is_free else self.stored(value)
 
     def _fill(self, buffer: Buffer, value: Value, mask: Array | None, first: Int = 0) -> None:
@@ -289,11 +297,11 @@ def _row(batch: Value, index: Int) -> Value:
 
 
 def _registers(values: list[Value]) -> list[list[Array]]:
-    return [own.entries() if own.size <= FEW else [] for own in values]
+    return [value.entries() if value.size <= FEW else [] for value in values]
 
 
 def _with(carry: list[Value], registers: list[list[Array]]) -> list[Value]:
     return [
-        own if own.home else in_registers(own.shape, own.dtype, entries)
-        for own, entries in zip(carry, registers, strict=True)
+        value if value.home else in_registers(value.shape, value.dtype, entries)
+        for value, entries in zip(carry, registers, strict=True)
     ]
