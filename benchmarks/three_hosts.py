@@ -24,7 +24,7 @@ from hosts.network import ADDRESSES, ROOT, three_hosts, wait_until
 NSGA2 = ["instance=ft06-agv", "algorithm=nsga2", "report=false"]
 WORK = {
     "islands": [*NSGA2, "islands.count=4", "islands.interval=100", "stop.generations=4000"],
-    "sweep": ["-m", *NSGA2, "seed=0,1", "stop.generations=16000"],
+    "sweep": ["-m", *NSGA2, "seed=0,1", "stop.generations=40000"],
 }
 FAULTS_PER_RUN = 2
 

@@ -32,6 +32,7 @@ def for_other_machines() -> AbstractContextManager[None]:
 
 @contextmanager
 def environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    """Sets these variables for a while. None removes one."""
     before = {name: os.environ.get(name) for name in values}
     _update(values)
     try:

@@ -69,6 +69,7 @@ class Settings(SearchSettings):
         return self.islands.backend == "ray" and is_wanted and self.ray.is_available
 
     def document(self) -> dict[str, object]:
+        """As run.json stores them, and `checked` reads them again."""
         document = {name: getattr(self, name) for name in _PLAIN}
         document |= {name: asdict(getattr(self, name)) for name in _GROUPS}
         algorithm = {"name": self.algorithm, **self.parameters}

@@ -27,6 +27,7 @@ def check_signals() -> None:
 
 @contextmanager
 def catching_signals() -> Iterator[None]:
+    """Within this, the first SIGINT or SIGTERM is noted, and raised as KeyboardInterrupt."""
     _state.caught = 0
     with keeping_handlers():
         for number in SIGNALS:
@@ -36,6 +37,7 @@ def catching_signals() -> Iterator[None]:
 
 @contextmanager
 def keeping_handlers() -> Iterator[None]:
+    """Puts the signals' handlers back at the end, whoever has replaced them."""
     handlers = {number: signal.getsignal(number) for number in SIGNALS}
     try:
         yield
@@ -46,6 +48,7 @@ def keeping_handlers() -> Iterator[None]:
 
 @contextmanager
 def shielded() -> Iterator[None]:
+    """Within this, a signal is only noted. `check_signals` raises for it later."""
     _state.shields += 1
     try:
         yield

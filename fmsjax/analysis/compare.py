@@ -147,6 +147,8 @@ def _per_seed(runs: Sequence[StoredRun], scores: Sequence[float]) -> list[float]
 
 
 def caveats_of(summary: Summary) -> list[str]:
+    """Why a problem's groups may not compare fairly, such as budgets that are unequal or
+    unknown."""
     name = summary.problem.name
     texts = []
     for group, runs in summary.problem.groups.items():
@@ -220,6 +222,7 @@ def instance_names(summaries: Sequence[Sequence[Row]]) -> list[str]:
 
 
 def as_table(summaries: Sequence[Sequence[Row]]) -> pa.Table:
+    """All problems' rows as one table, with the mean ranks where there are any."""
     rows = [row for table in summaries for row in table]
     standings = standings_of(summaries)
     if test := standings.test:
@@ -235,7 +238,9 @@ def as_table(summaries: Sequence[Sequence[Row]]) -> pa.Table:
 
 
 def _spread(name: str, values: Sequence[float | None]) -> Row:
-    low = median = high = None
+    low = None
+    median = None
+    high = None
     if None not in values:
         low, median, high = np.quantile(np.array(values, float), [0.25, 0.5, 0.75]).tolist()
     return {name: median, f"{name}_q1": low, f"{name}_q3": high}

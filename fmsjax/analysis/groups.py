@@ -130,6 +130,7 @@ def read_columns(folders: Sequence[Path], table: str, names: list[str]) -> dict[
 
 
 def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under their names on the command line, without those that are unset."""
     flat: dict[str, Any] = {}
     for key, value in settings.items():
         if isinstance(value, dict):

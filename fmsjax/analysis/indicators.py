@@ -29,6 +29,7 @@ class Scale(NamedTuple):
         return hypervolume((front - self.least) / self.span, REFERENCE)
 
     def igd_plus(self, front: np.ndarray) -> float:
+        """The front's IGD+ (Ishibuchi and others, 2015) against the best front, on this scale."""
         points = (front - self.least) / self.span
         best = (self.best_front - self.least) / self.span
         if front.shape[1] == 1:

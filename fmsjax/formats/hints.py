@@ -84,6 +84,7 @@ def hints_of(given: Mapping[str, Any]) -> Hints:
 
 
 def moment_of(value: Any, name: str, dates: str | None = None) -> datetime:
+    """The date that the setting `name` gives."""
     try:
         if (moment := to_date(value, Habits(dates=dates))) is None:
             raise CellError("a date, like 2026-03-01 or 2026-03-01T06:00")

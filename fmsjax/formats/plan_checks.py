@@ -33,6 +33,7 @@ def check_of(times: Sequence[float], start: float, machine: str) -> str:
 
 
 def written_of(check: str | None) -> Written | None:
+    """What a row's check says of it as it was written; None if the cell holds no check."""
     if not (found := _CHECK.fullmatch(check or "")):
         return None
     try:

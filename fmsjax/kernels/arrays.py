@@ -16,7 +16,7 @@ import jax
 
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.codes import TIME_WORDS
-from fmsjax.kernels.floor import Floor, Power, Previous
+from fmsjax.kernels.features import Features, Power, Previous
 from fmsjax.kernels.programs import Custom
 from fmsjax.kernels.types import Array, Int
 
@@ -51,7 +51,7 @@ class Shape:
     output_places: int | None
     clock: str  # the dtype of times
     packs_durations: bool  # into `route`, which saves a load per gene
-    has_floor: bool  # whether `ShopArrays.floor` holds anything
+    has_features: bool  # whether `ShopArrays.features` holds anything
     calendar_steps: int  # of the binary search within a bucket; see `Calendars`
     timed: bool  # whether chromosomes hold an earliest start per task; see `genes`
     fixed_counts: Counts[int] | None = None  # see `for_backend`
@@ -63,7 +63,7 @@ class Shape:
     @property
     def overtakes(self) -> bool:
         """Whether a trip may be made ahead of its gene's turn."""
-        return self.vehicles > 0 and not (self.has_buffers or self.has_floor)
+        return self.vehicles > 0 and not (self.has_buffers or self.has_features)
 
     @property
     def width(self) -> int:
@@ -143,7 +143,7 @@ class ShopArrays:
     travel: Array  # ticks, at origin << station_bits | destination
     input_capacity: Array  # (stations,)
     output_capacity: Array  # (stations,)
-    floor: Floor
+    features: Features
     power: Power | None
     previous: Previous | None
     mode_numbers: Array | None  # (rows,) from 0; None if each task's rows are its modes in order
@@ -153,7 +153,7 @@ class ShopArrays:
     @property
     def can_break(self) -> bool:
         """Whether an order of operations can break a rule or a constraint."""
-        rules = self.floor.rules
+        rules = self.features.rules
         limits = (rules.start_by, rules.max_wait, rules.blocks)
         return bool(self.constraints) or any(each is not None for each in limits)
 

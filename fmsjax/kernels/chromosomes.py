@@ -22,6 +22,7 @@ class Lists(NamedTuple):
 
 
 def to_lists(shop: ShopArrays, genes: np.ndarray) -> Lists:
+    """(size, tasks) genes as the lists that a user reads."""
     row = row_of(shop, genes)
     code = vehicle_of(genes)
     task = shop.rows.task[row]
@@ -53,7 +54,7 @@ def with_earliest_starts(shop: ShopArrays, genes: np.ndarray, times: np.ndarray)
 def from_lists(shop: ShopArrays, lists: Lists) -> np.ndarray:
     """(size, tasks) genes. The first fault is an error that names its row and position."""
     size = shop.size
-    (order, modes, vehicles) = lists
+    order, modes, vehicles = lists
     _refuse("order", (order < 1) | (order > size.jobs), order, f"a job from 1 to {size.jobs}")
     task = _tasks(shop, order - 1, "order")
     counts = np.diff(shop.first_row)[task]

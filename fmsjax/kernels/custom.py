@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -61,6 +61,7 @@ ObjectiveGiven = str | Callable[[Schedule], Array]
 
 
 def name_of(objective: Objective | ObjectiveGiven) -> str:
+    """The name of an objective's column. A function without a name is `custom`."""
     if isinstance(objective, Custom | Robust):
         return objective.name
     if isinstance(objective, str):
@@ -113,13 +114,12 @@ def traced(shop: Shop, given: ObjectiveGiven, role: str = "objective") -> Custom
             )
         return jnp.asarray(returned, np.float64)
 
-    fields = (
-        [(operations, np.int32)] * 3 + [(operations, np.float64)] * 3 + [(jobs, np.float64)] * 3
-    )
+    index = jax.ShapeDtypeStruct((operations,), np.int32)
+    time = jax.ShapeDtypeStruct((operations,), np.float64)
+    per_job = jax.ShapeDtypeStruct((jobs,), np.float64)
+    shapes: Any = (index, index, index, time, time, time, per_job, per_job, per_job)
     with jax.enable_x64(True):
-        trace = jax.jit(value).trace(
-            Schedule._make(jax.ShapeDtypeStruct((size,), dtype) for size, dtype in fields)
-        )
+        trace = jax.jit(value).trace(Schedule(*shapes))
         text = trace.lower(lowering_platforms=("cpu",)).as_text()  # the same on every device
     if "callback" in text:  # the text does not show what a callback does
         text += str(id(trace.jaxpr))
@@ -143,7 +143,7 @@ def custom_value(
         index = task - placed.job * shop.shape.returns
         mode = row - shop.first_row[task]
         kept: Array = np.zeros((6, operations))
-        if start := shop.floor.start:
+        if start := shop.features.start:
             index = (
                 task + (start.offset + start.done - shop.first_task[: len(start.done)])[placed.job]
             )
@@ -158,12 +158,19 @@ def custom_value(
             jnp.asarray(before, values.dtype).at[index].set(values, mode="drop")
             for before, values in zip(kept, fields, strict=True)
         ]
-        by_job = (time_of(shop.shape, cells), shop.jobs.release, shop.jobs.due)
-        [result] = jaxpr_as_fun(objective.program)(
-            *columns[:3],
-            *map(in_units, columns[3:]),
-            *(in_units(times[:jobs]) for times in by_job),
+        job, machine, mode, setup, start_time, end = columns
+        schedule = Schedule(
+            job=job,
+            machine=machine,
+            mode=mode,
+            setup=in_units(setup),
+            start=in_units(start_time),
+            end=in_units(end),
+            completion=in_units(time_of(shop.shape, cells)[:jobs]),
+            release=in_units(shop.jobs.release[:jobs]),
+            due=in_units(shop.jobs.due[:jobs]),
         )
+        [result] = jaxpr_as_fun(objective.program)(*schedule)
         return jnp.where(jnp.isnan(result), NOT_A_NUMBER, jnp.clip(result, -INFINITE, INFINITE))
 
     cells = state.memory.reshape(decoder.blocks.total, -1)[:jobs]

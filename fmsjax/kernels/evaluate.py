@@ -44,7 +44,8 @@ def evaluate(
     if has_robust(objectives):
         return _with_robust(shop, backend, objectives, genes, leads, checks, ranks)
     ranks &= shop.can_break
-    decoder = decoder_for(shop, backend, objectives, *["violation"] * ranks)
+    totals = ["violation"] if ranks else []
+    decoder = decoder_for(shop, backend, objectives, *totals)
     decoder = replace(decoder, leads=leads and shop.shape.overtakes, checks=checks)
 
     def tile(genes: Array) -> Array:
@@ -133,10 +134,10 @@ def values_on_devices(
 ) -> Array:
     """Checked values, whatever the violation, with an equal share of the rows on each device."""
 
-    def share(shop: ShopArrays, genes: Array) -> Array:
+    def on_a_device(shop: ShopArrays, genes: Array) -> Array:
         return evaluate(shop, backend, objectives, genes, leads=leads, checks=True, ranks=False)
 
-    return on_every_device(backend, share, (COPIED, SHARED), SHARED)(shop, genes)
+    return on_every_device(backend, on_a_device, (COPIED, SHARED), SHARED)(shop, genes)
 
 
 def scenario_values_on_devices(
@@ -149,11 +150,11 @@ def scenario_values_on_devices(
 ) -> Array:
     """`evaluate_scenarios`, with an equal share of the rows on each device."""
 
-    def share(shop: ShopArrays, genes: Array) -> Array:
+    def on_a_device(shop: ShopArrays, genes: Array) -> Array:
         options = {"leads": leads, "completions": completions}
         return evaluate_scenarios(shop, backend, objectives, genes, **options)
 
-    return on_every_device(backend, share, (COPIED, SHARED), SHARED)(shop, genes)
+    return on_every_device(backend, on_a_device, (COPIED, SHARED), SHARED)(shop, genes)
 
 
 def values_of(

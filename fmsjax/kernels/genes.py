@@ -24,6 +24,9 @@ from fmsjax.kernels.codes import (
 )
 from fmsjax.kernels.types import Array, Int
 
+_ALIGNMENT = 64  # bytes
+_GENES_PER_BLOCK = 2**20  # that are drawn at once
+
 
 class Population(NamedTuple):
     genes: Array  # (size, tasks) int32; three times as wide with earliest starts
@@ -34,7 +37,7 @@ def gene_of(row: Array, vehicle: Int = EARLIEST_PICKUP) -> Array:
 
 
 def row_of(shop: ShopArrays, gene: Array) -> Array:
-    return gene >> VEHICLE_BITS & shop.row_mask
+    return (gene >> VEHICLE_BITS) & shop.row_mask
 
 
 def vehicle_of(gene: Array) -> Array:
@@ -49,7 +52,9 @@ def route_of(shop: ShopArrays, gene: Array) -> tuple[jax.Array, jax.Array]:
     """The gene's job and machine."""
     route = take(shop.rows.route, row_of(shop, gene))
     shape = shop.shape
-    return route >> shape.station_bits & shape.jobs - 1, route & shape.stations - 1
+    job = (route >> shape.station_bits) & (shape.jobs - 1)
+    machine = route & (shape.stations - 1)
+    return job, machine
 
 
 def job_of(shop: ShopArrays, gene: Array) -> jax.Array:
@@ -77,13 +82,20 @@ def padded_genes(shop: ShopArrays, genes: Array, size: int = 0) -> np.ndarray:
     count = len(genes)
     tasks = shop.size.tasks
     words = max(size, count) * shop.shape.width
-    space = np.empty(words + 16, np.int32)  # JAX shares memory that is aligned to 64 bytes
-    padded = space[-space.ctypes.data % 64 // 4 :][:words].reshape(-1, shop.shape.width)
+    padded = _aligned_words(words).reshape(-1, shop.shape.width)
     padded[:count, :tasks] = genes[:, :tasks]
     padded[:count, tasks:] = 0
     padded[count:] = 0
     padded[:count, shop.shape.tasks :][:, : genes.shape[1] - tasks] = genes[:, tasks:]
     return padded
+
+
+def _aligned_words(count: int) -> np.ndarray:
+    """Empty int32 memory that JAX can share without a copy."""
+    word_bytes = np.dtype(np.int32).itemsize
+    space = np.empty(count + _ALIGNMENT // word_bytes, np.int32)
+    skipped = -space.ctypes.data % _ALIGNMENT // word_bytes
+    return space[skipped : skipped + count]
 
 
 def unpadded_genes(shop: ShopArrays, genes: Array) -> Array:
@@ -110,7 +122,7 @@ def random_genes(
     lengths = np.diff(shop.first_task[: jobs + 1])
     job_of_task = np.repeat(np.arange(jobs, dtype=np.min_scalar_type(jobs)), lengths)
     genes = np.empty((size, tasks), np.int32)
-    for block in np.array_split(genes, min(-(-genes.size // 2**20), size)):
+    for block in np.array_split(genes, min(-(-genes.size // _GENES_PER_BLOCK), size)):
         count = len(block)
         if encoding == "jobs":
             orders = rng.permuted(np.tile(np.arange(jobs), (count, 1)), axis=1).ravel()

@@ -66,7 +66,7 @@ class Outcome(NamedTuple):
         columns: tuple[Array, ...],
         largest: bool,
     ) -> Array:
-        (first, count, size) = span
+        first, count, size = span
         table = self.state.memory.reshape(self.decoder.blocks.total, -1)
         if self.decoder.backend.wide:
             terms = term(table[first : first + size], *(column[:, None] for column in columns))

@@ -83,10 +83,10 @@ def by_ranking(shop: ShopArrays, backend: Backend, rankings: Array) -> Array:
 def dispatched_on_devices(backend: Backend, shop: ShopArrays, priorities: Array) -> Array:
     """`dispatched`, with an equal share of the rows on each device."""
 
-    def share(shop: ShopArrays, priorities: Array) -> Array:
+    def on_a_device(shop: ShopArrays, priorities: Array) -> Array:
         return dispatched(shop, backend, priorities)
 
-    return on_every_device(backend, share, (COPIED, SHARED), SHARED)(shop, priorities)
+    return on_every_device(backend, on_a_device, (COPIED, SHARED), SHARED)(shop, priorities)
 
 
 def dispatched_genes(shop: ShopArrays, backend: Backend, priorities: np.ndarray) -> np.ndarray:
@@ -180,8 +180,8 @@ def _offer(decoder: Decoder, state: DecoderState, job: Array) -> _Offer:
         placed = preview(decoder, state, gene_of(row))
         begin = _beginning(placed).astype(np.int64)
         is_better = placed.end < best.end
-        if shop.floor.rules.joins is not None:  # no load waits for a part
-            is_better &= take(shop.floor.rules.joins, row) == 0
+        if shop.features.rules.joins is not None:  # no load waits for a part
+            is_better &= take(shop.features.rules.joins, row) == 0
         return _Offer(
             gene=jnp.where(is_better, placed.gene, best.gene),
             begin=jnp.where(is_better, begin, best.begin),

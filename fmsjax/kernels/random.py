@@ -16,7 +16,7 @@ _U = np.uint64
 
 @jax.jit
 def fork(key: Array, index: Int) -> Array:
-    """The key's `index`-th child."""
+    """The key's `index`-th child. The constants are those of Steele, Lea and Flood (2014)."""
     mixed = key + (jnp.asarray(index).astype(_U) + _U(1)) * _U(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> _U(30)) * _U(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ mixed >> _U(27)) * _U(0x94D049BB133111EB)
@@ -63,8 +63,7 @@ def happens(key: Array, probability: Float) -> Array:
 
 def reach(key: Array, most: Int) -> Array:
     """A distance from 1 to about `most`, with every power of two as likely."""
-    octave = key
     offset = key << _U(32)  # a draw reads only the upper half of a key
     octaves = 32 - jax.lax.clz(jnp.maximum(most, 1).astype(np.int32))
-    least = 1 << below(octave, octaves)
+    least = 1 << below(key, octaves)
     return least + below(offset, jnp.minimum(least, jnp.maximum(most - least + 1, 1)))

@@ -21,6 +21,7 @@ from fmsjax.kernels.sorting import added
 from fmsjax.kernels.types import Array
 
 _NEVER = 2**60
+_LATEST_DUE = 2.0**52  # ticks that are exact as floats
 _QUEUE = 4  # the waiting jobs that are counted, at most
 
 
@@ -43,7 +44,7 @@ class _Progress(NamedTuple):
 
 def reorder(shop: ShopArrays, backend: Backend, encoding: str, window: int, genes: Array) -> Array:
     """Lets the chain of rules choose among the first `window` unplaced genes of each chromosome."""
-    decoder = Decoder(shop, backend, checks=shop.floor.links is not None)
+    decoder = Decoder(shop, backend, checks=shop.features.links is not None)
     tile = partial(_reorder_tile, decoder, encoding, window)
     return as_routine(backend, "reorder", partial(in_tiles, backend, tile))(genes)
 
@@ -52,7 +53,7 @@ def _reorder_tile(decoder: Decoder, encoding: str, window: int, genes: Array) ->
     shop = decoder.shop
     tasks = shop.count.tasks
     lanes, width = genes.shape
-    if shop.floor.links:
+    if shop.features.links:
         genes = each(decoder.backend, partial(in_linked_order, shop), genes)
 
     def step(position: Array, progress: _Progress) -> _Progress:
@@ -109,7 +110,7 @@ def _least(among: Array, keys: Sequence[Array]) -> Array:
 
 
 def _due(shop: ShopArrays, job: Array) -> Array:
-    return jnp.clip(take(shop.jobs.due, job), -(2.0**52), 2.0**52).astype(np.int64)
+    return jnp.clip(take(shop.jobs.due, job), -_LATEST_DUE, _LATEST_DUE).astype(np.int64)
 
 
 def _by_chain(shop: ShopArrays, candidates: _Candidates) -> Array:

@@ -86,7 +86,7 @@ def scenario_scores(
     size = len(genes)
     devices = len(backend.devices)
     columns = len(objectives) + shop.size.jobs * completions
-    check_fits(size, 8 * len(factors) * columns, NO_DEVICE)
+    check_fits(size, np.dtype(np.float64).itemsize * len(factors) * columns, NO_DEVICE)
     count = _block_length(len(factors), _BATCH_GENES // shop.shape.tasks)
     rows = _block_length(size, _BATCH_GENES // max(shop.shape.width, count * columns))
     rows += -rows % devices

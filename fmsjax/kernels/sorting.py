@@ -15,6 +15,8 @@ from fmsjax.kernels.backends.native import as_native_routine
 from fmsjax.kernels.types import Array
 
 Key = tuple[Array, int]  # whole numbers from 0, and how many bits they need (31 at most)
+_WORD_BITS = 64
+_FLOAT_KEY_BITS = 22  # of each of the two keys of a float
 
 
 def order_by(backend: Backend, keys: Sequence[Key]) -> Array:
@@ -40,7 +42,7 @@ def order_by(backend: Backend, keys: Sequence[Key]) -> Array:
     while waiting:
         word = jnp.zeros(shape, np.int64)
         used = index_bits
-        while waiting and used + waiting[-1][1] < 64:
+        while waiting and used + waiting[-1][1] < _WORD_BITS:
             key, bits = waiting.pop()
             word = word | key.astype(np.int64) << used
             used = used + bits
@@ -55,8 +57,13 @@ def order_by(backend: Backend, keys: Sequence[Key]) -> Array:
 def float_keys(values: Array) -> list[Key]:
     """Two keys that order float64 values. Values within 2e-10 of each other may tie."""
     bits = lax.bitcast_convert_type(jnp.where(values == 0, 0.0, values), np.int64)
-    rising = (jnp.where(bits < 0, ~bits ^ np.iinfo(np.int64).min, bits) >> 20) + 2**43
-    return [((rising >> 22).astype(np.int32), 22), ((rising & (2**22 - 1)).astype(np.int32), 22)]
+    # Negative floats fall as their bits rise, so theirs are turned round.
+    in_order = jnp.where(bits < 0, ~bits ^ np.iinfo(np.int64).min, bits)
+    kept_bits = 2 * _FLOAT_KEY_BITS
+    rising = (in_order >> (_WORD_BITS - kept_bits)) + 2 ** (kept_bits - 1)
+    high = (rising >> _FLOAT_KEY_BITS).astype(np.int32)
+    low = (rising & (2**_FLOAT_KEY_BITS - 1)).astype(np.int32)
+    return [(high, _FLOAT_KEY_BITS), (low, _FLOAT_KEY_BITS)]
 
 
 def along(values: Array, order: Array) -> Array:

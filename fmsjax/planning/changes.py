@@ -75,6 +75,8 @@ class Changes:
 
 
 def outline_of(name: str, result: Result, solution: int, account: Account) -> Outline:
+    """What `changes` needs of one stored schedule: its orders, its operations' places, its
+    loads."""
     shop = result.shop
     jobs = {job.name: job for job in shop.jobs}
     orders = {

@@ -80,6 +80,7 @@ def _least_tardy(result: Result, rows: np.ndarray) -> np.ndarray:
 
 
 def check_valid(result: Result, anyway: bool) -> None:
+    """Refuses a run that found no valid schedule, unless it is wanted `anyway`."""
     if not isinstance(anyway, bool):
         raise FmsjaxError(f"anyway is {shown(anyway)}; expected true or false")
     if not (result.is_valid or anyway):

@@ -40,6 +40,8 @@ class _Stage(NamedTuple):
 
 
 def account_of(result: Result, solution: int) -> Account:
+    """For one stored schedule: when each job is complete, what it waited for, and what is
+    busiest."""
     shop = result.shop
     visits, operations, modes = work_of(result, solution)
     trips = records(result.trips, solution, Trip)
@@ -138,7 +140,9 @@ def _last_stages(
         }
         is_resource = cause in (causes.RESOURCE, causes.SETUP_RESOURCE)
         label = str(name) if is_resource else labels.get(cause, visit.machine)
-        before_setup = before_pickup = before_start = label
+        before_setup = label
+        before_pickup = label
+        before_start = label
     stages = [_Stage(before_setup, visit.setup_start), _Stage(None, visit.setup_end, setters)]
     stages *= has_setup
     for leg in legs:
@@ -163,7 +167,10 @@ def _uses(
     work = [
         (visit.machine, needs, *span)
         for visit, mode in loads
-        for needs, span in ((mode.setup_needs, visit[4:6]), (mode.needs, visit[6:8]))
+        for needs, span in (
+            (mode.setup_needs, (visit.setup_start, visit.setup_end)),
+            (mode.needs, (visit.start, visit.end)),
+        )
         if span[1] > span[0]
     ]
     lengths = open_times(shop, [(name, needed(needs), a, b) for name, needs, a, b in work])

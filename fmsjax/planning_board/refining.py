@@ -34,6 +34,7 @@ def better_plans(spec: AnySpec, shown: np.ndarray, seconds: float) -> Iterator[R
 
 
 def picked(spec: AnySpec, run: Run) -> Result:
+    """The one schedule that the board shows of a search that is under way."""
     genes, values = map(np.asarray, front_of(spec, run))
     names = spec.problem.objectives
     tardiness = [column for column, name in enumerate(names) if name in TARDINESS][:1]

@@ -244,7 +244,8 @@ class Session:
             yield _Found(plan, enquiry if any(map(is_not, enquiry.ways, old)) else None)
 
     def _refine(self, search: Iterator[_Found]) -> None:
-        interrupted = self._interrupted = threading.Event()
+        interrupted = threading.Event()
+        self._interrupted = interrupted
 
         def refine() -> None:
             if interrupted.wait(_HEAD_START):

@@ -23,6 +23,7 @@ class View(NamedTuple):
 
 
 def view_of(name: str, result: Result) -> View:
+    """All that the board draws of a result with one schedule."""
     shop = result.shop
     account = account_of(result, 0)
     chart = chart_data(shop, max(account.completion))

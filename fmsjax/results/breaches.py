@@ -96,6 +96,7 @@ def _rivals(job: Job, course: Course, others: Sequence[tuple[Job, Course]]) -> l
 
 
 def breach_text(shop: Shop, breach: Breach) -> str:
+    """A broken rule in a planner's words, with the jobs that stand in its way."""
     place = f"job {breach.job!r}"
     if breach.operation is not None:
         place += f", operation {breach.operation}"

@@ -44,7 +44,8 @@ def checked_schedule(
     crews: Sequence[Crew] = (),
 ) -> Checked:
     """Times may have been rounded to `resolution`. Work that needs a skill must have its crew."""
-    times = [time for row in (*visits, *trips) for time in row[-5:] if not isinstance(time, str)]
+    times = [time for v in visits for time in (*_setup_span(v), *_work_span(v), v.leave)]
+    times += [time for trip in trips for time in (trip.depart, trip.pickup, trip.drop)]
     if not all(map(math.isfinite, times)):
         raise Invalid("a time is not a finite number")
     horizon = max(times, default=0.0)
@@ -167,7 +168,10 @@ class _Check:
             if all(map(self.is_kept, before)):
                 needed_setup = self.setups_left.get(visit[:3], needed_setup)
             self.equal(setup, needed_setup, visit, "the setup")
-            for needs, span in ((mode.setup_needs, visit[4:6]), (mode.needs, visit[6:8])):
+            for needs, span in (
+                (mode.setup_needs, _setup_span(visit)),
+                (mode.needs, _work_span(visit)),
+            ):
                 for resource, units in (needs or {}).items():
                     self.held[resource, "resource"].append((*span, units, self.is_kept(visit)))
             length = self.processing(visit, op, mode)
@@ -193,7 +197,12 @@ class _Check:
         has_loads = name in self.plant and self.plant[name].capacity is not None
         loads: list[list[Visit]] = []
         for visit in queue:
-            if has_loads and loads and loads[-1][0][6:8] == visit[6:8] and visit.end > visit.start:
+            if (
+                has_loads
+                and loads
+                and _work_span(loads[-1][0]) == _work_span(visit)
+                and visit.end > visit.start
+            ):
                 loads[-1].append(visit)
             else:
                 loads.append([visit])
@@ -209,7 +218,7 @@ class _Check:
             name = f"the load of {_name(first.job, first.operation)}"
             if len({(op.family, op.breaks) for op, _ in work}) > 1:
                 raise Invalid(f"{name} mixes families or rules for breaks")
-            if len({visit[4:6] for visit in load}) > 1:
+            if len(set(map(_setup_span, load))) > 1:
                 raise Invalid(f"{name} has more than one setup")
             size = math.fsum(op.size for op, _ in work)
             if size > capacity * (1 + 1e-12):
@@ -406,6 +415,14 @@ class _Check:
                     what = f"the {kind} buffer of {name!r} holds {held} parts"
                     what = f"{held} of {name!r} are in use" if kind == "resource" else what
                     raise Invalid(f"{what} at {time:.15g}")
+
+
+def _setup_span(visit: Visit) -> tuple[float, float]:
+    return visit.setup_start, visit.setup_end
+
+
+def _work_span(visit: Visit) -> tuple[float, float]:
+    return visit.start, visit.end
 
 
 def _begun_setups(plan: Plan, now: float) -> set[tuple[str, int, str]]:

@@ -22,6 +22,7 @@ class OpenTime:
         self.before = [0, *accumulate(end - start for start, end in self.spans)]
 
     def within(self, start: float, end: float) -> float:
+        """The open time from `start` to `end`."""
         start_periods, near_start = self._taken_back(start)
         end_periods, near_end = self._taken_back(end)
         found = self._until(near_end) - self._until(near_start)

@@ -129,6 +129,7 @@ def fingerprint(shop: Shop) -> str:
 
 
 def check_unused(folder: Path) -> None:
+    """Refuses an output folder that holds results, so that none is overwritten."""
     try:
         if folder.exists() and not folder.is_dir():
             raise FmsjaxError(f"the output {folder} is a file; expected a folder")
@@ -151,6 +152,7 @@ def contents_of(result: Result, folder: Path) -> dict[Path, bytes]:
 
 
 def arrow_bytes(table: pa.Table, format_name: str) -> bytes:
+    """The table as an Arrow IPC file that names its format."""
     table = table.replace_schema_metadata({"format": format_name})
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, table.schema) as writer:
@@ -170,6 +172,7 @@ def json_bytes(document: Any) -> bytes:
 
 
 def read_json(path: Path, *formats: str) -> dict[str, Any]:
+    """A stored document, which must have one of these formats."""
     try:
         document = json.loads(path.read_bytes())
         found = document["format"]
@@ -191,6 +194,7 @@ def check_format(path: Path, found: object, *formats: str) -> None:
 
 
 def read_info(folder: Path) -> dict[str, Any]:
+    """A folder's run.json, with the keys that every reader needs."""
     info = read_json(folder / "run.json", FORMAT)
     for key, kind in (("objectives", list), ("status", str), ("settings", dict)):
         if not isinstance(info.get(key), kind):

@@ -32,6 +32,7 @@ _ADVICE = "nothing was changed. Restore it, or remove it to run again from the s
 
 
 def packed(spec: RunSpec[Given], run: Run) -> bytes:
+    """The contents of checkpoint.npz: every island's state, the history and the migrations."""
     assert run.history is not None
     arrays: dict[str, Any] = {"format": FORMAT, "owner": _owner(spec), "migrations": run.migrations}
     arrays["user_code"] = json.dumps(user_code_of(spec))

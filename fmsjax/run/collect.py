@@ -94,8 +94,9 @@ def run_of(spec: AnySpec, scored: Scored, evaluations: int, seconds: float) -> R
 
 
 def result_of(spec: AnySpec, run: Run) -> Result:
+    """The run's front with its decoded schedules, bounds and history, as a folder stores them."""
     assert run.history is not None
-    (genes, values) = front_of(spec, run)
+    genes, values = front_of(spec, run)
     info = info_of(spec)
     shop = spec.shop
     settings = spec.settings

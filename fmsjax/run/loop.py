@@ -76,7 +76,7 @@ def _in_step(
         dones = run_slices(works, wait)
         runs = list(runs)
         for n in np.flatnonzero(going).tolist():
-            (share, work) = works[n]
+            share, work = works[n]
             elapsed = time.perf_counter() - started
             tallies[n] = after(tallies[n], work, dones[n : n + 1], elapsed)
             runs[n] = gathered(specs[n], runs[n], tallies[n], [*share.islands.values()], share.log)
@@ -90,6 +90,7 @@ def tally_of(spec: AnySpec, run: Run) -> Tally:
 
 
 def next_slice(spec: AnySpec, tally: Tally, by_generation: bool = False) -> Slice:
+    """How far the islands go next, and whether they first trade migrants."""
     if tally.standing is None:
         return Slice(0, 0.0)
     meeting = None if _is_busy(spec, tally) else tally.migrated + spec.interval

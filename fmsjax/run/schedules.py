@@ -80,7 +80,8 @@ def schedule_tables(
         lengths = [len(part["job"]) for part in parts]
         columns: Columns = {"solution": np.repeat(np.arange(len(parts), dtype=np.int64), lengths)}
         for key in parts[0]:
-            columns[key] = values = np.concatenate([part[key] for part in parts])
+            values = np.concatenate([part[key] for part in parts])
+            columns[key] = values
             if key in labels:
                 columns[key] = pa.array(labels[key], pa.string()).take(values % len(labels[key]))
             elif key in (*_COUNTED, "turn"):
@@ -122,7 +123,7 @@ def _joined(shop: Shop, kept: Columns, new: Columns, owner: str) -> Columns:
 
 
 def _operation_of(arrays: ShopArrays, job: Array, task: Array) -> Array:
-    start = arrays.floor.start
+    start = arrays.features.start
     return task - arrays.first_task[job] + (start.done[job] if start else 0)
 
 
@@ -139,7 +140,7 @@ def _operations(arrays: ShopArrays, model: Model, decoded: Decoded) -> Columns:
     for key in ("setup_start", "start", "end", "leave", "setup_end"):
         columns[key] = placed["end" if key == "leave" else key] / arrays.scales.time
     # Times alone do not tell who got a resource, a place or, without overtaking, a vehicle first.
-    if arrays.floor.units is not None or (model.vehicle_count and not arrays.shape.overtakes):
+    if arrays.features.units is not None or (model.vehicle_count and not arrays.shape.overtakes):
         columns["turn"] = np.arange(len(placed))
     cause = placed["waited_for"]
     is_for_resource = np.isin(cause, (step.SETUP_RESOURCE, step.WORK_RESOURCE))

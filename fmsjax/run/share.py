@@ -55,6 +55,7 @@ class Share:
     log: list[np.ndarray] = field(default_factory=lambda: [NO_LOG])
 
     def standing(self) -> np.ndarray:
+        """A row per island, with the fields of `Standing`."""
         rows = []
         stop = self.spec.island_stop
         for number, (state, _, each) in self.islands.items():
@@ -70,6 +71,7 @@ class Share:
         )
 
     def meet(self, generation: int, migrants: Migrants) -> None:
+        """Lets each island take in the migrants that are meant for it."""
         for number, island in self.islands.items():
             arrivals = migrants.sent_by(self.spec.senders(generation, [number]))
             state, rows = welcome(island.state, number, generation, arrivals)

@@ -15,7 +15,7 @@ import numpy as np
 
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.decoder.state import NOBODY, time_of
-from fmsjax.kernels.floor import UNIT_BITS
+from fmsjax.kernels.features import units_in
 from fmsjax.kernels.tables.padding import endless
 from fmsjax.kernels.types import Array
 from fmsjax.shop.calendars import open_until
@@ -42,59 +42,64 @@ def lower_bounds(shop: ShopArrays, objectives: Sequence[object]) -> list[float |
     size = shop.size
     tasks = _tasks_of(shop)
     scales = shop.scales
-    release, due, weight, penalty, _ = (
-        np.asarray(column[: size.jobs], float) for column in shop.jobs
-    )
-    ends = (tasks.head + tasks.work + tasks.tail)[
-        np.asarray(shop.first_task[1 : size.jobs + 1]) - 1
-    ]
+    release = np.asarray(shop.jobs.release[: size.jobs], float)
+    due = np.asarray(shop.jobs.due[: size.jobs], float)
+    weight = np.asarray(shop.jobs.weight[: size.jobs], float)
+    penalty = np.asarray(shop.jobs.penalty[: size.jobs], float)
+    last_tasks = np.asarray(shop.first_task[1 : size.jobs + 1]) - 1
+    ends = (tasks.head + tasks.work + tasks.tail)[last_tasks]
     late = np.maximum(ends - due, 0)
     nth = _nth_completions(shop, tasks, ends)
     makespan = _longest(shop, tasks, tasks.onward)
-    start = shop.floor.start
+    start = shop.features.start
     loads = [tasks.share[on_machine].sum() for on_machine in _by_machine(tasks)]
     kept = defaultdict[str, Any](float, start.totals if start else {})
     most_work = kept["busy"] + _per_task(shop, shop.rows.duration, np.maximum).sum()
+    horizon_idle = 0 if shop.features.calendars else max(size.machines * makespan - most_work, 0)
+    lot_setups = _per_task(shop, _shares(shop, shop.features.lot_setup))
     ticks = {
-        "makespan": (makespan, 1),
-        "mean_flow_time": (nth.sum() - release.sum(), size.jobs),
-        "mean_tardiness": (max(late.sum(), np.maximum(nth - np.sort(due), 0).sum()), size.jobs),
-        "max_tardiness": (max(_longest(shop, tasks, tasks.tail - due[tasks.job]), 0), 1),
-        "weighted_tardiness": (late @ weight, scales.weight),
-        "earliness_tardiness": (late @ weight, scales.weight),
-        "weighted_earliness": (0, 1),
-        "violation": (0, 1),
-        "penalty_cost": (late @ penalty, scales.penalty),
-        "idle_time": (0, 1),
-        "horizon_idle_time": (
-            0 if shop.floor.calendars else max(size.machines * makespan - most_work, 0),
-            1,
-        ),
-        "total_workload": (kept["work"] + tasks.share.sum(), 1),
-        "max_workload": (
-            max(*loads, tasks.work.max(), np.ceil(tasks.share.sum() / size.machines)),
-            1,
-        ),
-        "setup_time": (
-            kept["setup"] + _per_task(shop, _shares(shop, shop.floor.lot_setup)).sum(),
-            1,
-        ),
-        "travel_time": (kept["travel"] + tasks.trip.sum(), 1),
-        "start_shift": (0, 1),
-        "machine_changes": (0, 1),
+        "makespan": makespan,
+        "mean_flow_time": nth.sum() - release.sum(),
+        "mean_tardiness": max(late.sum(), np.maximum(nth - np.sort(due), 0).sum()),
+        "max_tardiness": max(_longest(shop, tasks, tasks.tail - due[tasks.job]), 0),
+        "weighted_tardiness": late @ weight,
+        "earliness_tardiness": late @ weight,
+        "weighted_earliness": 0,
+        "violation": 0,
+        "penalty_cost": late @ penalty,
+        "idle_time": 0,
+        "horizon_idle_time": horizon_idle,
+        "total_workload": kept["work"] + tasks.share.sum(),
+        "max_workload": max(*loads, tasks.work.max(), np.ceil(tasks.share.sum() / size.machines)),
+        "setup_time": kept["setup"] + lot_setups.sum(),
+        "travel_time": kept["travel"] + tasks.trip.sum(),
+        "start_shift": 0,
+        "machine_changes": 0,
+    }
+    divisors: dict[str, Any] = {
+        "mean_flow_time": size.jobs,
+        "mean_tardiness": size.jobs,
+        "weighted_tardiness": scales.weight,
+        "earliness_tardiness": scales.weight,
+        "penalty_cost": scales.penalty,
     }
     if power := shop.power:
-        rates = power.processing[shop.rows.route & shop.shape.stations - 1]
+        rates = power.processing[_machines_of_rows(shop)]
         least = _per_task(shop, rates * _shares(shop, shop.rows.duration)).sum()
         least += power.driving * tasks.trip.sum()
-        ticks["energy"] = (kept["energy"] + least, power.scale)
+        ticks["energy"] = kept["energy"] + least
+        divisors["energy"] = power.scale
     bounds = {
-        name: float(value / (scales.time * factor)) for name, (value, factor) in ticks.items()
+        name: float(value / (scales.time * divisors.get(name, 1))) for name, value in ticks.items()
     }
     bounds["tardy_jobs"] = float((late > 0).sum())
     cost = kept["cost"] + _per_task(shop, shop.rows.cost).sum()
     bounds["deterioration_cost"] = float(cost / scales.cost)
     return [bounds.get(name) if isinstance(name, str) else None for name in objectives]
+
+
+def _machines_of_rows(shop: ShopArrays) -> np.ndarray:
+    return np.asarray(shop.rows.route & (shop.shape.stations - 1))
 
 
 def _per_task(shop: ShopArrays, rows: object, choose: np.ufunc = np.minimum) -> np.ndarray:
@@ -106,7 +111,7 @@ def _per_task(shop: ShopArrays, rows: object, choose: np.ufunc = np.minimum) -> 
 
 def _shares(shop: ShopArrays, times: Array | None) -> np.ndarray:
     """Of (rows,) `times`, each row's own part of a full load, rounded down."""
-    rules = shop.floor.rules
+    rules = shop.features.rules
     if times is None or rules.size is None or rules.capacity is None:
         return np.zeros(len(shop.rows.task)) if times is None else np.asarray(times, float)
     columns = (np.asarray(each, object) for each in (times, rules.size, rules.capacity))
@@ -126,22 +131,22 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
     size = shop.size
     first = np.asarray(shop.first_task[: size.jobs + 1])
     job = np.repeat(np.arange(size.jobs), np.diff(first))
-    machines = np.asarray(shop.rows.route & shop.shape.stations - 1)
+    machines = _machines_of_rows(shop)
     low, high = (_per_task(shop, machines, choose) for choose in (np.minimum, np.maximum))
     work = _per_task(shop, shop.rows.duration)
     trip = _trips(shop, machines)
-    floor = shop.floor
+    features = shop.features
     machine = np.where((low == high) & (low < size.machines), low, -1)
-    lag = _per_task(shop, floor.lag)
-    earliest = _per_task(shop, floor.release)
+    lag = _per_task(shop, features.lag)
+    earliest = _per_task(shop, features.release)
     ready = np.array(shop.jobs.release[: size.jobs], float)
-    if floor.start:
-        ready = np.array(time_of(shop.shape, floor.start.blocks["jobs"])[: size.jobs], float)
-        earliest = np.where(low < size.machines, np.maximum(earliest, floor.start.now), 0)
+    if features.start:
+        ready = np.array(time_of(shop.shape, features.start.blocks["jobs"])[: size.jobs], float)
+        earliest = np.where(low < size.machines, np.maximum(earliest, features.start.now), 0)
     # With overlap, starts follow each other by the first lot, and ends by the last.
-    first_lot = _lots(shop, floor.rules.first_lot)
+    first_lot = _lots(shop, features.rules.first_lot)
     begun = np.concatenate([[0], np.cumsum(first_lot + trip + lag)])
-    done = np.concatenate([[0], np.cumsum(_lots(shop, floor.rules.last_lot) + trip + lag)])
+    done = np.concatenate([[0], np.cumsum(_lots(shop, features.rules.last_lot) + trip + lag)])
     before = begun[1:] - first_lot - lag - begun[first[job]]  # within its job
     head = before + ready[job]
     tail = done[first[job + 1]] - done[1:] + lag
@@ -160,17 +165,25 @@ def _tasks_of(shop: ShopArrays) -> _Tasks:
         behind[others] = np.maximum(behind[others], behind[number] + length)
     part_ready = np.roll(head + work + lag, 1)
     part_ready[first[:-1]] = first_ready
-    share = _per_task(shop, _shares(shop, shop.rows.duration))
-    times = (work, share, trip, part_ready, head, tail, tail + behind[job])
-    return _Tasks(job, machine.astype(int), *times)
+    return _Tasks(
+        job=job,
+        machine=machine.astype(int),
+        work=work,
+        share=_per_task(shop, _shares(shop, shop.rows.duration)),
+        trip=trip,
+        ready=part_ready,
+        head=head,
+        tail=tail,
+        onward=tail + behind[job],
+    )
 
 
 def _awaited(shop: ShopArrays) -> dict[int, np.ndarray]:
     """Per job, those that it waits for, which come before it here. Empty for a plain shop."""
     jobs = shop.size.jobs
-    links = shop.floor.links
+    links = shop.features.links
     if not links:
-        return dict.fromkeys(range(jobs * shop.shape.has_floor), np.zeros(0, int))
+        return dict.fromkeys(range(jobs if shop.shape.has_features else 0), np.zeros(0, int))
     rows = shop.first_row[shop.first_task[:jobs]]
     return {
         job: np.asarray(links.awaited[links.first[rows[job]] : links.stop[rows[job]]])
@@ -194,7 +207,7 @@ def _trips(shop: ShopArrays, machines: np.ndarray) -> np.ndarray:
     starts = np.cumsum(pairs) - pairs
     before, mode_here = np.divmod(np.arange(len(task)) - starts[task], modes[task])
     stands = np.full(size.tasks, size.machines)
-    if start := shop.floor.start:
+    if start := shop.features.start:
         stands[shop.first_task[: size.jobs]] = start.blocks["jobs"][: size.jobs] % len(travel)
     origin = np.where(
         is_first[task], stands[task], machines[first[np.maximum(task - 1, 0)] + before]
@@ -225,7 +238,7 @@ def _longest(shop: ShopArrays, tasks: _Tasks, tail: np.ndarray) -> float:
         _shared(head[holding], held, tail[holding], count)
         for holding, held, count in _holders(shop)
     ]
-    if shop.floor.calendars:
+    if shop.features.calendars:
         bounds += [
             _in_open_time(shop, tasks, on_machine) + tail[on_machine].min()
             for on_machine in _by_machine(tasks)
@@ -235,18 +248,19 @@ def _longest(shop: ShopArrays, tasks: _Tasks, tail: np.ndarray) -> float:
 
 def _holders(shop: ShopArrays) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
     """Per scarce resource: the tasks that cannot do without it, their least use, and its count."""
-    _, units, amounts = shop.floor.work
+    _, units, amounts = shop.features.work
     for span in () if units is None else np.unique(units[units > 0]).tolist():
         used = ((units == span) * (1 if amounts is None else amounts)).sum(axis=0)
         held = _per_task(shop, used * _shares(shop, shop.rows.duration))
         if len(holding := np.flatnonzero(held)):
-            yield holding, held[holding], span % 2**UNIT_BITS - (span >> UNIT_BITS)
+            first_unit, stop_unit = units_in(span)
+            yield holding, held[holding], int(stop_unit - first_unit)
 
 
 def _in_open_time(shop: ShopArrays, tasks: _Tasks, on_machine: np.ndarray) -> float:
-    """When a machine can have done its `own` tasks, but for those that may run on."""
-    tables = shop.floor.calendars
-    hours = shop.floor.work.hours
+    """When a machine can have done the tasks `on_machine`, but for those that may run on."""
+    tables = shop.features.calendars
+    hours = shop.features.work.hours
     machine = tasks.machine[on_machine[0]]
     assert tables is not None and hours is not None
     first = tables.by_time[hours]
@@ -255,7 +269,7 @@ def _in_open_time(shop: ShopArrays, tasks: _Tasks, on_machine: np.ndarray) -> fl
     first = tables.by_time[tables.machine_hours[machine]]
     stop = first + np.argmax(tables.begin[first:] == endless(shop.shape.clock))
     spans = np.column_stack([tables.begin[first:stop], tables.end[first:stop]])
-    share = float(tables.machine_share[machine])
+    share = float(tables.open_per_period[machine])
     settled = float(tables.settled)
     if not load:
         return float(tasks.head[on_machine].min())
@@ -282,14 +296,14 @@ def _nth_completions(shop: ShopArrays, tasks: _Tasks, ends: np.ndarray) -> np.nd
     """For each n, the earliest that n jobs can be complete: the n smallest loads must be done."""
     nth = np.sort(ends)
     size = shop.size
-    groups = [(np.arange(size.tasks), tasks.share, tasks.head, size.machines)]
+    every_task = np.arange(size.tasks)
+    groups = [(every_task, tasks.share, tasks.head, size.machines)]
     groups += [(on_machine, tasks.share, tasks.head, 1) for on_machine in _by_machine(tasks)]
     if size.vehicles:
-        groups.append((groups[0][0], tasks.trip, tasks.ready, size.vehicles))
+        groups.append((every_task, tasks.trip, tasks.ready, size.vehicles))
     for members, work, head, servers in groups:
-        loads = np.sort(
-            np.bincount(np.unique(tasks.job[members], return_inverse=True)[1], work[members])
-        )
+        _, job_numbers = np.unique(tasks.job[members], return_inverse=True)
+        loads = np.sort(np.bincount(job_numbers, work[members]))
         done = head[members].min() + np.ceil(np.cumsum(loads) / servers) + tasks.tail[members].min()
         nth[-len(done) :] = np.maximum(nth[-len(done) :], done)
     return nth

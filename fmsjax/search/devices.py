@@ -20,6 +20,7 @@ from fmsjax.kernels.backends.backend import (
 )
 from fmsjax.kernels.choices import arrays_for, resolve_objectives
 from fmsjax.kernels.tables.build import to_arrays
+from fmsjax.kernels.tables.padding import at_least
 from fmsjax.search.algorithm import Problem, State
 from fmsjax.search.algorithms.catalogue import algorithm_for
 from fmsjax.search.engine import advance
@@ -34,6 +35,8 @@ _CHECK = "check"
 _CHECKED_POPULATION = 160  # so that ranking and thinning span several warps, with barriers
 _LEAST_CAPABILITY = 8.0  # Triton compiles for no T4 and no V100
 _TIMED_SECONDS = 0.1
+_TIMED_JOBS = 15
+_NARROWEST = 64
 _WIDEST = 2**14  # schedules in a timing; a GPU that loses there is not worth more
 
 
@@ -106,12 +109,15 @@ def kernel_fault(gpu: Backend) -> str | None:
 
 
 def faster(gpu: Backend, cpu: Backend, width: int) -> Backend:
+    """The one that scores about `width` schedules at once faster. The timing is stored."""
     if cpu.wide:  # there is none
         return gpu
-    size = min(4 ** max(((width - 1).bit_length() + 1) // 2, 3), _WIDEST)
+    size = min(at_least(width, _NARROWEST, step=4), _WIDEST)  # few sizes, as each is compiled
 
     def rate(backend: Backend) -> float:
-        return float(cache.remembered(f"rate {size}", backend, lambda: rate_of(backend, 15, size)))
+        return float(
+            cache.remembered(f"rate {size}", backend, lambda: rate_of(backend, _TIMED_JOBS, size))
+        )
 
     return max(cpu, gpu, key=rate)
 
@@ -132,6 +138,7 @@ def rate_of(backend: Backend, jobs: int, size: int) -> float:
 
 
 def why_no_gpu() -> str:
+    """The likeliest reason why JAX finds no GPU, with its cure."""
     platforms = os.environ.get("JAX_PLATFORMS") or "cuda"
     if not (count := driver_gpus()):
         return "no NVIDIA driver reports one"

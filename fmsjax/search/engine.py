@@ -20,6 +20,7 @@ from fmsjax.search.arrivals import admitted
 from fmsjax.search.generations import (
     Limits,
     Traced,
+    as_arrays,
     batch_generation,
     budget_of,
     goes_on,
@@ -90,15 +91,15 @@ def kernel_arguments(members: Sequence[Member]) -> tuple[Problem, Traced, State]
     problem = members[0].search.problem
     shop = for_backend(problem.shop, problem.backend)
     devices = len(problem.backend.devices)
-    dtypes = [np.int64] * 4 + [np.float64, np.bool_, np.float64, np.float64, np.int64]
 
     def traced(search: Search, state: State, limits: Limits) -> tuple[Traced, State]:
         state = _with_genes(state, lambda genes: padded_genes(shop, genes))
-        return Traced(_rates(search), Limits._make(map(np.array, limits, dtypes))), state
+        return Traced(_rates(search), as_arrays(limits)), state
 
     batch = [traced(*member) for member in members]
     if problem.backend.wide:
-        batch += batch[-1:] * (-len(batch) % devices if len(batch) > 1 else 0)
+        if len(batch) > 1:
+            batch += [batch[-1]] * (-len(batch) % devices)
         batch = [jax.tree.map(lambda *parts: np.stack(parts), *batch)]
     return replace(problem, shop=shop), *batch[0]
 

@@ -29,6 +29,7 @@ from fmsjax.search.operators.archive import merge
 from fmsjax.support.imports import Plugin
 
 NO_LIMIT = 2**62
+_CLOCK_DELAY = 0.1  # of the time limit
 
 
 class Limits(NamedTuple):
@@ -50,6 +51,21 @@ class Traced(NamedTuple):
 
     rates: dict[str, Array]  # the float parameters
     limits: Limits
+
+
+def as_arrays(limits: Limits) -> Limits:
+    """With the same types in every call, so that all calls share one kernel."""
+    return Limits(
+        until=np.array(limits.until, np.int64),
+        generations=np.array(limits.generations, np.int64),
+        evaluations=np.array(limits.evaluations, np.int64),
+        stagnation=np.array(limits.stagnation, np.int64),
+        target=np.array(limits.target, np.float64),
+        is_timed=np.array(limits.is_timed, np.bool_),
+        time_spent=np.array(limits.time_spent, np.float64),
+        time_pace=np.array(limits.time_pace, np.float64),
+        since=np.array(limits.since, np.int64),
+    )
 
 
 def is_over(state: State, limits: Limits) -> Array:
@@ -107,6 +123,7 @@ def batch_generation(
 
 
 def next_state(state: State, made: Generation, archive: Scored, gained: Array) -> State:
+    """The state after a generation. `gained` says whether the `archive` took a new point."""
     xp = state.generation.__array_namespace__()
     number = xp.asarray(state.generation + 1)
     return State(
@@ -121,6 +138,7 @@ def next_state(state: State, made: Generation, archive: Scored, gained: Array) -
 
 
 def budget_of(state: State, limits: Limits) -> Budget:
+    """How much of its counted or timed budget the search has spent, and how fast."""
     xp = state.generation.__array_namespace__()  # NumPy on the host
     done = xp.maximum(state.generation, 0)
     counted = xp.maximum(
@@ -129,7 +147,7 @@ def budget_of(state: State, limits: Limits) -> Budget:
     timed = limits.time_spent + limits.time_pace * (state.generation - limits.since)
     # The clock is held back a little, so a loose time limit never steers a counted run.
     is_counted = xp.minimum(limits.generations, limits.evaluations) < NO_LIMIT
-    timed = xp.where(is_counted, (timed - 0.1) / 0.9, timed)
+    timed = xp.where(is_counted, (timed - _CLOCK_DELAY) / (1 - _CLOCK_DELAY), timed)
     counted = xp.where(is_counted, counted, 0.0)
     pace = xp.where(timed > counted, limits.time_pace, counted / xp.maximum(done, 1))
     spent = xp.minimum(xp.maximum(counted, timed), 1.0)

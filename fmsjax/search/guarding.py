@@ -30,6 +30,7 @@ def call_init(
     size: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Extra]:
+    """The algorithm's first (size, tasks) genes and its extra arrays."""
     if algorithm.digest is None:
         return algorithm.value.init(problem, parameters, size, rng)
     with blaming(f"the init of {algorithm.path}"), jax.enable_x64(True):
@@ -60,6 +61,8 @@ def call_step(
     key: Array,
     budget: Budget,
 ) -> Generation:
+    """One generation. A user's step gets a key of `jax.random`, and must keep the state's
+    shapes."""
     step = algorithm.value.step
     assert callable(step)
     if algorithm.digest is None:

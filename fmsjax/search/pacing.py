@@ -11,6 +11,8 @@ from fmsjax.search.setup import Search
 from fmsjax.search.stop import Stop
 
 _CALL_SECONDS = 0.25
+_FEWEST_CALLS = 20  # within a time limit
+_DONE_PER_CALL = 4  # a call makes at most one generation for so many that are done
 
 
 class Island(NamedTuple):
@@ -31,10 +33,11 @@ class Runner(NamedTuple):
 
     @property
     def is_there(self) -> bool:
-        state, seconds, each = self.island
+        """Whether it has reached that generation, or its stop."""
+        state, seconds, generation_seconds = self.island
         if state.generation >= self.until:
             return True
-        is_ended = is_late(self.stop, seconds, each) or is_over(state, self.limits)
+        is_ended = is_late(self.stop, seconds, generation_seconds) or is_over(state, self.limits)
         return bool(state.generation >= 0 and is_ended)
 
     @property
@@ -43,6 +46,7 @@ class Runner(NamedTuple):
 
 
 def limits_of(search: Search, stop: Stop) -> Limits:
+    """The counted limits of the stop, and the algorithm's own last generation."""
     ends = (stop.generations, search.algorithm.generations, NO_LIMIT)
     return Limits(
         until=NO_LIMIT,
@@ -72,23 +76,31 @@ def paced_calls(runners: Sequence[Runner]) -> Iterator[list[Island]]:
         made = max(1, *(int(new.generation - old.island.state.generation) for old, new in pairs))
         runners = []
         for runner, state in pairs:
-            each = (ended - started) / made if runner.island.state.generation >= 0 else 0.0
-            island = Island(state, runner.island.seconds + ended - before, each)
+            generation_seconds = (
+                (ended - started) / made if runner.island.state.generation >= 0 else 0.0
+            )
+            island = Island(state, runner.island.seconds + ended - before, generation_seconds)
             runners.append(runner if runner.is_there else runner._replace(island=island))
         yield [runner.island for runner in runners]
 
 
 def _next_call(runner: Runner, waited: float) -> Member:
-    (state, spent, each) = runner.island
+    state, spent, generation_seconds = runner.island
     stop = runner.stop
     limits = runner.limits
     done = int(state.generation)
     seconds = _CALL_SECONDS
     spent = spent + waited
     if stop.seconds is not None:
-        seconds = min(seconds, stop.seconds / 20, stop.seconds - spent)
-        limits = limits._replace(time_spent=spent / stop.seconds, time_pace=each / stop.seconds)
+        seconds = min(seconds, stop.seconds / _FEWEST_CALLS, stop.seconds - spent)
+        limits = limits._replace(
+            time_spent=spent / stop.seconds, time_pace=generation_seconds / stop.seconds
+        )
     # Early calls are short, which gives the history its detail where the front moves most.
-    count = max(1, min(round(seconds / each), done // 4)) if each else 1
+    count = (
+        max(1, min(round(seconds / generation_seconds), done // _DONE_PER_CALL))
+        if generation_seconds
+        else 1
+    )
     until = done if runner.is_there else min(done + count, runner.until)
     return Member(runner.search, state, limits._replace(until=until))

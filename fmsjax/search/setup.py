@@ -19,6 +19,13 @@ from fmsjax.search.parameters import operators_in, parameters_for
 from fmsjax.search.rankings import as_rankings, by_simple_rules
 from fmsjax.support.imports import Plugin
 
+_COPIES = 8  # of a population, in a generation
+_BYTES_PER_GENE = 4
+_BYTES_PER_OBJECTIVE = 64  # with its keys and orders in ranking
+_MOST_GENES = 2**30  # of a population, so that an index into two fits an int32
+_ARCHIVE_GENES = 660_000  # by default, about
+_ARCHIVE_SIZES = (8, 256)  # at least and at most
+
 
 @dataclass(frozen=True)
 class Search:
@@ -49,11 +56,10 @@ def prepare(
     tasks = problem.shop.shape.width
     objectives = len(problem.objectives)
     # Parents, children, their pool and the survivors, on each device that shares this memory.
-    copies = 8 * (1 if backend.wide else max(len(backend.devices), 1))
-    most = 2**30 // problem.shop.size.tasks
-    fitting = check_fits(
-        parameters.population, copies * (4 * tasks + 64 * objectives), backend, most
-    )
+    copies = _COPIES * (1 if backend.wide else max(len(backend.devices), 1))
+    bytes_each = copies * (_BYTES_PER_GENE * tasks + _BYTES_PER_OBJECTIVE * objectives)
+    most = _MOST_GENES // problem.shop.size.tasks
+    fitting = check_fits(parameters.population, bytes_each, backend, most)
     capacity = 1 if objectives == 1 else parameters.archive or _default_capacity(problem.shop)
     parameters = replace(parameters, encoding=problem.encoding, archive=capacity)
     if _user_code(algorithm, parameters):
@@ -113,4 +119,4 @@ def _from_previous(problem: Problem) -> np.ndarray:
 
 
 def _default_capacity(shop: ShopArrays) -> int:
-    return max(8, min(256, 660_000 // shop.shape.tasks))
+    return int(np.clip(_ARCHIVE_GENES // shop.shape.tasks, *_ARCHIVE_SIZES))

@@ -15,6 +15,7 @@ _MOST_LINES = 100
 
 
 def conflicts_text(conflicts: Sequence[str]) -> str:
+    """The message for actual times that contradict each other, with a line for each conflict."""
     if len(conflicts) == 1:
         return f"previous: {conflicts[0]}"
     lines = [f"- {conflict}" for conflict in conflicts[:_MOST_LINES]]

@@ -41,6 +41,7 @@ def hours_of(shop: Shop, machine: Machine, needs: Iterable[str] = ()) -> Hours:
 
 
 def has_closed_time(shop: Shop) -> bool:
+    """Whether any machine or resource is ever closed or down."""
     closing = {
         name
         for name, calendar in shop.calendars.items()

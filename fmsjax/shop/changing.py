@@ -35,6 +35,7 @@ def with_pin(shop: Shop, name: str, number: int, pin: Pin | None) -> Shop:
 
 
 def with_downtime(shop: Shop, name: str, begin: float, end: float) -> Shop:
+    """The shop with the machine `name` down from `begin` to `end`."""
     check_choice(name, "machine", [machine.name for machine in shop.machines])
     _check_span(begin, end)
     machines = tuple(

@@ -30,6 +30,7 @@ def number_fault(value: Any, least: float = 0, *, above: bool = False) -> str | 
 
 
 def check_whole(value: Any, what: str, least: int, most: float = 2**62, path: Path = ()) -> None:
+    """Refuses all but a whole number from `least` to `most`."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -47,6 +48,7 @@ def check_number(
 
 
 def check_name(name: object, what: str, path: Path) -> None:
+    """Refuses all but text that is not blank."""
     # A lone surrogate, which JSON can spell, could not be stored as UTF-8.
     if (
         not isinstance(name, str)
@@ -57,6 +59,7 @@ def check_name(name: object, what: str, path: Path) -> None:
 
 
 def check_list(items: object, kind: type, what: str, path: Path) -> None:
+    """Refuses all but a list or a tuple of that `kind` of record."""
     if not isinstance(items, list | tuple):
         raise ShopError(f"{what} is {shown(items)}; expected a list", path)
     for item in items:
@@ -70,6 +73,7 @@ def check_mapping(table: object, what: str, path: Path, key: str = "family") -> 
 
 
 def distinct_names(names: Iterable[str], kind: str, path: Path) -> dict[str, int]:
+    """Each name's index. A name that stands twice is an error."""
     seen: dict[str, int] = {}
     for index, name in enumerate(names):
         check_name(name, f"the name of {kind} {index + 1}", (*path, index))

@@ -96,7 +96,8 @@ class _Alone:
                 end = kept[index].end
             elif not modes:
                 yield f"{name}: {self._too_large(op)}"
-                start = end = ready
+                start = ready
+                end = start
             else:
                 start = max(ready, op.release, self.past.now)
                 if (pin := pinned_start(op)) is not None:

@@ -18,6 +18,7 @@ Change = Callable[[Job, int, Operation], Operation]  # with the operation's inde
 
 
 def with_rules(shop: Shop, rules: Sequence[str], rng: random.Random) -> Shop:
+    """The shop with the named rules of real plants added at random."""
     if not isinstance(rules, list | tuple):
         raise FmsjaxError(f"rules is {shown(rules)}; expected a list from: {', '.join(RULES)}")
     for name in rules:

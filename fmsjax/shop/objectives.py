@@ -69,6 +69,7 @@ def is_a_time(name: str) -> bool:
 
 
 def check_names(names: Sequence[str]) -> None:
+    """Refuses a name that is no built-in objective, or that stands twice."""
     for name in names:
         if not isinstance(name, str) or nominal_name(name) not in _NEEDS:
             statistic = str(name).partition("_")[0]
@@ -79,6 +80,7 @@ def check_names(names: Sequence[str]) -> None:
 
 
 def check_objectives(shop: Shop, names: Sequence[str]) -> None:
+    """As `check_names`, and refuses an objective whose data the shop lacks."""
     check_names(names)
     for name in names:
         for data in _NEEDS[nominal_name(name)]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +27,13 @@ class Past(NamedTuple):
 
 
 def past_of(shop: Shop) -> Past:
+    """The work that began before the `now` of the shop's earlier plan, and so is kept."""
     plan = shop.previous
     if plan is None or plan.now is None:
         return Past(0, [], [], {}, {})
-    visits = sorted((v for v in plan.operations if v.start < plan.now), key=lambda v: v[-3:-1])
+    visits = sorted(
+        (v for v in plan.operations if v.start < plan.now), key=lambda v: (v.start, v.end)
+    )
     trips = sorted((t for t in plan.trips if t.depart < plan.now), key=lambda t: t[-2:])
     past = Past(plan.now, visits, trips, {}, {})
     for visit in sorted(visits, key=lambda visit: visit.operation):
@@ -40,9 +44,7 @@ def past_of(shop: Shop) -> Past:
     home = shop.transport.stations[0] if shop.transport else None
     for name, its_trips in past.carried.items():  # trips of no length may tie
         here = past.done[name][-1].machine if name in past.done else home
-        its_trips.sort(
-            key=lambda trip, here=here: (trip.operation, *trip[-2:], trip.origin != here)
-        )  # type: ignore[misc]
+        its_trips.sort(key=partial(_order_of_trip, here))
     return past
 
 
@@ -167,3 +169,7 @@ def open_times(shop: Shop, work: Sequence[tuple[str, tuple[str, ...], float, flo
         hours = hours_of(shop, machines[machine], needs)
         times[rows] = np.diff(open_time_until(shop, hours, spans))[:, 0]
     return times
+
+
+def _order_of_trip(here: str | None, trip: Trip) -> tuple[int, float, float, bool]:
+    return trip.operation, trip.pickup, trip.drop, trip.origin != here

@@ -56,6 +56,7 @@ def time_scale(times: set[Fraction], horizon: float, unit: int = 1) -> tuple[int
 
 
 def in_ticks(times: ArrayLike, scale: int) -> np.ndarray:
+    """The times as int64 ticks, `scale` to a time unit, without the errors of floats."""
     values = np.asarray(times, np.float64)
     if not (values % 1).any():
         return values.astype(np.int64) * scale

@@ -76,6 +76,7 @@ def check_plant(shop: Shop) -> dict[str, int]:
 
 
 def check_needs(mode: Mode, counts: Mapping[str, int], place: str, path: Path) -> None:
+    """A mode may need only known resources and skills, and no more units than there are."""
     for key, needs in (("needs", mode.needs), ("setup_needs", mode.setup_needs)):
         what = f"{place}: {key}"
         here = (*path, key)
@@ -92,6 +93,7 @@ def check_needs(mode: Mode, counts: Mapping[str, int], place: str, path: Path) -
 
 
 def check_assemblies(shop: Shop) -> None:
+    """Jobs may wait only for known jobs, and not in a circle."""
     numbers = {job.name: index for index, job in enumerate(shop.jobs)}
     links = 0
     for index, job in enumerate(shop.jobs):
@@ -115,6 +117,7 @@ def check_assemblies(shop: Shop) -> None:
 
 
 def check_previous(shop: Shop, plan: Plan) -> None:
+    """The earlier plan's rows must be well formed, and its kept work must fit the shop."""
     path: Path = ("previous",)
     check_list([plan], Plan, "previous", path)
     check_list(plan.operations, Visit, "previous: operations", path)

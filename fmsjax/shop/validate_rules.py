@@ -56,6 +56,7 @@ def skill_counts(shop: Shop) -> dict[str, int]:
 
 
 def check_transfers(shop: Shop) -> None:
+    """Refuses transfer lots where they cannot stand beside another rule."""
     machines = {machine.name: machine for machine in shop.machines}
     for job_index, job in enumerate(shop.jobs):
         for index, op in enumerate(job.operations):
@@ -86,6 +87,7 @@ def _against_transfer(
 
 
 def check_crews(plan: Plan) -> None:
+    """Each crew of an earlier plan must name an operation, and list names."""
     path: Path = ("previous", "crews")
     check_list(plan.crews, Crew, "previous: crews", path)
     for crew in plan.crews:

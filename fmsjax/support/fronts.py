@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _EXACT_UP_TO = 4  # objectives; the exact volume takes too long above that
+# Scaled values beyond both ends of a front, so that the best of an objective has the widest gap.
+FAR_BELOW = -1e9
+FAR_ABOVE = 1e3
+_LEAST_SPAN = 0.02  # of an objective's largest value
 
 
 def front_rows(points: ArrayLike) -> np.ndarray:
@@ -19,7 +23,7 @@ def front_rows(points: ArrayLike) -> np.ndarray:
 
 def spans_of(front: np.ndarray) -> np.ndarray:
     """Each objective's range on the (points, objectives) front, which makes them comparable."""
-    span = np.maximum(np.ptp(front, axis=0), 0.02 * np.abs(front).max(axis=0))
+    span = np.maximum(np.ptp(front, axis=0), _LEAST_SPAN * np.abs(front).max(axis=0))
     return np.where(span > 0, span, span.max() or 1.0)
 
 
@@ -35,10 +39,10 @@ def thin_evenly(points: np.ndarray, count: int) -> np.ndarray:
     lists = []  # per objective: values, and a doubly linked list between two far ends
     for column in scaled.T:
         order = np.argsort(column, kind="stable")
-        (lower, upper) = np.zeros((2, size + 2), int)
+        lower, upper = np.zeros((2, size + 2), int)
         lower[order] = [size, *order[:-1]]
         upper[order] = [*order[1:], size + 1]
-        lists.append(([*column.tolist(), -1e9, 1e3], lower.tolist(), upper.tolist()))
+        lists.append(([*column.tolist(), FAR_BELOW, FAR_ABOVE], lower.tolist(), upper.tolist()))
 
     def gap(row: int) -> float:
         return float(sum(value[upper[row]] - value[lower[row]] for value, lower, upper in lists))

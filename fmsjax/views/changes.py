@@ -26,6 +26,7 @@ class _Clock(NamedTuple):
 
 
 def tables_of(changes: Changes) -> dict[str, Table]:
+    """The tables that show the changes, by their titles."""
     first = changes.plans[0]
     shop = Shop((), (), day=first.day, start=first.start)
     clock = _Clock(
@@ -51,6 +52,7 @@ def as_text(table: Table, most: int = _MOST_ROWS) -> Table:
 
 
 def export_changes(changes: Changes, path: Path) -> None:
+    """Writes the changes as a workbook or a page, by the file's suffix."""
     tables = tables_of(changes)
     match path.suffix.lower():
         case ".xlsx":

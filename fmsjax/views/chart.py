@@ -39,6 +39,7 @@ def chart_data(shop: Shop, horizon: float) -> dict[str, Any]:
 
 
 def schedule_data(result: Result, solution: int, account: Account) -> dict[str, Any]:
+    """What the page's script needs to draw one schedule."""
     bars = bars_of(result, solution)
     return {
         "bars": {name: _compact(field) for name, field in bars._asdict().items()},

@@ -46,6 +46,7 @@ def readable(problem: ComparableRuns, rows: Sequence[Row]) -> tuple[list[str], l
 
 
 def table_bytes(summaries: Sequence[Sequence[Row]], path: Path) -> bytes:
+    """The comparison as Parquet, CSV, Markdown or LaTeX, by the suffix of `path`."""
     if write := {".md": markdown, ".tex": latex}.get(path.suffix.lower()):
         return write(standings_of(summaries)).encode()
     table = as_table(summaries)
@@ -59,6 +60,7 @@ def table_bytes(summaries: Sequence[Sequence[Row]], path: Path) -> bytes:
 
 
 def page(comparison: Comparison) -> bytes:
+    """compare.html: each problem's table, fronts and curves, and the ranks over all."""
     summaries = comparison.summaries
     sections = [(p.name, p.objectives, *readable(p, rows)) for p, _, rows in summaries]
     data = [

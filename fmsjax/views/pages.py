@@ -23,6 +23,7 @@ CLOSED_COLOUR = "#dfe3e8"
 
 
 def render(template: str, has_plots: bool = True, **context: Any) -> bytes:
+    """A page that stands alone. Whatever the context holds is escaped."""
     loader = FileSystemLoader(Path(__file__).parent / "templates")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.filters["cell"] = lambda v: number_text(v) if isinstance(v, float) else v

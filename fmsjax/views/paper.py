@@ -38,6 +38,7 @@ def check_figures(figures: object) -> None:
 
 
 def paper_files(comparison: Comparison, folder: object, figures: str) -> dict[Path, bytes]:
+    """The contents of a paper's tables and figures, by their paths in `folder`."""
     from fmsjax.views.paper_figures import figures_of
 
     path = user_path(folder, "paper")

@@ -15,6 +15,7 @@ _LATEX |= {"*": "{*}"}  # a row's end would take it, like a bracket, for its own
 
 
 def summary(standings: Standings) -> str:
+    """The caption of the standings, with the Friedman test if there is one."""
     if (test := standings.test) is None:
         return "Median hypervolumes."
     return (
@@ -25,6 +26,8 @@ def summary(standings: Standings) -> str:
 
 
 def markdown(standings: Standings) -> str:
+    """The standings as a Markdown table, with the best of each row in bold."""
+
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text))
 
@@ -39,6 +42,7 @@ def latex_text(text: str) -> str:
 
 
 def latex(standings: Standings) -> str:
+    """The standings as a LaTeX table, with the best of each row in bold."""
     header, *rows = (
         " & ".join(row) + r" \\" for row in _cells(standings, latex_text, r"\textbf{{{}}}")
     )

@@ -61,6 +61,7 @@ def fresh_rows(result: Result, rows: list[int]) -> list[list[Any]]:
 
 
 def summary(risk: Risk) -> str:
+    """A sentence on the scenarios, and on how many of them break a rule."""
     text = f"Solution {risk.solution} in {risk.scenarios:,} scenarios, "
     text += f"with a spread of {risk.spread:g}."
     if risk.valid < 1:
@@ -69,6 +70,7 @@ def summary(risk: Risk) -> str:
 
 
 def report_part(shop: Shop, risk: Risk) -> dict[str, Any]:
+    """What the report shows of the risk: its tables, and a histogram per objective."""
     histograms = {}
     for name, values in risk.values.items():
         counts, edges = np.histogram(values, _BINS)

@@ -42,6 +42,7 @@ class Bars(NamedTuple):
 
 
 def lanes_of(shop: Shop) -> list[tuple[str, Hours]]:
+    """The name and the hours of each lane: machines, then vehicles, then units of resources."""
     lanes = [(machine.name, hours_of(shop, machine)) for machine in shop.machines]
     vehicles = range(1, shop.transport.vehicles + 1) if shop.transport else ()
     lanes += [(f"vehicle {number}", Hours((), ())) for number in vehicles]
@@ -157,8 +158,8 @@ def _bars(
         lane = machines[visit.machine]
         add("setup", lane, visit, visit.setup_start, visit.setup_end)
         for kind, needs, (start, end) in (
-            ("setup", mode.setup_needs, visit[4:6]),
-            ("processing", mode.needs, visit[6:8]),
+            ("setup", mode.setup_needs, (visit.setup_start, visit.setup_end)),
+            ("processing", mode.needs, (visit.start, visit.end)),
         ):
             if end > start and (kind == "setup" or op.breaks == "pause"):
                 pausing[lane, needed(needs)].append((visit, start, end))

@@ -28,6 +28,7 @@ class _Command(NamedTuple):
 
 
 def run_command(name: str, words: Sequence[str]) -> int:
+    """Checks the words against what the command takes, runs it, and returns its exit status."""
     if name not in _COMMANDS:
         hint = f"\nto solve that file: fmsjax instance={name}" if Path(name).is_file() else ""
         raise FmsjaxError(unknown("command", name, _COMMANDS) + hint)

@@ -27,6 +27,7 @@ def compare(
     labels: Any = None,
     unfinished: Any = None,
 ) -> None:
+    """Prints a table per problem, and writes the page and the files that are asked for."""
     check_figures(figures)
     comparison = comparison_below(folders, reference, labels, unfinished)
     tables = comparison.tables

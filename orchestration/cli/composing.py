@@ -36,6 +36,8 @@ class Composer:
     dropped: set[str] = field(default_factory=set)  # from some job whose algorithm lacks them
 
     def entry(self, words: Sequence[str]) -> Entry:
+        """The listing's entry for the job with these overrides. Each kind of job is composed
+        once."""
         if (
             kind := tuple(self.gists.get(word) or self._gist(word) for word in words)
         ) not in self.kinds:
@@ -89,6 +91,8 @@ class Composer:
         return len(self.configs) - 1, kept
 
     def of_this_moment(self, text: str) -> str:
+        """The text with what depends on the moment resolved, once for the whole sweep."""
+
         def resolved(found: re.Match[str]) -> str:
             if found[0] not in self.moments:
                 self.moments[found[0]] = str(OmegaConf.create({"text": found[0]}).text)

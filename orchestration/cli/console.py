@@ -23,6 +23,7 @@ _MOST_ROWS = 12
 
 
 def show_progress(bar: tqdm, spec: RunSpec[Settings], run: Run) -> None:
+    """Moves the bar on, with the count of schedules and the first objective's best."""
     assert run.history is not None
     _, evaluations, _, _, best = run.history.rows[-1, :5]
     name = name_of(spec.problem.objectives[0])

@@ -30,6 +30,7 @@ _FLAGS_WITH_VALUES = (
 
 
 def run_app(words: Sequence[str]) -> int:
+    """Runs one search or a sweep through Hydra, and returns the exit status."""
     sweeps = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(words))
     sweeps |= any(word.lstrip("+").startswith("experiment=") for word in words)
     has_own_config = any(word.startswith(("-cn", "--config-name")) for word in words)

@@ -40,6 +40,7 @@ class Launch:
         self.subdir = self.composer.of_this_moment(str(unresolved["subdir"]))
 
     def grid(self, jobs: Sequence[Sequence[str]], most_at_once: int | None) -> None:
+        """Runs all the jobs of a plain sweep."""
         if most_at_once is not None:
             check_whole(most_at_once, "hydra.sweeper.max_batch_size", 1)
         self.listing.most_at_once = most_at_once
@@ -71,7 +72,8 @@ class Launch:
         listing.jobs += entries
         output = None if self.sweep else self._output()
         self._name_folders(numbers)
-        sweep = self.sweep = self.sweep or self._open(ENDING.get(), output)
+        sweep = self.sweep or self._open(ENDING.get(), output)
+        self.sweep = sweep
         taken = {path.name for path in sweep.folder.iterdir()}
         for number in numbers:
             if listing.jobs[number]["folder"].partition("/")[0] in taken:

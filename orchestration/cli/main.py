@@ -6,6 +6,7 @@ import sys
 
 
 def main() -> None:
+    """Runs the process's command line, and exits with its status."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda caught, _: os._exit(128 + caught))  # nothing is under way
 

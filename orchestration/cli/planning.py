@@ -22,6 +22,8 @@ _STOPS = ("seconds", "generations")
 def promise(
     output: str | None = None, stop: Any = None, seed: int = 0, report: bool = True, **options: Any
 ) -> None:
+    """Prints the promise dates of new orders, and stores each way's plan if there is an
+    `output`."""
     from fmsjax.api import promising
     from fmsjax.views.promises import HEADER, promise_rows
     from fmsjax.views.report import write_report
@@ -43,6 +45,7 @@ def promise(
 
 
 def changes(*plans: Path, to: str | None = None) -> None:
+    """Prints what differs between plans."""
     from fmsjax import exporting
     from fmsjax.views.changes import as_text, tables_of
 
@@ -71,6 +74,7 @@ def board(
     stop: Any = None,
     **options: Any,
 ) -> None:
+    """Serves the board for a run, an earlier board, or a shop."""
     from fmsjax.planning_board.serving import board as serve
     from fmsjax.planning_board.store import INDEX
 

@@ -16,6 +16,7 @@ _MOST_JOBS = 20  # in the terminal
 def report(
     folder: Path, solution: int | None = None, front: str | None = None, gantt: str | None = None
 ) -> None:
+    """Writes a run's report.html again, and the figures that are asked for."""
     from fmsjax.results.verify import check_schedules
     from fmsjax.run.loading import load
     from fmsjax.views.figures import check_suffix
@@ -52,6 +53,7 @@ def pick(
     anyway: Any = False,
     **files: Any,
 ) -> None:
+    """Chooses one point of a run's front, prints its values, and exports its plan."""
     from fmsjax.api.exporting import export
     from fmsjax.planning import pick as picking
     from fmsjax.run.loading import load
@@ -114,6 +116,7 @@ def risk(
     to: str | None = None,
     **options: Any,
 ) -> None:
+    """Prints each order's chance to be on time under one schedule, and adds it to the report."""
     from fmsjax.api import risks
     from fmsjax.planning import pick as picking
     from fmsjax.results.verify import check_schedules

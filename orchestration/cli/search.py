@@ -23,6 +23,7 @@ from .console import print_result, show_progress
 
 
 def run_single(settings: Settings) -> None:
+    """Reads the shop, searches, and stores and prints the result."""
     settings = replace(settings, report=settings.report is not False)
     shop = said_aloud(read(**settings.reading))
     output = settings.output
@@ -39,6 +40,7 @@ def run_single(settings: Settings) -> None:
 
 
 def resume_single(folder: Path, changes: Document) -> None:
+    """Goes on with the run in `folder` from its checkpoint, or from the start if it has none."""
     read_info(folder)
     with locked(folder), Workers() as workers:
         remove_drafts(folder)

@@ -17,6 +17,7 @@ ENDING: ContextVar[ExitStack] = ContextVar("ending")  # what lasts until the com
 
 class TakeOver(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        """Hydra calls this before it sets up its sweeper and its launcher."""
         with open_dict(hydra := config.hydra):
             hydra.callbacks.fmsjax.launcher = hydra.launcher  # until ours is set up
             hydra.launcher = {"_target_": f"{_PLUGIN}.SweepLauncher"}

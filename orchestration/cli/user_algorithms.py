@@ -33,6 +33,7 @@ class ImportedAlgorithms(ConfigSource):
         return []
 
     def load_config(self, config_path: str) -> ConfigResult:
+        """The config of the algorithm at an import path: its name, and its parameters' defaults."""
         from fmsjax.search.algorithms.catalogue import algorithm_for
 
         algorithm = algorithm_for(_import_path(config_path))

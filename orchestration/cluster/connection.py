@@ -68,7 +68,7 @@ def _start_private(stack: ExitStack) -> None:
     parent = tempfile.gettempdir() if len(os.fsencode(tempfile.gettempdir())) <= 24 else "/tmp"
     home = stack.enter_context(tempfile.TemporaryDirectory(None, "fms", parent, True))
     private = private_environment(Path(home))
-    own_home = {"HOME": private.pop("HOME")}
+    private_home = {"HOME": private.pop("HOME")}
     secret = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     stack.enter_context(environment(private | secret))
     import ray
@@ -77,7 +77,7 @@ def _start_private(stack: ExitStack) -> None:
         raise FmsjaxError("Ray was imported with its own defaults; start fmsjax in a new process")
     stack.callback(_shut_down, set(psutil.Process().children(recursive=True)))
     room = min(max(min(psutil.virtual_memory().available, machine_memory()) // 16, 2**27), 2**31)
-    with environment(own_home):
+    with environment(private_home):
         try:
             ray.init(
                 address="local",

@@ -23,13 +23,13 @@ from fmsjax.search.pacing import Island
 from fmsjax.shop.model import Shop
 
 from ..settings import Settings
-from . import mail
+from . import messages
 
-LIMIT = "limit"  # with a number, the subject of the driver's letter: no more epochs can count
+LIMIT = "limit"  # with a number, the subject of the driver's message: no more epochs can count
 _held = SimpleNamespace(key=None)
 
 
-class Deal(NamedTuple):
+class Assignment(NamedTuple):
     """The same for all actors of a run."""
 
     key: str
@@ -40,7 +40,7 @@ class Deal(NamedTuple):
     code: dict[str, str]  # as the driver has it; see `RunSpec.code`
 
 
-class Stretch(NamedTuple):
+class Round(NamedTuple):
     number: int
     kept: int  # epochs of the one before
     first: Slice
@@ -48,53 +48,56 @@ class Stretch(NamedTuple):
     seconds: float  # after which a lone epoch is left unfinished
 
 
-def take_deal(deal: Deal, name: str, islands: Sequence[Island]) -> float:
+def take_assignment(assignment: Assignment, name: str, islands: Sequence[Island]) -> float:
     """Returns the seconds that it took."""
     started = time.perf_counter()
-    if _held.key != deal.key:
-        _held.spec = on_devices(make_spec(deal.shop, deal.settings))
+    if _held.key != assignment.key:
+        _held.spec = on_devices(make_spec(assignment.shop, assignment.settings))
         for path, digest in _held.spec.code.items():
-            if not deal.code[path].endswith(digest):
+            if not assignment.code[path].endswith(digest):
                 raise FmsjaxError(
                     f"{platform.node()} has other code for {path} than the driver; copy it there"
                 )
-        _held.key = deal.key
-    _held.share = share = share_of(_held.spec, deal.shares[name], islands)
+        _held.key = assignment.key
+    share = share_of(_held.spec, assignment.shares[name], islands)
+    _held.share = share
     _held.name = name
-    _held.shares = deal.shares
-    _held.marks = [_mark(share)]
-    _held.handles = deal.handles
-    _held.hosts = np.repeat(list(deal.shares), list(map(len, deal.shares.values())))
+    _held.shares = assignment.shares
+    _held.snapshots = [_snapshot(share)]
+    _held.handles = assignment.handles
+    _held.hosts = np.repeat(list(assignment.shares), list(map(len, assignment.shares.values())))
     return time.perf_counter() - started
 
 
-def run_stretch(stretch: Stretch) -> list[Done]:
+def run_round(this_round: Round) -> list[Done]:
     """Each epoch's end. It stops early with an epoch in which one of its islands ends."""
-    share = _rewound(stretch.kept)
-    box = mail.box_of(stretch.number)
-    work = stretch.first
+    share = _rewound(this_round.kept)
+    box = messages.box_of(this_round.number)
+    work = this_round.first
     dones = list[Done]()
     started = time.perf_counter()
 
     def is_halted() -> bool:
-        return len(dones) == stretch.epochs or any((LIMIT, n) in box for n in range(len(dones) + 1))
+        return len(dones) == this_round.epochs or any(
+            (LIMIT, n) in box for n in range(len(dones) + 1)
+        )
 
     def has_reached(until: int) -> list[bool]:
         return [share.runner(number, until).is_there for number in share.islands]
 
     while not is_halted():
         if work.meeting is not None and share.spec.settings.islands.migrants:
-            if (arrivals := _traded(share, stretch.number, work.meeting, is_halted)) is None:
+            if (arrivals := _traded(share, this_round.number, work.meeting, is_halted)) is None:
                 break
             share.meet(work.meeting, arrivals)
         while True:
             spent = time.perf_counter() - started
-            [done] = run_slices([(share, work._replace(seconds=stretch.first.seconds + spent))])
-            is_late = stretch.epochs == 1 and time.perf_counter() - started >= stretch.seconds
+            [done] = run_slices([(share, work._replace(seconds=this_round.first.seconds + spent))])
+            is_late = this_round.epochs == 1 and time.perf_counter() - started >= this_round.seconds
             if is_late or is_halted() or all(has_reached(work.until)):
                 break
         dones.append(done)
-        _held.marks.append(_mark(share))
+        _held.snapshots.append(_snapshot(share))
         if any(has_reached(NO_LIMIT)):
             break
         work = Slice(work.until + share.spec.interval, done.seconds, work.until)
@@ -102,50 +105,53 @@ def run_stretch(stretch: Stretch) -> list[Done]:
 
 
 def hand_over(kept: int) -> tuple[list[Island], np.ndarray]:
+    """The islands after `kept` epochs of the last round, and the migrations that they logged."""
     share = _rewound(kept)
     log = np.concatenate(share.log)
     share.log = [NO_LOG]
-    _held.marks = [_mark(share)]
+    _held.snapshots = [_snapshot(share)]
     return list(share.islands.values()), log
 
 
-def _mark(share: Share) -> tuple[dict[int, Island], int]:
+def _snapshot(share: Share) -> tuple[dict[int, Island], int]:
     return dict(share.islands), len(share.log)
 
 
 def _rewound(kept: int) -> Share:
     share: Share = _held.share
-    share.islands, logged = _held.marks[kept]
+    share.islands, logged = _held.snapshots[kept]
     del share.log[logged:]
-    _held.marks = [_mark(share)]
+    _held.snapshots = [_snapshot(share)]
     return share
 
 
 def _traded(
-    share: Share, stretch: int, meeting: int, is_halted: Callable[[], bool]
+    share: Share, this_round: int, meeting: int, is_halted: Callable[[], bool]
 ) -> Migrants | None:
     """At least the migrants that are meant for this share, unless it is halted first."""
     spec = share.spec
     me = _held.name
-    box = mail.box_of(stretch)
+    box = messages.box_of(this_round)
     known = share.leaving()
 
-    def trade(letters: dict[str, Migrants], senders: set[str]) -> Migrants | None:
-        for name, migrants in letters.items():
-            mail.send(name, _held.handles[name], mail.letter(stretch, (meeting, me), migrants))
+    def trade(outgoing: dict[str, Migrants], senders: set[str]) -> Migrants | None:
+        for name, migrants in outgoing.items():
+            messages.send(
+                name, _held.handles[name], messages.message(this_round, (meeting, me), migrants)
+            )
         subjects: list[Hashable] = [(meeting, name) for name in senders]
-        mail.wait_until(lambda: is_halted() or all(subject in box for subject in subjects))
+        messages.wait_until(lambda: is_halted() or all(subject in box for subject in subjects))
         return None if is_halted() else pooled([known, *map(box.pop, subjects)])
 
     if spec.settings.islands.topology in RINGS:
         sender_of = spec.senders(meeting, list(range(spec.islands)))
         sources = _held.hosts[sender_of]
         hosts = _held.hosts
-        letters = {
+        outgoing = {
             name: known.sent_by(sender_of[(sources == me) & (hosts == name)])
             for name in set(hosts[sources == me].tolist()) - {me}
         }
-        return trade(letters, set(sources[hosts == me].tolist()) - {me})
+        return trade(outgoing, set(sources[hosts == me].tolist()) - {me})
 
     # All learn all in log2(actors) rounds, each twice as far as the last (Bruck and others, 1997).
     names = list(_held.shares)
@@ -153,8 +159,10 @@ def _traded(
     place = names.index(me)
     while step < len(names):
         lacking = (names[place - back] for back in range(min(step, len(names) - step)))
-        letter = known.sent_by(np.concatenate([_held.shares[name] for name in lacking]))
-        if not (more := trade({names[(place + step) % len(names)]: letter}, {names[place - step]})):
+        message = known.sent_by(np.concatenate([_held.shares[name] for name in lacking]))
+        if not (
+            more := trade({names[(place + step) % len(names)]: message}, {names[place - step]})
+        ):
             return None
         known = more
         step = 2 * step

@@ -1,4 +1,4 @@
-"""A run's islands on Ray. They live in the actors, to which the driver hands stretches of epochs.
+"""A run's islands on Ray. They live in the actors, to which the driver hands rounds of epochs.
 
 Now and then the driver gathers all states, for the checkpoint and the history. When an actor is
 lost, all go back to the last of these, so a counted run ends as if nothing had happened.
@@ -22,7 +22,7 @@ from fmsjax.shop.model import Shop
 
 from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
-from . import epochs, mail
+from . import epochs, messages
 from .nodes import Needs
 from .pool import ATTEMPTS, PATIENCE_SECONDS, SILENCE_SECONDS, Actor, Lost, Pool
 
@@ -30,9 +30,9 @@ _GATHERING_SHARE = 0.005  # of the time, with the checkpoints that follow
 _FEW = 32  # islands, which are cheap enough to gather more often early on, for the history
 _GRACE_SECONDS = 5.0  # after a signal, for the slice that is under way
 _LATE_SILENCE_SECONDS = 5.0  # after which an actor counts as lost, once the run's time is over
-_MOST_EPOCHS = 256  # in a stretch
-_REMEMBERED_BYTES = 2**27  # of an actor's states in a stretch
-_stretch_numbers = itertools.count()
+_MOST_EPOCHS = 256  # in a round
+_REMEMBERED_BYTES = 2**27  # of an actor's states in a round
+_round_numbers = itertools.count()
 
 
 class _ActorLost(Exception):
@@ -40,7 +40,7 @@ class _ActorLost(Exception):
 
 
 @dataclass
-class Crew:
+class IslandActors:
     """The actors of one run."""
 
     pool: Pool
@@ -50,7 +50,7 @@ class Crew:
     lost_on: list[str | None] = field(default_factory=list)  # the nodes of all lost actors
     costs: tuple[float, float] = (0.0, 0.0)  # of the last gatherings, in seconds
     epoch_seconds: float = inf  # lately
-    kept: int = 0  # epochs of the last stretch
+    kept: int = 0  # epochs of the last round
     time_up_at: float = inf  # by `time.monotonic`, once a run with a time limit has a front
 
     @property
@@ -59,7 +59,7 @@ class Crew:
 
     def settle(self) -> RunSpec[Settings]:
         """The run with the migration interval that suits the actors' devices."""
-        self._hire()
+        self._take_actors()
         actor = next(iter(self.shares))
         spec = self.spec
         if not spec.has_own_interval and (actor.gpus or spec.settings.device == "gpu-emulated"):
@@ -77,23 +77,23 @@ class Crew:
         """As `run.loop.slices`, but only after those that end with a gathering."""
         tally = tally_of(self.spec, run)
         failures = 0
-        is_dealt = False
+        is_assigned = False
         while not has_ended(self.spec, tally):
             self._set_time_up(run, tally)
-            is_dealt &= not self._hire()
+            is_assigned &= not self._take_actors()
             if not self.shares:  # its time ran out while it waited for them
                 yield self._with_lost_time(run)
                 return
             try:
                 with shielded():
-                    tally = self._until_due(run, tally if is_dealt else self._deal(run))
+                    tally = self._until_due(run, tally if is_assigned else self._assign(run))
                     if tally.seconds == run.seconds:  # a signal came before any work
                         check_signals()
                     started = time.perf_counter()
                     run = self._gathered(run, tally)
             except _ActorLost as loss:
                 failures = failures + 1
-                is_dealt = False
+                is_assigned = False
                 [lost] = loss.args
                 run = self._with_lost_time(run)
                 tally = tally_of(self.spec, run)
@@ -106,11 +106,11 @@ class Crew:
                     lost.announce()
                 continue
             failures = 0
-            is_dealt = True
+            is_assigned = True
             yield run
             self.costs = self.costs[1], time.perf_counter() - started
 
-    def dismiss(self) -> None:
+    def give_back(self) -> None:
         for actor in self.shares:
             self.pool.give_back(actor)
         self.shares = {}
@@ -126,7 +126,7 @@ class Crew:
         left = max(self.time_up_at - time.monotonic(), 0)
         return run._replace(seconds=max(run.seconds, self.spec.stop.seconds - left))
 
-    def _hire(self) -> bool:
+    def _take_actors(self) -> bool:
         """Takes more actors where that shortens the longest share, and says whether it did."""
         pool = self.pool
         count = self.spec.islands
@@ -156,34 +156,34 @@ class Crew:
         self.shares = {actor: part.tolist() for actor, part in zip(actors, parts, strict=False)}
         return True
 
-    def _deal(self, run: Run) -> Tally:
+    def _assign(self, run: Run) -> Tally:
         shares = {actor.name: islands for actor, islands in self.shares.items()}
         spec = self.spec
         handles = {actor.name: actor.handle for actor in self.shares}
-        deal = self.pool.shared(
-            epochs.Deal(self.key, spec.shop, spec.settings, shares, handles, spec.code)
+        assignment = self.pool.shared(
+            epochs.Assignment(self.key, spec.shop, spec.settings, shares, handles, spec.code)
         )
         calls = {
-            actor: (deal, actor.name, run.islands[islands[0] : islands[-1] + 1])
+            actor: (assignment, actor.name, run.islands[islands[0] : islands[-1] + 1])
             for actor, islands in self.shares.items()
         }
-        seconds = max(self._ask(epochs.take_deal, calls))
+        seconds = max(self._ask(epochs.take_assignment, calls))
         self.epoch_seconds = inf
         self.kept = 0
         tally = tally_of(self.spec, run)
         return tally._replace(compile_seconds=tally.compile_seconds + seconds)
 
     def _until_due(self, run: Run, tally: Tally) -> Tally:
-        """Stretches, until a gathering is due."""
+        """Rounds, until a gathering is due."""
         length = min(self.costs) / _GATHERING_SHARE
         due = time.perf_counter() + (
             min(length, run.seconds) if self.spec.islands <= _FEW else length
         )
         while True:
             self._set_time_up(run, tally)
-            # After a deal the actors may compile, which one short slice keeps off the clock.
+            # After an assignment the actors may compile, which one short slice keeps off the clock.
             left = due - time.perf_counter() if self.epoch_seconds < inf else 0
-            tally = self._stretch(tally, self._epochs_in(left, run, tally), left)
+            tally = self._round(tally, self._epochs_in(left, run, tally), left)
             if time.perf_counter() >= due or caught_signal() or has_ended(self.spec, tally):
                 return tally
 
@@ -200,19 +200,19 @@ class Crew:
             most = min(most, (patience - idle) / self.spec.interval)
         return max(ceil(most), 1)
 
-    def _stretch(self, tally: Tally, count: int, seconds: float) -> Tally:
+    def _round(self, tally: Tally, count: int, seconds: float) -> Tally:
         """Takes the actors' epochs through the steps of `run.loop`, as far as the run goes."""
         spec = self.spec
         before = tally
         started = time.perf_counter()
         work = next_slice(spec, tally)
-        stretch = epochs.Stretch(next(_stretch_numbers), self.kept, work, count, seconds)
-        rounds: list[tuple[Done, ...]] = list(zip(*self._run(stretch), strict=False))
+        this_round = epochs.Round(next(_round_numbers), self.kept, work, count, seconds)
+        by_epoch: list[tuple[Done, ...]] = list(zip(*self._run(this_round), strict=False))
         elapsed = time.perf_counter() - started
         self.kept = 0
-        for parts in rounds:
+        for parts in by_epoch:
             self.kept += 1
-            rest = before.seconds + elapsed - tally.seconds if self.kept == len(rounds) else 0
+            rest = before.seconds + elapsed - tally.seconds if self.kept == len(by_epoch) else 0
             tally = after(tally, work, parts, rest)
             if has_ended(spec, tally) or (work := next_slice(spec, tally)).meeting is None:
                 break
@@ -221,19 +221,21 @@ class Crew:
             self.epoch_seconds = elapsed * spec.interval / max(made, 1)
         return tally
 
-    def _run(self, stretch: epochs.Stretch) -> list[list[Done]]:
+    def _run(self, this_round: epochs.Round) -> list[list[Done]]:
         """Where one actor ends early, the others are told, as they would wait for its migrants."""
-        limit = stretch.epochs + 1
+        limit = this_round.epochs + 1
 
         def watch(replies: dict[Actor, Any]) -> None:
             nonlocal limit
             counts = (len(reply) if isinstance(reply, list) else 0 for reply in replies.values())
             if (least := 0 if caught_signal() else min(counts, default=limit)) < limit:
                 limit = least
-                for actor in self.shares.keys() - replies if least < stretch.epochs else ():
-                    self.pool.post(actor, mail.letter(stretch.number, (epochs.LIMIT, limit), None))
+                for actor in self.shares.keys() - replies if least < this_round.epochs else ():
+                    self.pool.post(
+                        actor, messages.message(this_round.number, (epochs.LIMIT, limit), None)
+                    )
 
-        return self._ask(epochs.run_stretch, dict.fromkeys(self.shares, (stretch,)), watch)
+        return self._ask(epochs.run_round, dict.fromkeys(self.shares, (this_round,)), watch)
 
     def _gathered(self, run: Run, tally: Tally) -> Run:
         calls = dict.fromkeys(self.shares, (self.kept,))
@@ -268,7 +270,7 @@ class Crew:
         }:
             check_signals()  # Slurm ends the nodes together with the driver
             self.lost_on += lost
-            self.dismiss()
+            self.give_back()
             raise _ActorLost(lost.popitem()[1])
         for reply in replies.values():
             if isinstance(reply, FmsjaxError):

@@ -49,6 +49,7 @@ class Nodes:
     asking: Future[Any] | None = None  # the head, for its nodes
 
     def room_for(self, needs: Needs) -> Room:
+        """How many actors with these needs fit. With `device=auto`, GPUs go first."""
         self._refresh()
         if needs not in self.rooms:
             gpus = needs.ray.gpus
@@ -89,6 +90,7 @@ class Nodes:
             self.stale_at = 0.0
 
     def note_useless_gpu(self, node: str, why: str) -> None:
+        """Warns once, and keeps work for GPUs off that node."""
         if node not in self.without_gpu:
             reason = f"Ray counts a GPU that JAX cannot use: {why}"
             warn(f"on node {self.name(node)}, {reason}")
@@ -117,6 +119,7 @@ class Nodes:
         return bool(struck)
 
     def name(self, node: str) -> str:
+        """The node as a user knows it: by its host and its address."""
         self._refresh(node not in self.alive)
         facts = self.alive.get(node)
         return (
@@ -128,7 +131,8 @@ class Nodes:
         if caught_signal() or not (now or time.monotonic() >= self.stale_at):
             return
         if self.asking is None:
-            self.asking = asking = in_thread(ray.nodes)
+            asking = in_thread(ray.nodes)
+            self.asking = asking
             interruptibly(lambda: wait([asking], _ANSWER_SECONDS if self.alive else HEAD_SECONDS))
         if self.asking.done():
             if self.asking.exception() is None:

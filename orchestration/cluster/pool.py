@@ -26,13 +26,13 @@ PATIENCE_SECONDS = 20.0
 SILENCE_SECONDS = 60.0  # after which an actor at work counts as lost
 _SIGN_SECONDS = 3.0  # between its signs of life
 _ROUND_SECONDS = 0.25  # between the driver's looks at all actors
-_CALLS_AT_ONCE = 3  # its work, a sign of life, and a letter
+_CALLS_AT_ONCE = 3  # its work, a sign of life, and a message
 
 
 @dataclass(eq=False)
 class Actor:
     handle: Any
-    name: str  # by which other actors address their letters
+    name: str  # by which other actors address their messages
     needs: Needs
     gpus: float
     node: str | None = None  # None until Ray has placed it
@@ -128,6 +128,7 @@ class Pool:
         return actor
 
     def give_back(self, actor: Actor) -> None:
+        """Makes a taken actor idle, or ends it if its node has been set aside."""
         if actor.node in self.nodes.room_for(actor.needs).barred:
             self.end(actor)
         elif actor in self.actors[actor.needs]:
@@ -135,6 +136,7 @@ class Pool:
             self.idle[actor.needs].append(actor)
 
     def call(self, actor: Actor, work: Hashable, function: Callable[..., Any], *given: Any) -> None:
+        """Starts `function(*given)` in the actor. `collect` returns the outcome."""
         actor.work = work
         # Ray's own serialisation takes several times as long as that of plain bytes.
         shared = [argument for argument in given if isinstance(argument, ray.ObjectRef)]
@@ -146,9 +148,9 @@ class Pool:
         """One copy in Ray's store, for any number of calls."""
         return ray.put(value)
 
-    def post(self, actor: Actor, letter: bytes) -> None:
+    def post(self, actor: Actor, message: bytes) -> None:
         """Ray sends it again until it arrives, or the actor is dead."""
-        actor.handle.post.options(max_task_retries=-1).remote(letter)
+        actor.handle.post.options(max_task_retries=-1).remote(message)
 
     def collect(self, patience: float = SILENCE_SECONDS) -> list[tuple[Actor, Any]]:
         """Waits a moment for calls to end: each with its result, a FmsjaxError, or as `Lost`.
@@ -177,6 +179,7 @@ class Pool:
         return list(dict(ended).items())  # of an actor's result and its loss, the later counts
 
     def end(self, actor: Actor) -> None:
+        """Kills the actor, and forgets it."""
         alike = self.actors[actor.needs]
         alike.discard(actor)
         self.by_name.pop(actor.name, None)
@@ -242,14 +245,14 @@ class Pool:
         self._await(actor, actor.handle.sign_of_life.remote(_SIGN_SECONDS), is_sign_of_life=True)
 
     def _after_sign_of_life(self, actor: Actor, future: Future[Any]) -> list[tuple[Actor, Lost]]:
-        """It brings the letters that the actor could not deliver."""
+        """It brings the messages that the actor could not deliver."""
         actor.asked_at = None
         if error := future.exception():
             lost = self._lose(actor, _reason(error))
             return [(actor, lost)] if actor.is_taken else []
-        for recipient, letter in future.result():
+        for recipient, message in future.result():
             if recipient in self.by_name:
-                self.post(self.by_name[recipient], letter)
+                self.post(self.by_name[recipient], message)
         if actor.is_taken:
             self._ask_for_sign_of_life(actor)
         return []

@@ -42,12 +42,12 @@ def actor_class() -> type:
             halted.set()
 
         def post(self, packed: bytes) -> None:
-            from fmsjax_orchestration.cluster.mail import deliver
+            from fmsjax_orchestration.cluster.messages import deliver
 
             deliver(packed)
 
         def sign_of_life(self, seconds: float) -> list[tuple[str, bytes]]:
-            from fmsjax_orchestration.cluster.mail import for_the_driver
+            from fmsjax_orchestration.cluster.messages import for_the_driver
 
             return for_the_driver(seconds)
 
@@ -74,7 +74,7 @@ def start(release: str, has_gpus: bool) -> str | None:
 
 def serve(packed: bytes, *shared: Any) -> bytes:
     """The result or a user's error, and the warnings. `shared` values fill the call's gaps."""
-    (function, given) = pickle.loads(packed)
+    function, given = pickle.loads(packed)
     others = iter(shared)
     with warnings.catch_warnings(record=True) as caught:
         try:

@@ -42,6 +42,7 @@ class GridSweeper(Sweeper):
         self.config = config
 
     def sweep(self, arguments: list[str]) -> None:
+        """Hydra calls this with the command line's overrides."""
         from fmsjax_orchestration.cli.launch import Launch
 
         overrides = OverridesParser.create(self.loader).parse_overrides(self.words + arguments)

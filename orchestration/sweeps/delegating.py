@@ -34,6 +34,7 @@ _QUIET = (
 
 
 def delegate(sweep: Sweep, numbers: Sequence[int]) -> None:
+    """Hands the jobs that are due to the sweep's launcher, and waits for them."""
     due = [number for number, _ in sweep.due(numbers)]
     listing = sweep.listing
     setup_globals()

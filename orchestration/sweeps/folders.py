@@ -22,6 +22,7 @@ _LEASE_SECONDS = 12.0  # all processes must agree on it
 
 @contextmanager
 def locked(folder: Path) -> Iterator[Path]:
+    """Holds the folder's lock, or raises if another process does."""
     try:
         lock = _lock(folder)
     except Timeout:
@@ -74,6 +75,7 @@ def _lock(folder: Path) -> BaseFileLock:
 
 
 def new_folder() -> Path:
+    """Makes a folder under outputs/ that is named for this moment."""
     stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
     for number in count(1):
         folder = Path("outputs") / (stamp if number == 1 else f"{stamp}_{number}")

@@ -10,6 +10,7 @@ from ..signals import catching_signals
 
 
 def run_handed_job(folder: Path, changes: dict[str, Any], config: Any) -> None:
+    """Runs the job whose number `config` gives. It raises if that job fails."""
     set_up_process()  # before JAX is imported
     from ..terminal import progress_bar
     from .listing import read_listing

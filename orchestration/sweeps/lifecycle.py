@@ -47,6 +47,7 @@ class Job(NamedTuple):
 
 
 def job_in(folder: Path, changes: Document) -> Job:
+    """The job that a run folder holds, with `changes` to its settings."""
     info = read_info(folder)
     path = folder / CHECKPOINT
     shop = replace(read_shop(folder), reading=tuple(info.get("reading") or ()))

@@ -83,6 +83,7 @@ class Listing:
 
 
 def read_listing(folder: Path) -> Listing:
+    """The listing in a sweep's folder, of any released version."""
     document = read_json(folder / NAME, _READ_AS_IT_IS, FORMAT)
     try:
         listing = Listing(**{key: value for key, value in document.items() if key != "format"})

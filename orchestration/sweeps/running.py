@@ -42,6 +42,7 @@ def sweeping(folder: Path, listing: Listing, changes: Document) -> Iterator[Swee
 
 
 def resume_sweep(folder: Path, changes: Document) -> None:
+    """Runs the jobs of the sweep in `folder` that are not finished."""
     listing = read_listing(folder)
     with locked(folder), sweeping(folder, listing, changes) as sweep:
         remove_drafts(folder)
@@ -53,6 +54,7 @@ def resume_sweep(folder: Path, changes: Document) -> None:
 
 
 def run_jobs(sweep: Sweep, numbers: Sequence[int]) -> None:
+    """Runs those of these jobs that are due: by another launcher, on Ray, or in this process."""
     if sweep.listing.launcher and not sweep.changes.get("ray", {}).get("address"):
         from .delegating import delegate
 

@@ -197,6 +197,7 @@ class _Dispatch:
 
 
 def spread(sweep: Sweep, pool: Pool, jobs: Iterator[tuple[int, Settings]]) -> None:
+    """Runs the jobs on the pool's actors, until all have ended or a signal comes."""
     with shielded(), ExitStack() as cleanup, ThreadPoolExecutor(1) as disk:
         job_seconds: dict[str, float] = {}
         dispatch = _Dispatch(sweep, pool, _batched(pool, jobs, job_seconds), job_seconds, disk)

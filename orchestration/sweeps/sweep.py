@@ -93,6 +93,7 @@ class Sweep:
 
     @contextmanager
     def trying(self, *numbers: int) -> Iterator[None]:
+        """An error within this fails the jobs with these numbers, and goes no further."""
         try:
             yield
         except Exception as error:  # even a fault of ours must not cost the other jobs
@@ -100,6 +101,7 @@ class Sweep:
                 self.fail(number, str(error) if isinstance(error, FmsjaxError) else repr(error))
 
     def fail(self, number: int, reason: str) -> None:
+        """Notes the job as failed, and says why, unless that reason has been said often enough."""
         self.errors[number] = reason
         self.ended.add(number)
         self.reasons[reason] += 1
@@ -142,6 +144,7 @@ def batches(jobs: Iterator[tuple[int, Settings]], hands: int = 1) -> list[Batch]
 
 
 def run_here(sweep: Sweep, numbers: Sequence[int]) -> None:
+    """Runs the jobs in this process: in turn on a CPU, and in batches on a GPU."""
     jobs = sweep.due(numbers)
     known = list(jobs) if len(numbers) <= MOST_JOBS else []
     jobs = chain(known, jobs)

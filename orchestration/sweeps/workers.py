@@ -25,6 +25,7 @@ class Workers(ExitStack):
     pool: "Pool | None" = None
 
     def pool_for(self, settings: Settings) -> "Pool":
+        """The pool of actors. The first call starts Ray, or joins the cluster."""
         if self.pool is None:
             self.address = settings.ray.cluster
             self.enter_context(connected(self.address))
@@ -53,12 +54,12 @@ class Workers(ExitStack):
             yield specs, partial(slices_together, specs, wait=interruptibly)
             return
         pool = self.pool_for(settings)
-        from ..cluster.islands import Crew
+        from ..cluster.islands import IslandActors
 
-        crew = Crew(pool, specs[0])
-        for needs in [other for other in pool.actors if other != crew.needs]:
+        actors = IslandActors(pool, specs[0])
+        for needs in [other for other in pool.actors if other != actors.needs]:
             pool.clear(needs)
         try:
-            yield [crew.settle()], lambda runs: ([run] for run in crew.slices(runs[0]))
+            yield [actors.settle()], lambda runs: ([run] for run in actors.slices(runs[0]))
         finally:
-            crew.dismiss()
+            actors.give_back()

@@ -24,7 +24,7 @@ def has_arcs(table: Table) -> bool:
 def read_assemblies(table: Table, hints: Hints) -> Shop:
     """Each chain of operations without a fork is a job. Operations keep their numbers as labels."""
     reader = reader_for(table, hints.decimal)
-    (top, *rows) = table.rows
+    top, *rows = table.rows
     count, arcs, machines = (
         reader.whole(top, column, f"the number of {what}", int(what != "arcs"))
         for column, what in enumerate(("operations", "arcs", "machines"))

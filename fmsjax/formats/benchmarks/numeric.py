@@ -121,6 +121,7 @@ def _best_reading(reader: Reader, format: str | None) -> tuple[str, Shop]:
 
 
 def read_counts(reader: Reader, row: Row) -> tuple[int, int]:
+    """The numbers of jobs and of machines, with which a benchmark file begins."""
     counts = []
     for column, what, most in ((0, "jobs", limits.OPERATIONS), (1, "machines", limits.MACHINES)):
         counts.append(reader.whole(row, column, f"the number of {what}", 1))
@@ -132,6 +133,7 @@ def read_counts(reader: Reader, row: Row) -> tuple[int, int]:
 def read_matrix(
     reader: Reader, rows: Sequence[Row], height: int, width: int, what: str
 ) -> list[tuple[float, ...]]:
+    """Exactly `height` rows of `width` numbers. An error calls each number a `what`."""
     for row in rows[:height]:
         if len(row.cells) != width:
             raise FmsjaxError(
@@ -146,6 +148,7 @@ def read_matrix(
 
 
 def shop_of(routes: Sequence[Route], machines: int, first: int = 1, families: bool = False) -> Shop:
+    """A shop with numbered jobs and machines, from each operation's pairs of machine and time."""
     plant = numbered_machines(machines)
     jobs = []
     count = 0
@@ -205,7 +208,7 @@ def _by_jobs(
 ) -> Shop:
     """A line per job. Machines count from the first of `firsts` that fits."""
     table = reader.table
-    (top, *rows) = reader.table.rows
+    top, *rows = reader.table.rows
     jobs, machines = read_counts(reader, top)
     if len(top.cells) > (most := 2 if read_route is _pairs else 3):  # .fjs adds its flexibility
         raise table.fault(top, most, "a further value", "only the numbers of jobs and machines")

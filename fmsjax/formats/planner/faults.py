@@ -33,6 +33,7 @@ class BadCells(FmsjaxError):
         self.stand_in = stand_in
 
     def mended(self, table: Table) -> Table:
+        """The table with a stand-in for the bad cells, or without their rows."""
         if table.rows is not self.table.rows:
             return table
         if self.stand_in is None or self.column is None:

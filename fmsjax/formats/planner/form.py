@@ -84,6 +84,7 @@ class Form:
 
     @cached_property
     def columns(self) -> dict[str, int]:
+        """Each role's column. Two columns that fit a role equally well are an error."""
         columns = {}
         for role, ((rank, column), *others) in self.rivals.items():
             if others and others[0][0] == rank and role != "note":
@@ -123,6 +124,7 @@ class Form:
 
     @cached_property
     def habits(self) -> Habits:
+        """How this table writes numbers and dates."""
         columns = [self.columns[role] for role in _NUMBERS if role in self.columns]
         cells = (row.at(column) for row in self.rows for column in columns)
         hints = self.reading.hints
@@ -279,6 +281,8 @@ class Form:
         return texts
 
     def announce(self, copies: bool = False) -> None:
+        """Says which column became what, and warns of unused ones that could change the plan."""
+
         def told(role: str) -> str:
             unit = self.unit(role) if role in _TIMES else None
             return f"{role} = {shown(self.label(role))}" + (

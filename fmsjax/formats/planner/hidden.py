@@ -9,6 +9,7 @@ from fmsjax.formats.text.table import Row, Table
 
 
 def visible(reading: Reading, tables: Sequence[Table]) -> list[Table]:
+    """The tables with or without their hidden sheets and columns, as `hidden=` says."""
     choice = reading.choice("hidden")
     kept = []
     for table in tables:

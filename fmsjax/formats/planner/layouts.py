@@ -33,6 +33,7 @@ class Entry(NamedTuple):
 
 
 def entries_of(form: Form) -> list[Entry]:
+    """Each machine and time that the table names, whichever layout it has."""
     if "route" in form.columns:
         if clash := {"machine", "time", "cost", "operation"} & form.columns.keys():
             place = form.table.place(form.top)

@@ -330,7 +330,8 @@ def _job(
     given = list(filter(None, quantities))
     if given != sorted(given, reverse=True) and "operation" not in body.form.columns:
         body.agreed("batch", rows, name)
-    batch = quantity = of_order("batch") or next(iter(given), 1)
+    batch = of_order("batch") or next(iter(given), 1)
+    quantity = batch
     release = max(of_order("release") or 0, of_step("release", steps[0]) or 0)
     shared = [body.notes[row] for row in rows]
     notes = {

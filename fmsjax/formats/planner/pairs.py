@@ -35,6 +35,7 @@ class Pairs(NamedTuple):
     corner: Any = None
 
     def time(self, pair: Pair, what: str, unit: int | None) -> float:
+        """The pair's time in the shop's units. A unit in its row goes before `unit`."""
         form = self.form
         unit = unit_in(pair.row.at(form.columns.get("unit")) or "") or unit
         try:
@@ -43,6 +44,7 @@ class Pairs(NamedTuple):
             raise form.table.fault(pair.row, pair.column, what, str(expected)) from None
 
     def unit(self, kind: str) -> int | None:
+        """The seconds in this table's unit of time, by a setting or its caption; else None."""
         reading = self.form.reading
         if (unit := reading.hints.units.get(kind)) is None:
             unit = unit_in(re.sub(r"(?i)\b[dhms]\b(?![)\]])", "", self.caption))

@@ -52,6 +52,7 @@ class Plant:
 
 
 def read_plant(reading: Reading, machines: Table | None, resources: Table | None) -> Plant:
+    """The machines, work centres and resources that these tables list."""
     plant = Plant(has_resources=resources is not None)
     if resources:
         others = ("count", "shifts", *roles_of(Resource))

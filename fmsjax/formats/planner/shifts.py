@@ -88,7 +88,8 @@ def with_calendars(
         if owner in closed or (owner in extra and base):
             key = (base, tuple(closed.get(owner, ())), tuple(extra.get(owner, ())))
             if key not in variants:
-                variants[key] = name = f"{base or 'always'} ({len(variants) + 1})"
+                name = f"{base or 'always'} ({len(variants) + 1})"
+                variants[key] = name
                 hours = calendars[base] if base else Calendar()
                 holidays = without((_by_shifts(reading, hours, span) for span in key[1]), key[2])
                 calendars[name] = replace(
@@ -96,11 +97,12 @@ def with_calendars(
                 )
             chosen[owner] = variants[key]
     for kind, name in down.keys() - {owner for owner in owners if owner[0] == "machine"}:
-        usual_hours = (
+        calendar = (
             calendars[base] if (base := chosen[kind, name]) else Calendar()
         )  # a resource's absence
-        chosen[kind, name] = title = f"{base or 'always'} ({name})"
-        calendars[title] = replace(usual_hours, closed=(*usual_hours.closed, *down[kind, name]))
+        title = f"{base or 'always'} ({name})"
+        chosen[kind, name] = title
+        calendars[title] = replace(calendar, closed=(*calendar.closed, *down[kind, name]))
     kept = {*chosen.values(), *(() if closed or extra else calendars)}
     return replace(
         shop,

@@ -159,7 +159,8 @@ def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[
         route = routes[owners[index]]
         key, label = keys[index] or ((shared.get(index, index), place), None)
         if (step := route.get(key)) is None:
-            step = route[key] = Step(index, label)
+            step = Step(index, label)
+            route[key] = step
         step.is_left_out |= statuses[index] is Status.FINISHED
         if statuses[index] is Status.CANCELLED:
             cancelled.append(step)

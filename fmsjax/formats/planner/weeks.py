@@ -54,6 +54,7 @@ def week_of(text: str) -> Spans:
 
 
 def days_of(first: str, last: str | None = None) -> list[int]:
+    """The weekdays of a name or of a range, from 0 for Monday. A range may pass Sunday."""
     if first in _GROUPS and not last:
         return list(_GROUPS[first])
     start = _day(first)

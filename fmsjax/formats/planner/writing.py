@@ -18,6 +18,7 @@ _OF_JOBS = ("release", "due", "weight", "batch", "penalty")
 
 
 def to_workbook(shop: Shop) -> bytes:
+    """An .xlsx file that reads back as the same shop."""
     if shop.previous:
         raise FmsjaxError(
             "a workbook cannot hold a previous plan; write JSON, or leave out previous="

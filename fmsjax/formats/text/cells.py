@@ -94,6 +94,7 @@ def to_whole(cell: Any, habits: Habits, least: int = 0) -> int:
 
 
 def is_number(cell: Any) -> bool:
+    """Whether the cell could be read as a number, with either decimal mark."""
     try:
         to_number(cell, Habits("decimal"), float("-inf"))
     except CellError:
@@ -118,7 +119,7 @@ def to_date(cell: Any, habits: Habits) -> datetime | None:
             day = last
         elif len(last) == 4 or (len(last) == 2 and not (one + other).isdecimal()):
             year = last
-            (day, month) = _day_and_month(one, other, separator, habits)
+            day, month = _day_and_month(one, other, separator, habits)
         else:
             raise CellError("a date with a four-digit year, like 2026-03-04")
         number = int(month) if month.isdecimal() else _MONTHS.index(month[:3].lower()) + 1

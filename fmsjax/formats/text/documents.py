@@ -29,6 +29,8 @@ class _Open:
 
 
 def parse_json(text: str, source: str) -> Any:
+    """The document, or an error that names the place. A key that stands twice is one."""
+
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(result := dict(pairs)) < len(pairs):
             _build(text.replace("\t", " "), source)  # names the line
@@ -103,7 +105,8 @@ def _build(text: str, source: str) -> Any:
     stack = [_Open([], None, 0)]
     line = 1
     anchors: dict[str, tuple[Any, int]] = {}
-    nodes = aliased = 0
+    nodes = 0
+    aliased = 0
     try:
         for event in _events(text):
             line = event.start_mark.line + 1
@@ -132,7 +135,7 @@ def _build(text: str, source: str) -> Any:
                     raise ValueError(
                         f"alias {shown(event.anchor)} has no finished anchor before it"
                     )
-                (value, size) = anchors[event.anchor]
+                value, size = anchors[event.anchor]
                 anchor = None
                 nodes = nodes + size
                 aliased = aliased + size

@@ -22,6 +22,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f\s]{3}|[A-Za-z][£¥³¹¿¼¾ƒ†‡‰
 
 
 def read_bytes(given: Path | IO[Any], source: str) -> bytes:
+    """The contents of a path or an open file, unless they exceed the limit."""
     try:
         with given.open("rb") if isinstance(given, Path) else nullcontext(given) as file:
             data = file.read(limits.FILE_BYTES + 1)

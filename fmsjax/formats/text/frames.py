@@ -31,6 +31,7 @@ def from_frame(frame: Any, source: str, sheet: str | None = None) -> Table:
 
 
 def from_parquet(data: bytes, source: str) -> Table:
+    """A Parquet file as a table, without the index that pandas may have stored."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -86,7 +86,8 @@ def _set_up_pages(sheet: Any, rows: Sequence[Sequence[Any]], is_paged: bool) -> 
     sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
     sheet.page_setup.orientation = "landscape"
     sheet.page_setup.fitToHeight = 0
-    sheet.page_margins.left = sheet.page_margins.right = _MARGIN
+    sheet.page_margins.left = _MARGIN
+    sheet.page_margins.right = _MARGIN
     sheet.print_options.gridLines = True
     sheet.print_title_rows = "1:1"
     sheet.oddHeader.left.text = "&A"  # the sheet's title

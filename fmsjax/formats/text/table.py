@@ -50,6 +50,8 @@ class Table:
         return self.source if self.sheet is None else f"{self.source}, sheet {shown(self.sheet)}"
 
     def place(self, row: Row, column: int | None = None) -> str:
+        """Where a row or a cell lies, as the user sees it: by line and column, or like `cell
+        B7`."""
         if self.sheet is None:
             return f"{self.name}, line {row.number}" + (
                 "" if column is None else f", column {column + 1}"
@@ -61,6 +63,7 @@ class Table:
         return f"{self.name}, cell {get_column_letter(column + 1)}{row.number}"
 
     def fault(self, row: Row, column: int | None, what: str, expected: str) -> FmsjaxError:
+        """The error for a cell: its place, its value and what was expected."""
         cell = row.at(column)
         if isinstance(cell, Uncalculated):
             expected = "its value; open the workbook and save it first, so that it is calculated"

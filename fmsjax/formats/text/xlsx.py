@@ -172,6 +172,8 @@ def _cut(xml: bytes, source: str) -> tuple[bytes, list[int], list[int]] | None:
 
 
 def rows_of(values: list[list[Any]], scan: Scan, verbatim: bool) -> list[Row]:
+    """A sheet's rows, with plain values, and with merged cells filled in."""
+
     def clean(value: Any) -> Any:
         if type(value) is float:
             return int(value) if value.is_integer() else value

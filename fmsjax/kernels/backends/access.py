@@ -13,6 +13,9 @@ from fmsjax.kernels.backends.native import computed_once
 from fmsjax.kernels.types import Array, Int
 
 Write = tuple[Array, Array]  # a (lanes,) row of the memory, and a (lanes,) value
+_MANY_LANES = 32
+_MANY_WRITES = 4  # per lane, from which on a turn of the loop is long enough
+_UNROLLED_LANES = 8
 
 
 def take(table: Array, index: Int) -> jax.Array:
@@ -63,7 +66,8 @@ def store(backend: Backend, memory: Array, writes: Sequence[Write]) -> Array:
             memory = put(memory, take(index, lane), take(value, lane))
         return memory
 
-    return repeat(0, lanes, store_lane, memory, unroll=8 if lanes >= 32 and len(flat) < 4 else 1)
+    is_worth_unrolling = lanes >= _MANY_LANES and len(flat) < _MANY_WRITES
+    return repeat(0, lanes, store_lane, memory, unroll=_UNROLLED_LANES if is_worth_unrolling else 1)
 
 
 def _store_in_rows(backend: Backend, memory: Array, writes: Sequence[Write]) -> Array:
@@ -85,4 +89,5 @@ def _position(table: Array, index: Int) -> jax.Array:
     that cost, and a mask on a table of 2**n entries lets LLVM drop the clamp."""
     position = lax.convert_element_type(index, np.uint32)
     last = len(table) - 1
-    return position if last & (last + 1) else lax.bitwise_and(position, np.uint32(last))
+    is_power_of_two = len(table).bit_count() <= 1
+    return lax.bitwise_and(position, np.uint32(last)) if is_power_of_two else position

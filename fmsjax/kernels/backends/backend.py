@@ -73,5 +73,10 @@ def on_one_device(backend: Backend) -> Backend:
 
 
 def device_name(backend: Backend) -> str:
-    form = ", emulating a GPU" * backend.is_emulated + ", in plain XLA" * backend.is_plain
+    """As run.json and `fmsjax devices` show it, like `2 x cpu`."""
+    form = ""
+    if backend.is_emulated:
+        form = ", emulating a GPU"
+    elif backend.is_plain:
+        form = ", in plain XLA"
     return f"{len(backend.devices)} x {backend.devices[0].device_kind}{form}"

@@ -25,7 +25,7 @@ from jax.stages import Compiled, Lowered
 
 from fmsjax.errors import FmsjaxError, first_line, warn
 from fmsjax.kernels.backends.backend import Backend, backend_for
-from fmsjax.kernels.backends.memory import room_of
+from fmsjax.kernels.backends.memory import USABLE_SHARE, room_of
 from fmsjax.kernels.backends.native import COMPILER_OPTIONS, UNOPTIMISED
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
 from fmsjax.support.cache_folder import (
@@ -108,7 +108,7 @@ def _share_that_fits(compiled: Compiled, backend: Backend) -> float:
     """At most half, since others may hold memory that JAX counts as free."""
     sizes: Any = compiled.memory_analysis()
     needed = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
-    return float(min(0.8 * room_of(backend) / max(needed, 1), 0.5))
+    return float(min(USABLE_SHARE * room_of(backend) / max(needed, 1), 0.5))
 
 
 def _kept_or_made(key: Hashable, make: Callable[[], Compiled]) -> Compiled:
@@ -177,6 +177,7 @@ _strict = ContextVar("strict", default=False)
 
 @contextmanager
 def without_fallback() -> Iterator[None]:
+    """Within this, a routine that XLA refuses raises, and plain XLA does not stand in."""
     token = _strict.set(True)
     try:
         yield
@@ -209,6 +210,7 @@ def remembered(
 
 
 def forget(question: str, backend: Backend) -> None:
+    """Drops a `remembered` finding, so that it is made anew."""
     key = repr((question, backend))
     _answers.pop(key, None)
     if entry := _entry(key, backend, ".json"):

@@ -13,6 +13,10 @@ from fmsjax.kernels.types import Array, Int
 
 Carry = TypeVar("Carry")
 Value = TypeVar("Value")
+_LEAST_TILE = 32
+_TILE_ENTRIES = 2**26  # at most, which bounds a tile's memory
+_ROWS_PER_REPEATED = 8  # at least, for each row that the last tile does again
+_LANE_MULTIPLE = 4  # a vector's width
 
 
 def iota(size: int) -> jax.Array:
@@ -48,11 +52,13 @@ def side_by_side(backend: Backend, function: Callable[..., Value], *batches: Any
 def in_tiles(backend: Backend, function: Callable[[Array], Value], rows: Array) -> Value:
     """Applies `function`, which keeps the first axis, to one tile of `rows` at a time."""
     count = len(rows)
-    tile = max(32, min(backend.tile, 2**26 // rows[0].size))  # bounds a tile's memory
+    tile = max(_LEAST_TILE, min(backend.tile, _TILE_ENTRIES // rows[0].size))
     if count < 2 * tile:
         return function(rows)
-    if -count % tile > count // 8:  # too many rows would be done twice
-        tile = -(-count // (count // tile * 4)) * 4
+    done_twice = -count % tile
+    if done_twice > count // _ROWS_PER_REPEATED:  # then the rows are shared out evenly
+        tiles = count // tile
+        tile = -(-count // (tiles * _LANE_MULTIPLE)) * _LANE_MULTIPLE
     function = jax.jit(function)  # traced once, for its shapes and for the loop
     shapes = jax.eval_shape(function, jax.ShapeDtypeStruct((tile, *rows.shape[1:]), rows.dtype))
 

@@ -15,8 +15,8 @@ from fmsjax.kernels.types import Array
 
 Value = TypeVar("Value")
 _AXIS = "devices"
-COPIED = PartitionSpec()
-SHARED = PartitionSpec(_AXIS)  # in full, or a share of the first axis
+COPIED = PartitionSpec()  # each device has it in full
+SHARED = PartitionSpec(_AXIS)  # each has a part of the first axis
 
 
 def sharding(backend: Backend, spec: PartitionSpec) -> NamedSharding:

@@ -22,15 +22,15 @@ Carry = TypeVar("Carry")
 
 def in_linked_order(shop: ShopArrays, genes: Array) -> Array:
     """(tasks,) genes in an order that respects the shop's links, by a counting sort."""
-    if (links := shop.floor.links) is None:
+    if (links := shop.features.links) is None:
         return genes
     tasks = shop.count.tasks
     size = len(genes)
 
-    def note(position: Array, positions: Array) -> Array:
-        return put(positions, take(own_tasks, position), position)
+    def note_position(position: Array, positions: Array) -> Array:
+        return put(positions, take(task_at, position), position)
 
-    def lead(rank: Array, keys: Array) -> Array:
+    def put_first(rank: Array, keys: Array) -> Array:
         return put(keys, take(links.ranked, rank), 0)
 
     def put_off(link: Array, keys: Array) -> Array:
@@ -44,18 +44,21 @@ def in_linked_order(shop: ShopArrays, genes: Array) -> Array:
     def add_up(key: Array, counts: Array) -> Array:
         return put(counts, key, take(counts, key) + take(counts, key - 1))
 
-    def deal(rank: Array, table: Array) -> Array:  # its first half says where each key goes next
+    # The table's first half says where each key goes next, and the second takes the genes.
+    def move_to_place(rank: Array, table: Array) -> Array:
         task = take(links.ranked, rank)
         place = take(table, take(keys, task))
         table = put(table, take(keys, task), place + 1)
         return put(table, size + 1 + place, take(genes, take(positions, task)))
 
     # Genes that are no chromosome lose or repeat a task here too, so `checks` still sees it.
-    own_tasks = task_of(shop, genes)
-    positions = repeat(0, tasks, note, jnp.zeros(size, np.int32))
-    keys = repeat(0, links.link_count, put_off, repeat(0, links.leading, lead, positions))
-    places = repeat(1, tasks, add_up, repeat(0, tasks, count, jnp.zeros(2 * size + 1, np.int32)))
-    return repeat(0, tasks, deal, places)[size + 1 :]
+    task_at = task_of(shop, genes)
+    positions = repeat(0, tasks, note_position, jnp.zeros(size, np.int32))
+    first_keys = repeat(0, links.leading, put_first, positions)
+    keys = repeat(0, links.link_count, put_off, first_keys)
+    counts = repeat(0, tasks, count, jnp.zeros(2 * size + 1, np.int32))
+    places = repeat(1, tasks, add_up, counts)
+    return repeat(0, tasks, move_to_place, places)[size + 1 :]
 
 
 def awaited_until(decoder: Decoder, memory: Array, gene: Array, job: Array, ready: Array) -> Array:
@@ -82,7 +85,7 @@ def _over_awaited(
     shop: ShopArrays, gene: Array, job: Array, add: Callable[[Array, Carry], Carry], carry: Carry
 ) -> Carry:
     """A lane that has fewer jobs to wait for gets its own."""
-    if (links := shop.floor.links) is None:
+    if (links := shop.features.links) is None:
         return carry
     first, stop = (take(column, row_of(shop, gene)) for column in (links.first, links.stop))
 

@@ -32,12 +32,12 @@ def note_blocking(decoder: Decoder, memory: Array, placed: Placement) -> list[Wr
     """The part leaves its last machine, and takes or shares the next."""
     shop = decoder.shop
     blocks = decoder.blocks
-    assert shop.floor.rules.blocks is not None and placed.taken_at is not None
+    assert shop.features.rules.blocks is not None and placed.taken_at is not None
     machine = placed.machine
     opens = _opens(placed)
     last_load = load(memory, blocks.last_load + machine)
-    own_load = jnp.where(opens, task_of(shop, placed.gene), last_load)
-    stays = take(shop.floor.rules.blocks, row_of(shop, placed.gene))
+    its_load = jnp.where(opens, task_of(shop, placed.gene), last_load)
+    stays = take(shop.features.rules.blocks, row_of(shop, placed.gene))
     others = jnp.where(opens, 0, load(memory, blocks.blocked_count + machine))
 
     origin = load(memory, blocks.blocked_on + placed.job)
@@ -49,9 +49,9 @@ def note_blocking(decoder: Decoder, memory: Array, placed: Placement) -> list[Wr
         (jnp.where(frees, blocks.machine_clear + origin, blocks.spare), clear),
         (jnp.where(frees, blocks.blocked_count + origin, blocks.spare), remaining),
         (jnp.where(opens, blocks.taken_at + last_load, blocks.spare), placed.taken_at),
-        (blocks.last_load + machine, own_load),
+        (blocks.last_load + machine, its_load),
         (blocks.blocked_count + machine, others + stays),
-        (blocks.blocked_in + placed.job, jnp.where(stays > 0, own_load, NOBODY)),
+        (blocks.blocked_in + placed.job, jnp.where(stays > 0, its_load, NOBODY)),
         (blocks.blocked_on + placed.job, machine),
     ]
 

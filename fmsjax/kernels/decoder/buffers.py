@@ -16,8 +16,22 @@ from fmsjax.kernels.decoder.state import NOBODY, Decoder, DecoderState, cell, ti
 from fmsjax.kernels.decoder.vehicles import Trip, drive, plan_trip
 from fmsjax.kernels.types import Array
 
-_OWNED = 2**49
-_ABSENT = 2**50  # above every time
+_OWNED = 2**49  # added to a place's time, which puts it behind every free place
+_ABSENT = 2**50  # the key of a place that this machine's buffer lacks
+_PLACE_BITS = 9  # below a place's key, so that one minimum finds both
+
+
+def owner_of(job: Array, only_goes_home: Array) -> Array:
+    """A place's owner: the job, and whether its part is finished. One word saves a load."""
+    return job * 2 + only_goes_home
+
+
+def job_of_owner(owner: Array) -> Array:
+    return owner >> 1
+
+
+def is_finished(owner: Array) -> Array:
+    return owner & 1
 
 
 def clear_machine(
@@ -36,25 +50,25 @@ def clear_machine(
     memory = state.memory
     shape = shop.shape
     capacity = take(shop.output_capacity, machine)
-    table = _machine_place(shop, machine)
-    holder = load(memory, blocks.output_owner + table)
-    collected_at = load(memory, blocks.output_time + table)
+    on_machine = _machine_place(shop, machine)
+    holder = load(memory, blocks.output_owner + on_machine)
+    collected_at = load(memory, blocks.output_time + on_machine)
     end = load(memory, blocks.machine_end + machine)
 
     # A part that is worked on again at once never leaves the machine.
-    must_leave = (holder != NOBODY) & ~((holder >> 1 == job) & (setup == 0))
+    must_leave = (holder != NOBODY) & ~((job_of_owner(holder) == job) & (setup == 0))
     place = _best_place(decoder, memory, machine, capacity)
     owner = load(memory, blocks.output_owner + place)
     free_at = jnp.maximum(load(memory, blocks.output_time + place), end)
 
     evicts = must_leave & (owner != NOBODY)
-    victim = jnp.where(evicts, owner >> 1, job).astype(np.int32)
+    evicted = jnp.where(evicts, job_of_owner(owner), job).astype(np.int32)
     # A finished part goes home, which completes it, in place of the central buffer.
-    refuge = jnp.where(owner & 1, shop.count.machines, shop.count.stations - 1)
-    destination = jnp.where(evicts, refuge, machine).astype(np.int32)
-    ready = time_of(shape, load(memory, victim))
+    way_out = jnp.where(is_finished(owner), shop.count.machines, shop.count.stations - 1)
+    destination = jnp.where(evicts, way_out, machine).astype(np.int32)
+    ready = time_of(shape, load(memory, evicted))
     by_rule = jnp.full_like(job, EARLIEST_PICKUP)
-    trip = plan_trip(decoder, state.fleet, by_rule, victim, machine, destination, ready)
+    trip = plan_trip(decoder, state.fleet, by_rule, evicted, machine, destination, ready)
     free_at = jnp.where(evicts, jnp.maximum(free_at, trip.pickup), free_at)
 
     has_buffer = capacity > 0
@@ -66,11 +80,11 @@ def clear_machine(
         return jnp.where(condition, row, blocks.spare)
 
     writes = [
-        (only(evicts, victim), cell(shape, trip.drop, destination)),
-        (only(evicts, blocks.job_place + victim), jnp.full_like(job, NOBODY)),
+        (only(evicts, evicted), cell(shape, trip.drop, destination)),
+        (only(evicts, blocks.job_place + evicted), jnp.full_like(job, NOBODY)),
         (only(parks | passes, blocks.output_time + place), jnp.where(parks, free_at, collected_at)),
         (only(parks, blocks.output_owner + place), holder),
-        (only(parks, blocks.job_place + (holder >> 1)), place),
+        (only(parks, blocks.job_place + job_of_owner(holder)), place),
     ]
     state = state._replace(
         memory=store(decoder.backend, memory, writes), fleet=drive(decoder, state.fleet, trip)
@@ -97,19 +111,19 @@ def hand_over(
     place = load(memory, blocks.job_place + job)
     had_place = place != NOBODY
     time_row = jnp.where(had_place, blocks.output_time + place, blocks.spare)
-    table = _machine_place(shop, machine)
-    lingers = (ahead > 0) & (take(shop.output_capacity, machine) != UNLIMITED)
-    lingers &= jnp.logical_not(blocks_machine)
-    owner = job * 2 + ((ahead == 1) & shop.shape.returns)  # the low bit: it only has to go home
+    on_machine = _machine_place(shop, machine)
+    needs_a_place = (ahead > 0) & (take(shop.output_capacity, machine) != UNLIMITED)
+    needs_a_place &= jnp.logical_not(blocks_machine)
+    owner = owner_of(job, (ahead == 1) & shop.shape.returns)
     return [
         (time_row, jnp.maximum(load(memory, time_row), departure)),
         (
             jnp.where(had_place, blocks.output_owner + place, blocks.spare),
             jnp.full_like(job, NOBODY),
         ),
-        (blocks.output_time + table, end),
-        (blocks.output_owner + table, jnp.where(lingers, owner, NOBODY)),
-        (blocks.job_place + job, jnp.where(lingers, table, NOBODY)),
+        (blocks.output_time + on_machine, end),
+        (blocks.output_owner + on_machine, jnp.where(needs_a_place, owner, NOBODY)),
+        (blocks.job_place + job, jnp.where(needs_a_place, on_machine, NOBODY)),
     ]
 
 
@@ -157,10 +171,11 @@ def _best_place(decoder: Decoder, memory: Array, machine: Array, capacity: Array
     shop = decoder.shop
     blocks = decoder.blocks
     places = shop.shape.output_places or 0
-    table = _machine_place(shop, machine)
+    on_machine = _machine_place(shop, machine)
     number = iota(places)[:, None]
-    place = table - places + number  # (places, lanes)
+    place = on_machine - places + number  # (places, lanes)
     owned = load(memory, blocks.output_owner + place) != NOBODY
     key = load(memory, blocks.output_time + place) + jnp.where(owned, _OWNED, 0)
-    best = (jnp.where(number < capacity, key, _ABSENT) << 9 | number).min(axis=0) & 511
-    return jnp.where(capacity > 0, table - places + best.astype(np.int32), table)
+    key = jnp.where(number < capacity, key, _ABSENT)
+    best = (key << _PLACE_BITS | number).min(axis=0) & (2**_PLACE_BITS - 1)
+    return jnp.where(capacity > 0, on_machine - places + best.astype(np.int32), on_machine)

@@ -1,6 +1,7 @@
-"""The decoder's stage for open and closed time. `kernels.floor.Calendars` describes the tables."""
+"""The decoder's stage for open and closed time. `features.Calendars` describes the tables."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,8 +9,9 @@ from jax import lax
 
 from fmsjax.kernels.backends.access import take
 from fmsjax.kernels.backends.native import computed_once
+from fmsjax.kernels.codes import JUST_BELOW_ONE
 from fmsjax.kernels.decoder.state import Decoder
-from fmsjax.kernels.floor import Calendars
+from fmsjax.kernels.features import Calendars
 from fmsjax.kernels.types import Array
 
 
@@ -31,8 +33,9 @@ def in_open_time(
     worked = start + length - _once(decoder, take, tables.closed, stretch)
     last = _find(decoder, tables.by_work, tables.worked, hours, jnp.maximum(worked - 1, 0))
     end = worked + _once(decoder, take, tables.closed, last)
-    return jnp.where(length > 0, start + skipped, ready), jnp.where(
-        length > 0, end + skipped, ready
+    has_length = length > 0
+    return jnp.where(has_length, start + skipped, ready), jnp.where(
+        has_length, end + skipped, ready
     )
 
 
@@ -50,37 +53,42 @@ def latest_start(decoder: Decoder, hours: Array, end: Array, length: Array) -> A
 
 def open_until(decoder: Decoder, machine: Array, time: Array) -> Array:
     """How long `machine` has been open by `time`."""
-    if (tables := decoder.shop.floor.calendars) is None:
+    if (tables := decoder.shop.features.calendars) is None:
         return time
     periods = _periods(tables, time)
     hours = take(tables.machine_hours, machine)
     time -= periods * tables.period
     stretch = _find(decoder, tables.by_time, tables.end, hours, time)
     within = jnp.maximum(time, take(tables.begin, stretch)) - take(tables.closed, stretch)
-    return within + periods * take(tables.machine_share, machine)
+    return within + periods * take(tables.open_per_period, machine)
 
 
 def _tables(decoder: Decoder) -> Calendars:
-    assert decoder.shop.floor.calendars is not None
-    return decoder.shop.floor.calendars
+    assert decoder.shop.features.calendars is not None
+    return decoder.shop.features.calendars
 
 
 def _periods(tables: Calendars, time: Array) -> Array:
     """The whole periods since the calendars settled, or one less. Division would not vectorise."""
-    rate = (1 - 2.0**-50) / tables.period.astype(np.float64)
+    rate = JUST_BELOW_ONE / tables.period.astype(np.float64)
     return (jnp.maximum(time - tables.settled, 0) * rate).astype(time.dtype)
 
 
 def _find(decoder: Decoder, buckets: Array, bounds: Array, hours: Array, value: Array) -> Array:
     """The first stretch of `hours` whose bound is above `value`."""
     shift = _tables(decoder).shift
-    bucket = _once(decoder, lambda h, v: h + (v >> shift).astype(np.int32), hours, value)
-    stretch = _once(decoder, take, buckets, bucket)
-    for step in reversed(range(decoder.shop.shape.calendar_steps)):
-        bound = _once(decoder, take, bounds, stretch + (2**step - 1))
-        stretch = _once(
-            decoder, lambda s, b, v, n=step: s + (b <= v) * np.int32(2**n), stretch, bound, value
-        )
+
+    def bucket_of(hours: Array, value: Array) -> Array:
+        return hours + (value >> shift).astype(np.int32)
+
+    def skip_if_passed(count: int, stretch: Array, bound: Array, value: Array) -> Array:
+        return stretch + (bound <= value) * np.int32(count)
+
+    stretch = _once(decoder, take, buckets, _once(decoder, bucket_of, hours, value))
+    for step in reversed(range(decoder.shop.shape.calendar_steps)):  # a binary search
+        count = 2**step
+        bound = _once(decoder, take, bounds, stretch + (count - 1))
+        stretch = _once(decoder, partial(skip_if_passed, count), stretch, bound, value)
     return stretch
 
 

@@ -29,11 +29,12 @@ def is_valid(decoder: Decoder, state: DecoderState) -> Array:
     if decoder.backend.wide:
         upcoming = table[decoder.blocks.next_task :][: shop.shape.jobs]
         is_there = iota(shop.shape.jobs)[:, None] < shop.count.jobs
-        return ~(is_there & (upcoming != shop.first_task[1 : shop.shape.jobs + 1, None])).any(
-            axis=0
-        )
+        stops = shop.first_task[1 : shop.shape.jobs + 1, None]
+        return ~(is_there & (upcoming != stops)).any(axis=0)
 
     def add(job: Array, faults: Array) -> Array:
-        return faults | take(table, decoder.blocks.next_task + job) ^ take(shop.first_task, job + 1)
+        upcoming = take(table, decoder.blocks.next_task + job)
+        differing_bits = upcoming ^ take(shop.first_task, job + 1)
+        return faults | differing_bits
 
     return repeat(0, shop.count.jobs, add, np.zeros(table.shape[1], shop.shape.clock)) == 0

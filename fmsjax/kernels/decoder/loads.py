@@ -75,14 +75,15 @@ def gathered(
             trip = plan_trip(decoder, fleet, vehicle_of(gene), job, origin, machine, ready)
             fleet = drive(decoder, fleet, trip)
             ready = trip.drop
-        if shop.floor.release is not None:
-            ready = jnp.maximum(ready, take(shop.floor.release, member.needs_row))
+        if shop.features.release is not None:
+            ready = jnp.maximum(ready, take(shop.features.release, member.needs_row))
         if (held := not_before(decoder, chromosomes, gene)) is not None:
             ready = jnp.maximum(ready, held)
 
         assert request.others is not None
         member = member._replace(
-            not_before=jnp.where(so_far.turn > 0, ready, 0), others=so_far.turn + 0 * request.others
+            not_before=jnp.where(so_far.turn > 0, ready, 0),
+            others=jnp.full_like(request.others, so_far.turn),
         )
         merged = jax.tree.map(jnp.maximum, request, member)
         merged = merged._replace(
@@ -136,6 +137,7 @@ def joined(
 
 
 def note_load(decoder: Decoder, memory: Array, request: Request, placed: Placement) -> list[Write]:
+    """The writes by which a placement opens its machine's next load, or takes room in the last."""
     blocks = decoder.blocks
     machine = placed.machine
     is_member = placed.is_member
@@ -156,17 +158,20 @@ def note_load(decoder: Decoder, memory: Array, request: Request, placed: Placeme
     return [
         (blocks.load_room + machine, room - _column(decoder, "size", row)),
         (blocks.load_pending + machine, jnp.where(is_member, pending, others)),
-        *((jnp.where(is_member, blocks.spare, b + machine), new) for b, new in opened.items()),
+        *(
+            (jnp.where(is_member, blocks.spare, block + machine), new)
+            for block, new in opened.items()
+        ),
     ]
 
 
 def _column(decoder: Decoder, name: str, row: Array) -> Array:
-    return take(getattr(decoder.shop.floor.rules, name), row)
+    return take(getattr(decoder.shop.features.rules, name), row)
 
 
 def _covers(decoder: Decoder, row: Array, other: Array) -> Array:
     """Whether the needs of `row` include those of `other`."""
-    covers = decoder.shop.floor.covers
+    covers = decoder.shop.features.covers
     assert covers is not None
     kinds = [_column(decoder, "needs_kind", each) for each in (row, other)]
     return take(covers.ravel(), kinds[0] * len(covers) + kinds[1]) > 0

@@ -13,28 +13,28 @@ from fmsjax.kernels.types import Array
 
 def steady_start(decoder: Decoder, memory: Array, gene: Array, job: Array) -> Array:
     """The earliest start from which the operation gets to its last lot only once that is there."""
-    floor = decoder.shop.floor
-    assert floor.rules.last_lot is not None
+    features = decoder.shop.features
+    assert features.rules.last_lot is not None
     row = row_of(decoder.shop, gene)
-    lot = take(floor.rules.last_lot, row)
+    lot = take(features.rules.last_lot, row)
     batch_ready = load(memory, decoder.blocks.batch_ready + job)
     before = varied(decoder, gene, duration_of(decoder.shop, gene) - lot)
     start: Array = batch_ready - before
-    if floor.work.hours is not None:
-        start = latest_start(decoder, take(floor.work.hours, row), batch_ready, before)
+    if features.work.hours is not None:
+        start = latest_start(decoder, take(features.work.hours, row), batch_ready, before)
     return jnp.where(lot == NOBODY, 0, start)
 
 
 def first_lot_end(decoder: Decoder, placed: Placement) -> Array:
     """Without transfer lots, that is its end."""
-    floor = decoder.shop.floor
-    if floor.rules.first_lot is None:
+    features = decoder.shop.features
+    if features.rules.first_lot is None:
         return placed.end
     row = row_of(decoder.shop, placed.gene)
-    lot = take(floor.rules.first_lot, row)
+    lot = take(features.rules.first_lot, row)
     length = varied(decoder, placed.gene, jnp.maximum(lot, 0))
     end = placed.start + length
-    if floor.work.hours is not None:
-        hours = take(floor.work.hours, row)
+    if features.work.hours is not None:
+        hours = take(features.work.hours, row)
         end = in_open_time(decoder, hours, placed.start, length)[1]
     return jnp.where(lot == NOBODY, placed.end, end)

@@ -26,7 +26,8 @@ def is_trip_only(event: Array) -> Array:
 
 
 def lead_of(shop: ShopArrays, gene: Array) -> Array:
-    return gene >> VEHICLE_BITS + jnp.bitwise_count(shop.row_mask).astype(np.int32)
+    row_bits = jnp.bitwise_count(shop.row_mask).astype(np.int32)
+    return gene >> (VEHICLE_BITS + row_bits)
 
 
 def events_of(decoder: Decoder, genes: Array) -> tuple[Array, Int]:

@@ -43,5 +43,5 @@ class Placement(NamedTuple):
 def request_of(decoder: Decoder, gene: Array) -> Request:
     shop = decoder.shop
     row = row_of(shop, gene)
-    lot_setup = None if shop.floor.lot_setup is None else take(shop.floor.lot_setup, row)
+    lot_setup = None if shop.features.lot_setup is None else take(shop.features.lot_setup, row)
     return Request(row, varied(decoder, gene, duration_of(shop, gene)), lot_setup)

@@ -13,7 +13,7 @@ from fmsjax.kernels.backends.access import load, put, take
 from fmsjax.kernels.backends.loops import repeat
 from fmsjax.kernels.backends.native import computed_once
 from fmsjax.kernels.decoder.state import Decoder
-from fmsjax.kernels.floor import UNIT_BITS, Demand
+from fmsjax.kernels.features import Demand, units_in
 from fmsjax.kernels.types import Array, Int
 
 
@@ -41,10 +41,10 @@ def hold(
     def shift(need: tuple[Int, ...], unit: Array, units: Array) -> Array:
         return put(units, unit, computed_once(decoder.backend, after)(units, unit, *need))
 
-    assert decoder.shop.floor.unit_count is not None
+    assert decoder.shop.features.unit_count is not None
     for first, stop, amount in _needs(decoder, demand, row):
         need = (first, jnp.where(end > start, stop, first), amount)  # no length holds nothing
-        units = repeat(1, decoder.shop.floor.unit_count, partial(shift, need), units)
+        units = repeat(1, decoder.shop.features.unit_count, partial(shift, need), units)
     return units
 
 
@@ -53,4 +53,4 @@ def _needs(decoder: Decoder, demand: Demand, row: Array) -> Iterator[tuple[Array
         assert demand.units is not None
         span = computed_once(decoder.backend, take)(demand.units[slot], row)
         amount = 1 if demand.amounts is None else take(demand.amounts[slot], row)
-        yield span >> UNIT_BITS, span & 2**UNIT_BITS - 1, amount
+        yield *units_in(span), amount

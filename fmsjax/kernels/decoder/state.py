@@ -20,17 +20,12 @@ from fmsjax.kernels.types import Array, Int
 NOBODY = -1
 _BLANKS = {
     **dict.fromkeys(
-        ("machine_mark", "job_place", "output_owner", "blocked_in", "load_row"), NOBODY
+        ("open_by_last_end", "job_place", "output_owner", "blocked_in", "load_row"), NOBODY
     ),
     **dict.fromkeys(("wait_until", "taken_at"), UNBOUNDED),
 }
-_LARGE_TOTALS = (
-    "cost",
-    "energy",
-    "shift",
-    "moves",
-    "violation",
-)  # which the horizon does not bound
+# The horizon does not bound these, so they are floats.
+_LARGE_TOTALS = ("cost", "energy", "shift", "moves", "violation")
 
 
 class DecoderState(NamedTuple):
@@ -45,7 +40,7 @@ class Blocks(NamedTuple):
 
     machine_end: int
     machine_load: int
-    machine_mark: int  # the open time up to its last end, or NOBODY before its first
+    open_by_last_end: int  # the open time up to its last end, or NOBODY before its first
     next_task: int  # per job, if the decoder `tracks_tasks`
     last_setup: int  # per machine, its entry of `Setups.after`
     arrivals: int  # per machine, the input place to use next
@@ -90,41 +85,43 @@ class Decoder:
 
     @property
     def tracks_tasks(self) -> bool:
-        return self.checks or self.shop.floor.rules.load_kind is not None
+        return self.checks or self.shop.features.rules.load_kind is not None
 
     @property
     def blocks(self) -> Blocks:
+        """The layout of the memory. A block that this shop does not need is empty."""
         shape = self.shop.shape
         stations = shape.stations
         inputs = shape.input_places
         outputs = shape.output_places
         output_places = stations * (outputs + 1) if outputs else 0
-        rules = self.shop.floor.rules
+        rules = self.shop.features.rules
         has_blocking = rules.blocks is not None
         has_loads = rules.load_kind is not None
-        sizes = [
-            shape.jobs,
-            stations,
-            stations * self.loads,
-            stations * ("energy" in self.totals),
-            shape.jobs * self.tracks_tasks,
-            stations * shape.setups,
-            stations * bool(inputs),
-            stations * (inputs or 0),
-            shape.jobs * bool(outputs),
-            output_places,
-            output_places,
-            shape.jobs * (rules.max_wait is not None),
-            shape.jobs * (rules.last_lot is not None),
-            stations * (has_blocking or has_loads),
-            shape.jobs * has_blocking,
-            shape.jobs * has_blocking,
-            stations * has_blocking,
-            stations * has_blocking,
-            (shape.tasks + stations) * has_blocking,
-            *[stations * has_loads] * 6,
-        ]
-        *starts, spare = accumulate(sizes)
+        sizes = {
+            "jobs": shape.jobs,
+            "machine_end": stations,
+            "machine_load": stations * self.loads,
+            "open_by_last_end": stations * ("energy" in self.totals),
+            "next_task": shape.jobs * self.tracks_tasks,
+            "last_setup": stations * shape.setups,
+            "arrivals": stations * bool(inputs),
+            "input_free": stations * (inputs or 0),
+            "job_place": shape.jobs * bool(outputs),
+            "output_time": output_places,
+            "output_owner": output_places,
+            "wait_until": shape.jobs * (rules.max_wait is not None),
+            "batch_ready": shape.jobs * (rules.last_lot is not None),
+            "machine_clear": stations * (has_blocking or has_loads),
+            "blocked_in": shape.jobs * has_blocking,
+            "blocked_on": shape.jobs * has_blocking,
+            "blocked_count": stations * has_blocking,
+            "last_load": stations * has_blocking,
+            "taken_at": (shape.tasks + stations) * has_blocking,
+        }
+        sizes |= {name: stations * has_loads for name in Blocks._fields if name.startswith("load_")}
+        *starts, spare = accumulate(sizes[name] for name in ("jobs", *Blocks._fields[:-2]))
+        # A power of two spares each load its check of the index; see `access._position`.
         return Blocks._make([*starts, spare, 2 ** spare.bit_length()])
 
 
@@ -137,7 +134,7 @@ def time_of(shape: Shape, cell: Array) -> Array:
 
 
 def station_of(shape: Shape, cell: Array) -> Array:
-    return (cell & shape.stations - 1).astype(np.int32)
+    return (cell & (shape.stations - 1)).astype(np.int32)
 
 
 def initial_state(decoder: Decoder, lanes: int) -> DecoderState:
@@ -146,7 +143,7 @@ def initial_state(decoder: Decoder, lanes: int) -> DecoderState:
     blocks = decoder.blocks
     shape = shop.shape
     home = shop.count.machines
-    start = shop.floor.start
+    start = shop.features.start
     given = {
         "jobs": cell(shape, shop.jobs.release, home),
         "next_task": shop.first_task,
@@ -156,7 +153,8 @@ def initial_state(decoder: Decoder, lanes: int) -> DecoderState:
     parts = []
     for name, first, stop in zip(("jobs", *Blocks._fields), (0, *blocks), blocks, strict=False):
         blank = np.full(stop - first, _BLANKS.get(name, 0))
-        parts += [given.get(name, blank)[: stop - first]] * (stop > first)
+        if stop > first:
+            parts.append(given.get(name, blank)[: stop - first])
     column = jnp.concatenate([part.astype(shape.clock) for part in parts])
     fleet = start.fleet if start else jnp.full(max(shape.vehicles, 1), home, shape.clock)
 
@@ -171,5 +169,5 @@ def initial_state(decoder: Decoder, lanes: int) -> DecoderState:
         memory=in_lanes(column).ravel(),
         fleet=in_lanes(fleet),
         totals={name: total(name) for name in decoder.totals},
-        units=None if shop.floor.units is None else in_lanes(shop.floor.units),
+        units=None if shop.features.units is None else in_lanes(shop.features.units),
     )

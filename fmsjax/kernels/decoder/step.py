@@ -32,9 +32,9 @@ from fmsjax.kernels.decoder.state import (
     station_of,
     time_of,
 )
-from fmsjax.kernels.decoder.totals import amount, note_mark
+from fmsjax.kernels.decoder.totals import amount, note_open_time
 from fmsjax.kernels.decoder.vehicles import drive, plan_trip, travel_time
-from fmsjax.kernels.floor import Demand
+from fmsjax.kernels.features import Demand
 from fmsjax.kernels.genes import (
     route_of,
     row_of,
@@ -60,24 +60,24 @@ def preview(
     shop = decoder.shop
     memory = state.memory
     shape = shop.shape
-    floor = shop.floor
+    features = shop.features
     row = row_of(shop, gene)
     job, machine = route_of(shop, gene)
     request = request or request_of(decoder, gene)
     setup = setup_time(decoder, memory, gene, machine, request.lot_setup)
     duration = request.duration
-    # A load that is fused with the floor's choices would keep a CPU from vectorising them.
-    read = computed_once(decoder.backend, load) if shape.has_floor else load
+    # A load that is fused with the features' choices would keep a CPU from vectorising them.
+    read = computed_once(decoder.backend, load) if shape.has_features else load
     if clear is None:
         clear = read(memory, decoder.blocks.machine_end + machine)
-    if floor.start:
-        clear = jnp.maximum(clear, floor.start.now)
-    if floor.rules.blocks is not None or floor.rules.load_kind is not None:
+    if features.start:
+        clear = jnp.maximum(clear, features.start.now)
+    if features.rules.blocks is not None or features.rules.load_kind is not None:
         clear = jnp.maximum(clear, read(memory, decoder.blocks.machine_clear + machine))
-    if floor.rules.blocks is not None and request.not_before is not None:
+    if features.rules.blocks is not None and request.not_before is not None:
         clear = blocking.earliest_setup(decoder, memory, machine, clear, request.not_before - setup)
-    setup_start, set_up = _fit(decoder, state, floor.setup, request.needs_row, clear, setup)
-    if shape.returns or floor.start:
+    setup_start, set_up = _fit(decoder, state, features.setup, request.needs_row, clear, setup)
+    if shape.returns or features.start:
         set_up = jnp.where(machine == shop.count.machines, 0, set_up)
     if decoder.leads:
         setup, set_up, duration = (
@@ -96,29 +96,39 @@ def preview(
         trip = plan_trip(decoder, state.fleet, vehicle_of(gene), job, origin, machine, arrival)
         arrival = trip.drop
     ready = arrival
-    if floor.release is not None:
-        ready = jnp.maximum(ready, take(floor.release, row))
+    if features.release is not None:
+        ready = jnp.maximum(ready, take(features.release, row))
     if request.not_before is not None:
         ready = jnp.maximum(ready, request.not_before)
-    if floor.rules.last_lot is not None:
+    if features.rules.last_lot is not None:
         ready = jnp.maximum(ready, overlap.steady_start(decoder, memory, gene, job))
     both_ready = jnp.maximum(ready, set_up)
-    start, end = _fit(decoder, state, floor.work, request.needs_row, both_ready, duration)
-    if trip and shape.input_places and (shape.has_floor or shape.timed):
+    start, end = _fit(decoder, state, features.work, request.needs_row, both_ready, duration)
+    if trip and shape.input_places and (shape.has_features or shape.timed):
         trip = buffers.just_in_time(decoder, trip, start)
 
     # A setup that needs only its machine is shown right before its operation.
-    setup_times = (start - setup, start)
-    if floor.setup.hours is not None or floor.setup.units is not None:
-        setup_times = (
-            jnp.where(setup > 0, setup_start, start),
-            jnp.where(setup > 0, set_up, start),
-        )
-    times = (setup, duration, *setup_times, arrival, start, end)
-    placed = Placement(gene, job, machine, *times, trip)
-    if floor.rules.blocks is not None:
+    shown_start = start - setup
+    shown_end = start
+    if features.setup.hours is not None or features.setup.units is not None:
+        shown_start = jnp.where(setup > 0, setup_start, start)
+        shown_end = jnp.where(setup > 0, set_up, start)
+    placed = Placement(
+        gene=gene,
+        job=job,
+        machine=machine,
+        setup=setup,
+        duration=duration,
+        setup_start=shown_start,
+        setup_end=shown_end,
+        arrival=arrival,
+        start=start,
+        end=end,
+        trip=trip,
+    )
+    if features.rules.blocks is not None:
         placed = placed._replace(taken_at=jnp.where(setup > 0, setup_start, start))
-    if floor.rules.load_kind is not None:
+    if features.rules.load_kind is not None:
         placed = loads.joined(decoder, memory, request, placed, ready)
     return placed
 
@@ -130,7 +140,8 @@ def place(
     shop = decoder.shop
     shape = decoder.shop.shape
     request = request or request_of(decoder, gene)
-    clear = eviction = None
+    clear = None
+    eviction = None
     if shape.output_places:
         job, machine = route_of(shop, gene)
         setup = setup_time(decoder, state.memory, gene, machine, request.lot_setup)
@@ -146,10 +157,10 @@ def place(
         end = placed.end
         if placed.is_member is not None:  # its load holds them already
             end = jnp.where(placed.is_member, placed.start, end)
-        units = hold(decoder, units, shop.floor.setup, row, placed.setup_start, placed.setup_end)
-        units = hold(decoder, units, shop.floor.work, row, placed.start, end)
+        units = hold(decoder, units, shop.features.setup, row, placed.setup_start, placed.setup_end)
+        units = hold(decoder, units, shop.features.work, row, placed.start, end)
     writes = _writes(decoder, state.memory, placed)
-    if shop.floor.rules.load_kind is not None:
+    if shop.features.rules.load_kind is not None:
         writes += loads.note_load(decoder, state.memory, request, placed)
         if clear is not None:  # the load's earlier parts may be slow to find a place
             row = decoder.blocks.machine_clear + placed.machine
@@ -179,13 +190,14 @@ def place_all(
         return jax.lax.dynamic_index_in_dim(genes, index, genes.ndim - 1, keepdims=False)
 
     def step(position: Array, carry: tuple[DecoderState, Notes]) -> tuple[DecoderState, Notes]:
+        state, notes = carry
         gene = computed_once(decoder.backend, column)(genes, position)
         request = request_of(decoder, gene)
         request = request._replace(not_before=timing.not_before(decoder, chromosomes, gene))
-        if decoder.shop.floor.rules.load_kind is not None:
-            request = loads.gathered(decoder, carry[0], chromosomes, genes, position, request)
-        state, placed = place(decoder, carry[0], gene, request)
-        return state, jax.tree.map(lambda log, new: put(log, position, new), carry[1], note(placed))
+        if decoder.shop.features.rules.load_kind is not None:
+            request = loads.gathered(decoder, state, chromosomes, genes, position, request)
+        state, placed = place(decoder, state, gene, request)
+        return state, jax.tree.map(lambda log, new: put(log, position, new), notes, note(placed))
 
     return repeat(*span, step, (state, notes), decoder.backend.unroll)
 
@@ -202,7 +214,7 @@ def decode_alike(decoder: Decoder, chromosome: Array, lanes: int) -> DecoderStat
 
     A gene's job and machine are then scalars, so its loads and stores take whole rows.
     """
-    if decoder.shop.floor.rules.load_kind is not None:  # each lane's load has members of its own
+    if decoder.shop.features.rules.load_kind is not None:  # each lane's load has members of its own
         return decode(decoder, jnp.broadcast_to(chromosome, (lanes, len(chromosome))))
     events, count = _events(decoder, chromosome[None])
     state = initial_state(decoder, lanes)
@@ -222,7 +234,7 @@ def decode_in_full(decoder: Decoder, genes: Array) -> tuple[DecoderState, Placem
 def _events(decoder: Decoder, genes: Array) -> tuple[Array, Int]:
     if decoder.shop.shape.timed:
         genes = genes[:, : decoder.shop.shape.tasks]
-    if decoder.shop.floor.links:
+    if decoder.shop.features.links:
         genes = each(decoder.backend, partial(in_linked_order, decoder.shop), genes)
     return events_of(decoder, genes)
 
@@ -242,8 +254,10 @@ def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
     shop = decoder.shop
     blocks = decoder.blocks
     shape = shop.shape
-    floor = shop.floor
-    (gene, job, machine) = placed[:3]
+    features = shop.features
+    gene = placed.gene
+    job = placed.job
+    machine = placed.machine
     start = placed.start
     end = placed.end
     trip = placed.trip
@@ -253,7 +267,7 @@ def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
         load_row = blocks.machine_load + machine
         writes.append((load_row, load(memory, load_row) + placed.duration))
     if "energy" in decoder.totals:
-        writes.append(note_mark(decoder, placed))
+        writes.append(note_open_time(decoder, placed))
     if shape.setups:
         writes.append(note_setup(decoder, gene, machine))
     if decoder.tracks_tasks:
@@ -262,23 +276,23 @@ def _writes(decoder: Decoder, memory: Array, placed: Placement) -> list[Write]:
         writes = [(jnp.where(is_trip_only(gene), blocks.spare, row), new) for row, new in writes]
     if trip and shape.input_places:
         arrived = (trip.vehicle != NOBODY) | (
-            take(floor.start.waits, row) if floor.start else False
+            take(features.start.waits, row) if features.start else False
         )
         writes += buffers.note_arrival(decoder, memory, machine, arrived, start)
     if trip and shape.output_places:
         departure = jnp.where(trip.vehicle != NOBODY, trip.pickup, start)
         ahead = tasks_ahead(shop, gene)
-        stays = floor.rules.blocks is not None and take(floor.rules.blocks, row) > 0
+        stays = features.rules.blocks is not None and take(features.rules.blocks, row) > 0
         writes += buffers.hand_over(decoder, memory, job, machine, ahead, stays, departure, end)
 
     def after_lag(time: Array) -> Array:
-        return time if floor.lag is None else time + take(floor.lag, row)
+        return time if features.lag is None else time + take(features.lag, row)
 
-    if floor.rules.max_wait is not None:
+    if features.rules.max_wait is not None:
         writes.append(timing.note_wait(decoder, placed, after_lag(end)))
-    if floor.rules.last_lot is not None:
+    if features.rules.last_lot is not None:
         writes.append((blocks.batch_ready + job, after_lag(end)))
-    if floor.rules.blocks is not None:
+    if features.rules.blocks is not None:
         writes += blocking.note_blocking(decoder, memory, placed)
     ready = after_lag(overlap.first_lot_end(decoder, placed))
     return [(job, cell(shape, ready, machine)), *writes]

@@ -32,7 +32,7 @@ def not_before(decoder: Decoder, chromosomes: Array, gene: Array) -> Array | Non
 
 def lateness(decoder: Decoder, memory: Array, placed: Placement) -> Array:
     """By how much a placement misses its time limits."""
-    rules = decoder.shop.floor.rules
+    rules = decoder.shop.features.rules
     row = row_of(decoder.shop, placed.gene)
     excesses = []
     if rules.latest_start is not None:
@@ -45,7 +45,7 @@ def lateness(decoder: Decoder, memory: Array, placed: Placement) -> Array:
 
 
 def note_wait(decoder: Decoder, placed: Placement, ready: Array) -> Write:
-    max_wait = decoder.shop.floor.rules.max_wait
+    max_wait = decoder.shop.features.rules.max_wait
     assert max_wait is not None
     limit = ready + take(max_wait, row_of(decoder.shop, placed.gene))
     return decoder.blocks.wait_until + placed.job, limit

@@ -16,6 +16,7 @@ from fmsjax.kernels.types import Array
 
 
 def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Array:
+    """What a placement adds to the `total` of that name, per lane. The default case is travel."""
     shop = decoder.shop
     trip = placed.trip
     row = row_of(shop, placed.gene)
@@ -24,7 +25,7 @@ def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Ar
         case "work":
             return placed.duration
         case "busy":  # processing while the machine is open; only `run_on` makes that less
-            if shop.floor.calendars is None or shop.floor.calendars.limit is None:
+            if shop.features.calendars is None or shop.features.calendars.limit is None:
                 return placed.duration
             start, end = (
                 open_until(decoder, placed.machine, t) for t in (placed.start, placed.end)
@@ -41,7 +42,7 @@ def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Ar
             return _energy(decoder, memory, placed)
         case "violation":
             excess = lateness(decoder, memory, placed)
-            if shop.floor.rules.blocks is not None:
+            if shop.features.rules.blocks is not None:
                 excess += overstay(decoder, memory, placed)
             return excess.astype(np.float64)
         case "shift" | "moves":
@@ -55,19 +56,19 @@ def amount(decoder: Decoder, memory: Array, total: str, placed: Placement) -> Ar
             return sum(legs[1:], legs[0]) if legs else jnp.zeros_like(placed.duration)
 
 
-def note_mark(decoder: Decoder, placed: Placement) -> Write:
-    mark = open_until(decoder, placed.machine, placed.end)
-    return decoder.blocks.machine_mark + placed.machine, mark
+def note_open_time(decoder: Decoder, placed: Placement) -> Write:
+    open_by_end = open_until(decoder, placed.machine, placed.end)
+    return decoder.blocks.open_by_last_end + placed.machine, open_by_end
 
 
 def _energy(decoder: Decoder, memory: Array, placed: Placement) -> Array:
     power = decoder.shop.power
     machine = placed.machine
     assert power is not None
-    row, mark = note_mark(decoder, placed)
+    row, open_by_end = note_open_time(decoder, placed)
     since = load(memory, row)
     since = jnp.where(since == NOBODY, open_until(decoder, machine, placed.start), since)
-    idle = mark - since - amount(decoder, memory, "busy", placed)
+    idle = open_by_end - since - amount(decoder, memory, "busy", placed)
     return (
         take(power.processing, machine) * placed.duration
         + take(power.idle, machine) * jnp.where(is_trip_only(placed.gene), 0, idle)

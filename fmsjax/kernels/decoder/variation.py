@@ -17,9 +17,9 @@ def varied(decoder: Decoder, gene: Array, ticks: Array) -> Array:
     shop = decoder.shop
     factors = decoder.variation.factors_of(task_of(shop, gene))
     rounded = _product(ticks, factors)
-    if shop.floor.longest is None:
+    if shop.features.longest is None:
         return rounded
-    return jnp.minimum(rounded, take(shop.floor.longest, row_of(shop, gene)))
+    return jnp.minimum(rounded, take(shop.features.longest, row_of(shop, gene)))
 
 
 def _product(ticks: Array, factors: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from fmsjax.kernels.backends.access import load, store, take
 from fmsjax.kernels.backends.loops import iota, repeat
 from fmsjax.kernels.backends.native import computed_once
-from fmsjax.kernels.codes import FIRST_TO_ARRIVE, FIRST_VEHICLE, SHORT_WAY
+from fmsjax.kernels.codes import FIRST_TO_ARRIVE, FIRST_VEHICLE, SHORT_WAY, SHORT_WAY_WEIGHT
 from fmsjax.kernels.decoder.state import NOBODY, Decoder, cell, station_of, time_of
 from fmsjax.kernels.types import Array, Int
 
@@ -29,9 +29,12 @@ class Trip(NamedTuple):
 
 
 def travel_time(decoder: Decoder, origin: Array, destination: Array) -> Array:
+    """The ticks between two stations, per lane."""
     bits = decoder.shop.shape.station_bits
     # A CPU loads lane by lane, and would work out each index so too.
-    index = computed_once(decoder.backend, lambda a, b: a << bits | b)(origin, destination)
+    index = computed_once(decoder.backend, lambda row, column: row << bits | column)(
+        origin, destination
+    )
     return take(decoder.shop.travel, index)
 
 
@@ -79,10 +82,14 @@ def driving_time(trip: Trip) -> Array:
 def _choose(
     decoder: Decoder, fleet: Array, choice: Array, origin: Array, ready: Array
 ) -> tuple[Array, Array, Array]:
-    """The vehicle with the least offer, its cell, and its empty leg."""
+    """The vehicle with the least offer, when it arrives, and its empty leg.
+
+    An offer has the vehicle's number in its low bits, so that one minimum finds both.
+    """
     shop = decoder.shop
     shape = decoder.shop.shape
-    bits = (len(fleet) - 1).bit_length()
+    vehicle_mask = len(fleet) - 1  # the fleet is padded to a power of two
+    bits = vehicle_mask.bit_length()
 
     def empty_leg(parked: Array) -> Array:
         return travel_time(decoder, station_of(shape, parked), origin)
@@ -92,7 +99,8 @@ def _choose(
         arrival = free + leg
         # Vehicles that would wait score below zero, the one that was free last lowest.
         score = jnp.where((arrival > ready) | (choice == FIRST_TO_ARRIVE), arrival, ~free)
-        score = jnp.where(choice == SHORT_WAY, jnp.maximum(arrival, ready) + 3 * leg, score)
+        short_way = jnp.maximum(arrival, ready) + SHORT_WAY_WEIGHT * leg
+        score = jnp.where(choice == SHORT_WAY, short_way, score)
         is_named = choice == FIRST_VEHICLE + vehicle
         return jnp.where(is_named, np.iinfo(shape.clock).min, score << bits) | vehicle
 
@@ -101,12 +109,12 @@ def _choose(
 
         def choose(fleet: Array, legs: list[Array], ready: Array, choice: Array) -> Array:
             offers = (offer(n, fleet[n], leg, ready, choice) for n, leg in enumerate(legs))
-            vehicle = reduce(jnp.minimum, offers) & len(fleet) - 1
+            vehicle = reduce(jnp.minimum, offers) & vehicle_mask
             first, last = (time_of(shape, fleet[n]) + legs[n] for n in (0, -1))
             return jnp.where(vehicle > 0, last, first) << bits | vehicle
 
         chosen = computed_once(decoder.backend, choose)(fleet, legs, ready, choice)
-        vehicle = (chosen & len(fleet) - 1).astype(np.int32)
+        vehicle = (chosen & vehicle_mask).astype(np.int32)
         return vehicle, chosen >> bits, jnp.where(vehicle > 0, legs[-1], legs[0])
 
     def compare(vehicle: Array, best: Array) -> Array:
@@ -114,7 +122,7 @@ def _choose(
         return jnp.minimum(best, offer(vehicle, parked, empty_leg(parked), ready, choice))
 
     worst = jnp.full(ready.shape, np.iinfo(shape.clock).max, shape.clock)
-    vehicle = (repeat(0, shop.count.vehicles, compare, worst) & len(fleet) - 1).astype(np.int32)
+    vehicle = (repeat(0, shop.count.vehicles, compare, worst) & vehicle_mask).astype(np.int32)
     parked = load(fleet.ravel(), vehicle)
     empty = empty_leg(parked)
     return vehicle, time_of(shape, parked) + empty, empty

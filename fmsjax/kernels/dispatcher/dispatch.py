@@ -42,6 +42,7 @@ PRIORITY = record(reals="base per_slack latest_start")
 # `first_blocked` and `next_blocked` link the jobs that wait for one job to be complete.
 _PROGRESS = record(integers="task first_blocked next_blocked")
 _PREVIEWS = 6_000_000  # per schedule, about; a very large shop has only so many jobs open
+_VEHICLES_PER_PREVIEW = 8  # weighing so many costs as much as the rest of a preview
 _LEAST_OPEN = 16
 _HEAD_STARTS = (0, 0.25, 1, 4, 16, 2**30)  # of urgent tasks, in mean durations, tried in turn
 _RETRIES = 200  # of tasks that are tied together, besides two for each of them
@@ -113,8 +114,9 @@ def dispatch(
         notes = (np.zeros(len(genes), NOTE), np.zeros(len(genes), np.int32))
         record = Record(not_before, *notes, shop.start.memory[None].copy(), len(genes), False)
         _fill(model, state, rule, queue, genes, record)
-        attempts.append((state.totals["violation"][0], genes, not_before))
-        if attempts[-1][0] == 0 or not urgency.any():
+        violation = state.totals["violation"][0]
+        attempts.append((violation, genes, not_before))
+        if violation == 0 or not urgency.any():
             break
     violation, genes, not_before = min(attempts, key=lambda attempt: attempt[0])
     genes = in_whole_jobs(model, genes) if whole_jobs else genes
@@ -128,13 +130,15 @@ def _queue_of(
 ) -> _Queue:
     model = shop.model
     jobs = len(model.jobs)
-    offers = max(_PREVIEWS // (len(model.rows) * (1 + model.vehicle_count // 8)), _LEAST_OPEN)
+    preview_cost = 1 + model.vehicle_count // _VEHICLES_PER_PREVIEW
+    offers = max(_PREVIEWS // (len(model.rows) * preview_cost), _LEAST_OPEN)
     first_tasks = model.jobs["first_task"]
     first = rule.priorities[first_tasks]
     release = model.jobs["release"]
     priority = first["base"] + first["per_slack"] * np.maximum(first["latest_start"] - release, 0)
     priority += rule.weights.arrival * release
-    begin = 0 * release if whole_jobs else release + rule.weights.priority * priority
+    begin = np.zeros_like(release) if whole_jobs else release + rule.weights.priority * priority
+    least_open = jobs if all_open else offers
     progress = np.full(jobs, NOBODY, _PROGRESS)
     progress["task"] = first_tasks
     reservations, next_reservations = reservations_of(model)
@@ -144,7 +148,7 @@ def _queue_of(
         weighed=np.zeros(jobs, ENTRY),
         admissions=np.lexsort((priority, begin - head_starts[first_tasks])),
         leading=_leading_tasks(shop),
-        least_open=1 if whole_jobs else jobs if all_open else offers,
+        least_open=1 if whole_jobs else least_open,
         most_open=1 if whole_jobs else jobs,
         offers_per_step=offers,
         head_starts=head_starts,
@@ -166,6 +170,8 @@ def _leading_tasks(shop: ScalarShop) -> np.ndarray:
 def _fill(
     model: Model, state: State, rule: Rule, queue: _Queue, genes: np.ndarray, record: Record
 ) -> None:
+    """Writes the (tasks,) `genes`. Each turn opens jobs, weighs the offers whose bounds could win,
+    and places the best. Tied tasks that do not fit are taken back, and tried again later."""
     heap = queue.heap
     size = 0
     admitted = 0

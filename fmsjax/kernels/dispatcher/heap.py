@@ -12,9 +12,12 @@ ENTRY = record(integers="job", reals="key")
 def push(heap: np.ndarray, size: int, key: float, job: int) -> int:
     """Returns the new size."""
     index = size
-    while index > 0 and heap[(index - 1) >> 1].key > key:
-        heap[index] = heap[(index - 1) >> 1]
-        index = (index - 1) >> 1
+    while index > 0:
+        parent = (index - 1) // 2
+        if not heap[parent].key > key:
+            break
+        heap[index] = heap[parent]
+        index = parent
     heap[index].key = key
     heap[index].job = job
     return size + 1
@@ -27,7 +30,8 @@ def drop_first(heap: np.ndarray, size: int) -> int:
     index = 0
     while 2 * index + 1 < last:
         child = 2 * index + 1
-        child += child + 1 < last and heap[child + 1].key < heap[child].key
+        has_smaller_sibling = child + 1 < last and heap[child + 1].key < heap[child].key
+        child += has_smaller_sibling
         if heap[child].key >= heap[last].key:
             break
         heap[index] = heap[child]

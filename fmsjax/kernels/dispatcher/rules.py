@@ -60,11 +60,11 @@ def facts_of(shop: ScalarShop, weights: np.ndarray) -> Facts:
     due = model.jobs["due"].copy()
     weight = np.array(weights, float)
     # A component inherits from the job that waits for it, the last of a chain first.
-    for link in shop.links.pairs[::-1].tolist():
-        component = job[link[0]]
-        assembly = job[link[1]]
+    for earlier, later in shop.links.pairs[::-1].tolist():
+        component = job[earlier]
+        assembly = job[later]
         if component != assembly:
-            due[component] = min(due[component], due[assembly] - (remaining + lags)[link[1]])
+            due[component] = min(due[component], due[assembly] - (remaining + lags)[later])
             weight[component] = max(weight[component], weight[assembly])
     latest = due[np.isfinite(due)].max(initial=0) + duration.sum()
     weight = np.maximum(weight / (weight.mean() or 1), _LEAST_WEIGHT)
@@ -126,7 +126,7 @@ NAMED: dict[str, Callable[[Facts], Rule]] = {
     "slack": lambda facts: Rule(_priorities(_latest_start(facts))),
     "chain": _chain,
     "wspt": lambda facts: Rule(_priorities(facts.remaining / facts.weight)),
-    "fifo": lambda facts: Rule(_priorities(0 * facts.duration), Weights(arrival=1)),
+    "fifo": lambda facts: Rule(_priorities(np.zeros_like(facts.duration)), Weights(arrival=1)),
     "lwkr": lambda facts: Rule(_priorities(facts.remaining)),
     "atc": _apparent_tardiness_cost,
     "wmdd": _weighted_modified_due_date,

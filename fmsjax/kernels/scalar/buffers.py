@@ -6,7 +6,7 @@ when the next operation comes, so one trip to the central buffer always helps.
 """
 
 from fmsjax.kernels.codes import EARLIEST_PICKUP
-from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import inlined, native, signed
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, UNLIMITED, Model, has_rules
 from fmsjax.kernels.scalar.placement import Placement, leave_of
 from fmsjax.kernels.scalar.state import State
@@ -35,22 +35,22 @@ def clear_machine(
             place.time = on_machine.time
             return free_at, eviction
         return on_machine.time, eviction
-    if holder >> 1 == job and setup == 0:  # a part that is worked on again at once stays
+    if _job_of(holder) == job and setup == 0:  # a part that is worked on again at once stays
         return on_machine.time, eviction
 
     if place.owner != NOBODY:
-        evicted = place.owner >> 1
+        evicted = _job_of(place.owner)
         # A finished part goes home, which completes it, in place of the central buffer.
-        refuge = model.machine_count if place.owner & 1 else len(model.stations) - 1
+        way_out = model.machine_count if _is_finished(place.owner) else len(model.stations) - 1
         ready = state.parts[evicted].ready
-        eviction = plan_trip(model, state, EARLIEST_PICKUP, evicted, machine, refuge, ready)
+        eviction = plan_trip(model, state, EARLIEST_PICKUP, evicted, machine, way_out, ready)
         drive(model, state, eviction)
         state.parts[evicted].output_place = NOBODY
         free_at = max(free_at, eviction.pickup)
     if capacity > 0:
         place.time = free_at
         place.owner = holder
-        state.parts[holder >> 1].output_place = index
+        state.parts[_job_of(holder)].output_place = index
     return free_at, eviction
 
 
@@ -73,7 +73,7 @@ def hand_over(model: Model, state: State, placed: Placement) -> None:
     state.output_places[index].owner = NOBODY
     part.output_place = NOBODY
     if tasks_ahead > 0 and not blocks and model.stations[machine].output_capacity != UNLIMITED:
-        state.output_places[index].owner = 2 * job + (tasks_ahead == 1 and model.returns)
+        state.output_places[index].owner = _owner(job, tasks_ahead == 1 and model.returns)
         part.output_place = index
 
 
@@ -116,3 +116,19 @@ def _best_place(model: Model, state: State, machine: int) -> int:
             least = key
             best = index
     return best
+
+
+@inlined
+def _owner(job: int, only_goes_home: bool) -> int:
+    """As `decoder.buffers.owner_of`."""
+    return 2 * job + only_goes_home
+
+
+@inlined
+def _job_of(owner: int) -> int:
+    return owner >> 1
+
+
+@inlined
+def _is_finished(owner: int) -> int:
+    return owner & 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fmsjax.kernels.codes import JUST_BELOW_ONE
 from fmsjax.kernels.scalar.compiling import entry_point, native, signed, unsigned
 from fmsjax.kernels.scalar.model import ALWAYS_OPEN, Calendars
 
@@ -63,7 +64,7 @@ def to_open_time(tables: Calendars, stations: np.ndarray, station: int, times: n
 @native
 def _periods(tables: Calendars, time: int) -> int:
     """The whole periods since the calendars settled, or one less. Whole division is slower."""
-    rate = (1 - 2.0**-50) / tables.period
+    rate = JUST_BELOW_ONE / tables.period
     return signed(max(time - tables.settled, 0) * rate)
 
 

@@ -14,6 +14,7 @@ from typing import Any
 
 
 def main() -> None:
+    """Reads an entry point's name and signature from stdin, and writes its code to stdout."""
     gc.disable()  # which would take a fifth of the time
     sys.modules["scipy"] = None  # type: ignore[assignment]  # Numba would import its BLAS
     module, name, signature = pickle.load(sys.stdin.buffer)

@@ -46,7 +46,8 @@ def inlined(function: Function) -> Function:
 def entry_point(function: Function) -> Function:
     """A function for Python to call. It frees the GIL, and serves all shops of a variant."""
     compiled = _numba.njit(**_OPTIONS)(function)
-    compiled._cache = stored = StoredCode(function)
+    stored = StoredCode(function)
+    compiled._cache = stored
     first_call = threading.Lock()
     variants = set()
 

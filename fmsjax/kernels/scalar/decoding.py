@@ -9,6 +9,7 @@ from fmsjax.kernels.codes import LATEST_TIME, VEHICLE_BITS, VEHICLE_MASK
 from fmsjax.kernels.scalar.calendars import in_open_time, latest_start
 from fmsjax.kernels.scalar.chromosomes import split_chromosomes, timed_chromosomes
 from fmsjax.kernels.scalar.compiling import apart, entry_point, native, signed
+from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.measures import MEASURE_COUNT, NAMES, measure
 from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, record
 from fmsjax.kernels.scalar.placement import Placement
@@ -26,7 +27,7 @@ _LINK = record(integers="earlier later")
 
 
 class Links(NamedTuple):
-    """Which tasks must be placed before which, as in `kernels.floor.Links`. Often all is empty."""
+    """Which tasks must be placed before which, as in `features.Links`. Often all is empty."""
 
     pairs: np.ndarray
     ranked: np.ndarray
@@ -84,6 +85,7 @@ def in_linked_order(shop: ScalarShop, genes: np.ndarray) -> np.ndarray:
 def room_to_decode(
     model: Model, genes: np.ndarray, not_before: np.ndarray, measure_count: int = MEASURE_COUNT
 ) -> Decoded:
+    """The arrays that decoding one chromosome fills, as compiled code allocates none."""
     return Decoded(
         genes=genes,
         not_before=not_before,
@@ -187,7 +189,7 @@ def decode_into(model: Model, state: State, decoded: Decoded) -> int:
     for index in range(_list_events(model, genes, decoded.events)):
         event = decoded.events[index]
         gene = genes[max(event, ~event)]
-        row = gene >> VEHICLE_BITS & model.row_mask
+        row = row_in(gene) & model.row_mask
         if event < 0:
             mode = model.rows[row]
             part = state.parts[mode.job]
@@ -216,12 +218,12 @@ def _list_events(model: Model, genes: np.ndarray, events: np.ndarray) -> int:
     complement of that position; see `kernels.decoder.overtaking`. Returns their number."""
     count = 0
     for position in range(len(genes)):
-        job = model.rows[genes[position] >> VEHICLE_BITS & model.row_mask].job
+        job = model.rows[row_in(genes[position]) & model.row_mask].job
         lead = signed(genes[position]) >> model.lead_shift
         slot = count
         while slot > max(count - lead, 0):
             passed = genes[max(events[slot - 1], ~events[slot - 1])]
-            if model.rows[passed >> VEHICLE_BITS & model.row_mask].job == job:
+            if model.rows[row_in(passed) & model.row_mask].job == job:
                 break
             events[slot] = events[slot - 1]
             slot -= 1

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fmsjax.kernels.codes import VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.codes import VEHICLE_MASK
 from fmsjax.kernels.scalar.compiling import apart, native, signed
+from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.placement import Placement, Request
 from fmsjax.kernels.scalar.state import State, copy
@@ -21,8 +22,8 @@ def follows_into_load(model: Model, genes: np.ndarray, position: int) -> bool:
     """Whether the gene asks to join the load of the gene before it, and is of its kind."""
     if not 0 < position < len(genes):
         return False
-    rules = model.rules[genes[position] >> VEHICLE_BITS & model.row_mask]
-    before = model.rules[genes[position - 1] >> VEHICLE_BITS & model.row_mask]
+    rules = model.rules[row_in(genes[position]) & model.row_mask]
+    before = model.rules[row_in(genes[position - 1]) & model.row_mask]
     return rules.joins and rules.load_kind == before.load_kind != NOBODY
 
 
@@ -48,7 +49,7 @@ def gathered(
     count = 0
     while count == 0 or follows_into_load(model, genes, position + count):
         gene = signed(genes[position + count])
-        row = gene >> VEHICLE_BITS
+        row = row_in(gene)
         mode = model.rows[row]
         ready = _part_ready(model, state, mode.task)
         is_nested = covers(model, needs_row, row) or covers(model, row, needs_row)
@@ -87,6 +88,7 @@ def can_join(model: Model, state: State, request: Request, ready: int) -> bool:
 
 @native
 def note_load(model: Model, state: State, request: Request, placed: Placement) -> None:
+    """The placement opens its machine's next load, or takes room in the last."""
     load = state.loads[model.rows[placed.row].machine]
     rules = model.rules[placed.row]
     if placed.needs_row == NOBODY:

@@ -49,11 +49,11 @@ STATION = record(
     reals="power idle_power",
 )
 NEED = record(integers="first_unit stop_unit amount")
-STRETCH = record(times="begin end worked closed limit")  # as in `kernels.floor.Calendars`
+STRETCH = record(times="begin end worked closed limit")  # as in `kernels.features.Calendars`
 
 
 class Calendars(NamedTuple):
-    """The tables of `kernels.floor.Calendars`. A calendar is named by its first bucket."""
+    """The tables of `kernels.features.Calendars`. A calendar is named by its first bucket."""
 
     by_time: np.ndarray
     by_work: np.ndarray
@@ -73,9 +73,9 @@ class Model(NamedTuple):
     changeovers: np.ndarray  # at the earlier row's `setup_after` + the later row's `setup_column`
     travel: np.ndarray  # (stations, stations)
     calendars: Calendars
-    rules: np.ndarray  # (rows,) with the fields of `kernels.floor.Rules`; empty if all are
+    rules: np.ndarray  # (rows,) with the fields of `kernels.features.Rules`; empty if all are
     # unused
-    covers: np.ndarray  # as in `kernels.floor.Floor`
+    covers: np.ndarray  # as in `kernels.features.Floor`
     machine_count: int  # also the station number of load/unload
     vehicle_count: int
     input_places: int  # per station; 0 if no input buffer is limited

@@ -13,6 +13,7 @@ from fmsjax.kernels.codes import LATEST_TIME, UNBOUNDED, VEHICLE_BITS
 from fmsjax.kernels.scalar.calendars import latest_start
 from fmsjax.kernels.scalar.compiling import apart, entry_point, native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, in_linked_order
+from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.loads import follows_into_load
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, has_ties, record
 from fmsjax.kernels.scalar.placement import Placement, leave_of
@@ -25,6 +26,8 @@ NOTE = record(integers="waited_for culprit vehicle", times="start end setup dura
 _SAVED_STATES = 32  # at most
 _PATIENCE = 50  # placements per task, after which the order is taken to have no valid times
 _MOST_REPEATS = 10_000_000  # placements besides, for going back to the saved states
+_WORDS_PER_STEP = 8  # of a state, that may be copied for each gene between two saved ones
+_LEAST_INTERVAL = 4  # genes
 
 
 class Record(NamedTuple):
@@ -41,8 +44,11 @@ class Record(NamedTuple):
 def empty_record(
     shop: ScalarShop, not_before: np.ndarray, counts_open_time: bool = False
 ) -> Record:
+    """Room for a note per placement, and for the states to which settling may go back."""
     tasks = len(not_before)
-    interval = max(-(-tasks // _SAVED_STATES), len(shop.start.memory) // 8, 4)
+    interval = max(
+        -(-tasks // _SAVED_STATES), len(shop.start.memory) // _WORDS_PER_STEP, _LEAST_INTERVAL
+    )
     return Record(
         not_before=not_before.copy(),
         notes=np.zeros(tasks, NOTE),
@@ -134,6 +140,7 @@ def tie_of(model: Model, state: State, row: int) -> tuple[int, int, int]:
 
 @native
 def take_note(model: Model, state: State, record: Record, position: int, placed: Placement) -> None:
+    """Records the placement at `position`, and what it waited for."""
     note = record.notes[position]
     note.waited_for = placed.waited_for
     note.culprit = placed.culprit
@@ -183,7 +190,7 @@ def _make_wait_less(
     for earlier in range(task - 1, model.jobs[model.tasks[task].job].first_task - 1, -1):
         position = signed(record.positions[earlier])
         note = record.notes[position]
-        row = genes[position] >> VEHICLE_BITS
+        row = row_in(genes[position])
         end = start - model.rules[row].max_wait - model.tasks[earlier].lag
         if note.end >= end or position < first:
             break

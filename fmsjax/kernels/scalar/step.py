@@ -5,11 +5,12 @@ It gives the times of `kernels.decoder.step`, and also says what the start waite
 
 import numpy as np
 
-from fmsjax.kernels.codes import VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.codes import VEHICLE_MASK
 from fmsjax.kernels.scalar import buffers, loads
 from fmsjax.kernels.scalar.blocking import note_blocking
 from fmsjax.kernels.scalar.calendars import in_open_time, open_until
 from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules
 from fmsjax.kernels.scalar.placement import (
     AWAITED_JOB,
@@ -46,7 +47,7 @@ def request_at(
 ) -> Request:
     """What the gene at `position` asks for. `not_before` has an entry per task if it is timed."""
     gene = signed(genes[position])
-    row = gene >> VEHICLE_BITS & model.row_mask
+    row = row_in(gene) & model.row_mask
     earliest = 0
     if model.timed and model.rows[row].machine != model.machine_count:
         earliest = not_before[model.rows[row].task]

@@ -54,6 +54,7 @@ class StoredCode(NullCache):
                 write_entry(entry, code)
 
     def load_overload(self, signature: Signature, target_context: Any) -> Any:
+        """Numba's compile result for the signature, if sound code is there."""
         if signature not in self.at_hand and not self.fetch(signature):
             return None
         target_context.refresh()

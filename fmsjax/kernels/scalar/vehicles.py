@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-from fmsjax.kernels.codes import FIRST_TO_ARRIVE, FIRST_VEHICLE, SHORT_WAY
+from fmsjax.kernels.codes import FIRST_TO_ARRIVE, FIRST_VEHICLE, SHORT_WAY, SHORT_WAY_WEIGHT
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model
 from fmsjax.kernels.scalar.state import State
-
-_EMPTY_LEG_WEIGHT = 3  # under the rule SHORT_WAY
 
 
 class Trip(NamedTuple):
@@ -66,7 +64,7 @@ def _by_rule(model: Model, state: State, rule: int, origin: int, ready: int) -> 
         empty = model.travel[vehicle.station, origin]
         score = vehicle.free + empty
         if rule == SHORT_WAY:
-            score = max(score, ready) + _EMPTY_LEG_WEIGHT * empty
+            score = max(score, ready) + SHORT_WAY_WEIGHT * empty
         elif rule != FIRST_TO_ARRIVE and score <= ready:
             score = -1 - vehicle.free  # of those that would wait, the one that came free last
         if score < least:

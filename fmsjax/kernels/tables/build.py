@@ -7,7 +7,7 @@ import numpy as np
 
 from fmsjax.kernels.arrays import UNLIMITED, Counts, Jobs, Rows, Scales, Shape, ShopArrays
 from fmsjax.kernels.codes import ROW_BITS, UNBOUNDED
-from fmsjax.kernels.floor import Demand, Floor, Power, Rules
+from fmsjax.kernels.features import Demand, Features, Power, Rules
 from fmsjax.kernels.tables.calendars import calendar_tables
 from fmsjax.kernels.tables.links import links_of
 from fmsjax.kernels.tables.loads import loads_of
@@ -26,6 +26,8 @@ from fmsjax.shop.past import kept_work
 from fmsjax.shop.ticks import exact
 
 MOST_PLACES = 256  # a step looks at every place, so larger buffers are filled only this far
+_FEW_MODES = 4  # per task; up to here their count is not padded
+_FEW_VEHICLES = 2  # likewise
 
 
 def to_arrays(shop: Shop, timed: bool = False, varies: bool = False) -> ShopArrays:
@@ -50,7 +52,7 @@ def to_arrays(shop: Shop, timed: bool = False, varies: bool = False) -> ShopArra
     shape = _shape(shop, counts, times, inputs, outputs)
     if timed or rules or varies:  # work that is held back may end long after the horizon
         shape = replace(shape, timed=timed, clock="int64")
-    rows = at_least(max(counts.rows, shape.tasks * min(shape.modes, 4)))
+    rows = at_least(max(counts.rows, shape.tasks * min(shape.modes, _FEW_MODES)))
     kept = [mode for _, mode in kept_work(shop, routing.past)]
     cost, cost_scale = whole_numbers([exact(mode.cost) for mode in (*routing.modes, *kept)])
     weight, weight_scale = whole_numbers(
@@ -59,18 +61,24 @@ def to_arrays(shop: Shop, timed: bool = False, varies: bool = False) -> ShopArra
     penalty, penalty_scale = whole_numbers(
         [exact(job.penalty) * exact(job.batch) for job in shop.jobs]
     )
-    jobs = (times.release.astype(shape.clock), times.due, weight[::2], penalty, weight[1::2])
+    jobs = Jobs(
+        release=times.release.astype(shape.clock),
+        due=times.due,
+        weight=weight[::2],
+        penalty=penalty,
+        earliness_weight=weight[1::2],
+    )
     scales = (times.scale, times.resolution, cost_scale, weight_scale, penalty_scale * shop.day)
     power = _power(shop, shape)
-    floor, steps = _floor(shop, routing, times, shape, rows, varies)
-    floor = floor._replace(
+    features, steps = _features(shop, routing, times, shape, rows, varies)
+    features = features._replace(
         rules=Rules(**{name: padded(column, rows) for name, column in rules.items()}),
         covers=loads.covers,
     )
     if routing.past.now:
         start = start_of(shop, routing, shape, rows, outputs, power, (times.scale, cost_scale))
-        floor = floor._replace(start=start)
-    shape = replace(shape, has_floor=bool(jax.tree.leaves(floor)), calendar_steps=steps)
+        features = features._replace(start=start)
+    shape = replace(shape, has_features=bool(jax.tree.leaves(features)), calendar_steps=steps)
     row_bits = (counts.rows - 1).bit_length() if shape.overtakes else ROW_BITS
     travel = np.pad(times.travel, (0, shape.stations - len(times.travel) if shape.vehicles else 0))
     return ShopArrays(
@@ -88,7 +96,7 @@ def to_arrays(shop: Shop, timed: bool = False, varies: bool = False) -> ShopArra
         travel=travel.astype(shape.clock).ravel(),
         input_capacity=padded(inputs, shape.stations),
         output_capacity=padded(outputs, shape.stations),
-        floor=floor,
+        features=features,
         power=power,
         previous=previous_of(shop, routing, times, shape, rows) if shop.previous else None,
         mode_numbers=_mode_numbers(shop, routing, rows),
@@ -103,7 +111,11 @@ def _shape(
 
     jobs = min(at_least(counts.jobs, 32, step=4), at_least(limits.OPERATIONS))
     stations = at_least(counts.machines + 2, 16)
-    vehicles = counts.vehicles if counts.vehicles <= 2 else at_least(counts.vehicles, 16, step=16)
+    vehicles = (
+        counts.vehicles
+        if counts.vehicles <= _FEW_VEHICLES
+        else at_least(counts.vehicles, 16, step=16)
+    )
     # Room for a station or a vehicle below a time; the spare bit above holds the rules' scores.
     room = max(stations, vehicles) if vehicles else 1
     fits_int32 = (times.horizon + 4 * counts.tasks) * room < 2**30
@@ -111,7 +123,7 @@ def _shape(
         jobs=jobs,
         stations=stations,
         tasks=padded_length(counts.tasks),
-        modes=counts.modes if counts.modes <= 4 else at_least(counts.modes),
+        modes=counts.modes if counts.modes <= _FEW_MODES else at_least(counts.modes),
         vehicles=vehicles,
         returns=shop.transport is not None and shop.transport.return_to_station,
         setups=bool(times.setup.any()),
@@ -119,21 +131,27 @@ def _shape(
         output_places=places(outputs),
         clock="int32" if fits_int32 and max(*inputs, *outputs) == UNLIMITED else "int64",
         packs_durations=int(times.duration.max()) < 2**31 // (jobs * stations),
-        has_floor=False,
+        has_features=False,
         calendar_steps=0,
         timed=False,
     )
 
 
-def _rows(shape: Shape, routing: Routing, times: Times, cost: np.ndarray) -> list[np.ndarray]:
+def _rows(shape: Shape, routing: Routing, times: Times, cost: np.ndarray) -> Rows:
     duration = times.duration.astype(shape.clock)
     work_done = np.cumsum(np.minimum.reduceat(duration, routing.first_row[:-1]), dtype=shape.clock)
     last_task = routing.first_task[1:][routing.job] - 1
     route = routing.job << shape.station_bits | routing.machine
     if shape.packs_durations:
         route |= duration.astype(np.int32) << shape.route_bits
-    remaining = work_done[last_task] - work_done[routing.task]
-    return [route, routing.task, duration, cost, remaining, last_task - routing.task]
+    return Rows(
+        route=route,
+        task=routing.task,
+        duration=duration,
+        cost=cost,
+        remaining=work_done[last_task] - work_done[routing.task],
+        ahead=last_task - routing.task,
+    )
 
 
 def _mode_numbers(shop: Shop, routing: Routing, rows: int) -> np.ndarray | None:
@@ -158,16 +176,17 @@ def _capacities(shop: Shop, routing: Routing, side: str) -> np.ndarray:
         capacity = getattr(machine, f"{side}_buffer")
         # A buffer with a place for every job that can come is as good as unlimited.
         begun = len(past.done) + len(past.carried)
-        if capacity is not None and capacity < begun + len(
-            set(routing.job[routing.machine == index])
-        ):
+        if capacity is None:
+            continue
+        coming = len(set(routing.job[routing.machine == index]))
+        if capacity < begun + coming:
             capacities[index] = min(capacity, MOST_PLACES)
     return capacities
 
 
-def _floor(
+def _features(
     shop: Shop, routing: Routing, times: Times, shape: Shape, rows: int, varies: bool
-) -> tuple[Floor, int]:
+) -> tuple[Features, int]:
     """Also returns `Shape.calendar_steps`."""
     columns = (times.lot_setup, times.lag, times.earliest)
     lot_setup, lag, release = (padded(c, rows, shape.clock) if c.any() else None for c in columns)
@@ -183,19 +202,30 @@ def _floor(
         units = first_free(shop, routing, scarce, times.scale, shape.clock)
         setup = demand_of([mode.setup_needs for mode in routing.modes], scarce, rows)
         work = demand_of([mode.needs for mode in routing.modes], scarce, rows)
-    if rhythm := times.rhythm:
+    if cycle := times.cycle:
         calendars, names, steps = calendar_tables(
-            shop, rhythm, times.scale, shape.clock, shape.stations
+            shop, cycle, times.scale, shape.clock, shape.stations
         )
-        setup = setup._replace(hours=padded(names[rhythm.setup], rows))
-        work = work._replace(hours=padded(names[rhythm.work], rows))
-        if varies and np.isfinite(rhythm.longest).any():
-            ticks = np.minimum(rhythm.longest * (times.scale // rhythm.unit), UNBOUNDED)
+        setup = setup._replace(hours=padded(names[cycle.setup], rows))
+        work = work._replace(hours=padded(names[cycle.work], rows))
+        if varies and np.isfinite(cycle.longest).any():
+            ticks = np.minimum(cycle.longest * (times.scale // cycle.unit), UNBOUNDED)
             longest = padded(ticks, rows, shape.clock)
     setup = setup if shape.setups or lot_setup is not None else Demand()
     links = links_of(shop, routing, shape, rows)
-    floor = Floor(lot_setup, lag, release, calendars, units, count, setup, work, links)
-    return floor._replace(longest=longest), steps
+    features = Features(
+        lot_setup=lot_setup,
+        lag=lag,
+        release=release,
+        calendars=calendars,
+        units=units,
+        unit_count=count,
+        setup=setup,
+        work=work,
+        links=links,
+        longest=longest,
+    )
+    return features, steps
 
 
 def _power(shop: Shop, shape: Shape) -> Power | None:

@@ -1,4 +1,4 @@
-"""Calendars as tables of open stretches. Their `Rhythm` comes first, as it bounds the horizon."""
+"""Calendars as tables of open stretches. Their `Cycle` comes first, as it bounds the horizon."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown
-from fmsjax.kernels.floor import Calendars
+from fmsjax.kernels.features import Calendars
 from fmsjax.kernels.tables.padding import at_least, endless, padded
 from fmsjax.kernels.tables.routing import Routing
 from fmsjax.shop import limits
@@ -30,6 +30,7 @@ from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks
 from fmsjax.support.text import number_text
 
 _SPARE_PERIODS = 3  # that the tables hold beyond the longest work
+_LEAST_SIZE = 4096  # of the padded tables
 _BUCKETS = 2**20  # past these, a lookup takes more steps instead
 
 
@@ -38,7 +39,7 @@ class Kind(NamedTuple):
     breaks: str
 
 
-class Rhythm(NamedTuple):
+class Cycle(NamedTuple):
     """Its times are in ticks of its own, `unit` to a time unit."""
 
     unit: int
@@ -54,19 +55,19 @@ class Rhythm(NamedTuple):
     longest: np.ndarray  # (rows,) work that avoids breaks fits only up to this; else inf
 
 
-def rhythm_of(
+def cycle_of(
     shop: Shop,
     routing: Routing,
     durations: Sequence[Fraction],
     which: np.ndarray,
     longest_setup: np.ndarray,
     most_factor: int = 1,
-) -> Rhythm | None:
+) -> Cycle | None:
     """Refuses work that would never find its time. Each row takes `durations[which]`, and in a
     scenario up to `most_factor` times as long."""
     if not has_closed_time(shop):
         return None
-    unit, settled, period = _beat(shop)
+    unit, settled, period = _common_period(shop)
     kinds = {Kind(Hours((), ()), "pause"): 0}
 
     @cache
@@ -108,69 +109,103 @@ def rhythm_of(
     delay = np.zeros(len(work))
     reach = 0.0
     fitting = np.where(avoids, stretches[work], np.inf)
-    for kind, lengths in ((work, np.minimum(length * most_factor, fitting)), stages[1][1:]):
+    longest_work = np.minimum(length * most_factor, fitting)
+    for kind, lengths in ((work, longest_work), (setup, longest_setup * unit)):
         periods = np.ceil(lengths / np.maximum(shares[kind], 1)) + 1
         delay += np.where((lengths > 0) & (shares[kind] < period), periods * period / unit, 0)
         reach = max(reach, periods.max())
     until = settled + (_SPARE_PERIODS + int(reach)) * period
-    by_row = (work, setup, delay, fitting)
-    return Rhythm(unit, settled, period, until, [*kinds], shares, machines, *by_row)
+    return Cycle(
+        unit=unit,
+        settled=settled,
+        period=period,
+        until=until,
+        kinds=list(kinds),
+        shares=shares,
+        machines=machines,
+        work=work,
+        setup=setup,
+        delay=delay,
+        longest=fitting,
+    )
 
 
 def calendar_tables(
-    shop: Shop, rhythm: Rhythm, scale: int, clock: str, stations: int
+    shop: Shop, cycle: Cycle, scale: int, clock: str, stations: int
 ) -> tuple[Calendars, np.ndarray, int]:
     """Also returns each kind's name in them, and the steps of a lookup."""
-    factor = scale // rhythm.unit
+    factor = scale // cycle.unit
     never = endless(clock)
     tables = []
     count = 0
-    for kind in rhythm.kinds:
-        tables.append(_stretches(shop, rhythm, kind, factor, never))
+    for kind in cycle.kinds:
+        tables.append(_stretches(shop, cycle, kind, factor, never))
         if (count := count + tables[-1].shape[1]) > limits.STRETCHES:
             raise FmsjaxError(
                 f"the calendars open more than the limit of {limits.STRETCHES:,} times up to "
-                f"{rhythm.settled / rhythm.unit:g}, where the last holiday or downtime ends"
+                f"{cycle.settled / cycle.unit:g}, where the last holiday or downtime ends"
             )
-    reach = (rhythm.until * factor).bit_length()
-    bits = min(max(table.shape[1] for table in tables).bit_length() + 1, reach)
-    while True:
-        edges = np.arange(2**bits + 1) << reach - bits
-        firsts = np.array([[row.searchsorted(edges, "right") for row in t[1:3]] for t in tables])
-        steps = max(int(np.diff(firsts).max()).bit_length(), 1)
-        if steps == 1 or bits == reach or len(tables) << bits >= _BUCKETS:
-            break
-        bits += 1
+    time_bits = (cycle.until * factor).bit_length()
+    firsts, bits, steps = _buckets(tables, time_bits)
 
+    # Behind each kind's stretches stand some that never begin, at which every search stops.
     stop = np.tile([[never], [never], [never], [0], [2 * never - 1]], 2**steps)
     sizes = np.array([table.shape[1] + 2**steps for table in tables])
     firsts = firsts[:, :, :-1] + (np.cumsum(sizes) - sizes)[:, None, None]
+    by_time = firsts[:, 0].ravel()
+    by_work = firsts[:, 1].ravel()
+    buckets = at_least(len(by_time), _LEAST_SIZE, step=4)
     columns = np.concatenate([part for table in tables for part in (table, stop)], axis=1)
-    buckets, size = (at_least(n, 4096, step=4) for n in (firsts[:, 0].size, columns.shape[1]))
-    *stretches, limit = (padded(column, size, clock) for column in columns)
-    longest = rhythm.until - rhythm.settled - _SPARE_PERIODS * rhythm.period
-    scalars = (reach - bits, rhythm.settled * factor, rhythm.period * factor, longest * factor)
-    calendars = Calendars._make(
-        [
-            *(padded(firsts[:, side].ravel(), buckets, "int32") for side in range(2)),
-            *stretches,
-            limit if any(kind.breaks != "pause" for kind in rhythm.kinds) else None,
-            padded(rhythm.machines << bits, stations, "int32"),
-            padded(rhythm.shares[rhythm.machines] * factor, stations, clock),
-            *(np.array(scalar, clock) for scalar in scalars),
-        ]
+    size = at_least(columns.shape[1], _LEAST_SIZE, step=4)
+    begin, end, worked, closed, limit = (padded(column, size, clock) for column in columns)
+    longest = cycle.until - cycle.settled - _SPARE_PERIODS * cycle.period
+    calendars = Calendars(
+        by_time=padded(by_time, buckets, "int32"),
+        by_work=padded(by_work, buckets, "int32"),
+        begin=begin,
+        end=end,
+        worked=worked,
+        closed=closed,
+        limit=limit if any(kind.breaks != "pause" for kind in cycle.kinds) else None,
+        machine_hours=padded(cycle.machines << bits, stations, "int32"),
+        open_per_period=padded(cycle.shares[cycle.machines] * factor, stations, clock),
+        shift=np.array(time_bits - bits, clock),
+        settled=np.array(cycle.settled * factor, clock),
+        period=np.array(cycle.period * factor, clock),
+        reach=np.array(longest * factor, clock),
     )
     return calendars, np.arange(len(tables), dtype=np.int32) << bits, steps
 
 
-def _beat(shop: Shop) -> tuple[int, int, int]:
+def _buckets(tables: list[np.ndarray], time_bits: int) -> tuple[np.ndarray, int, int]:
+    """Divides time into 2**bits buckets, finely enough for a search of one step, if there is room.
+
+    Returns the first stretch at each edge, as (kinds, 2, edges) by time and by open time; the bits;
+    and the steps of a search.
+    """
+    bits = min(max(table.shape[1] for table in tables).bit_length() + 1, time_bits)
+    while True:
+        edges = np.arange(2**bits + 1) << (time_bits - bits)
+        firsts = np.array(
+            [
+                [end.searchsorted(edges, "right"), worked.searchsorted(edges, "right")]
+                for _, end, worked, _, _ in tables
+            ]
+        )
+        steps = max(int(np.diff(firsts).max()).bit_length(), 1)
+        if steps == 1 or bits == time_bits or len(tables) << bits >= _BUCKETS:
+            return firsts, bits, steps
+        bits += 1
+
+
+def _common_period(shop: Shop) -> tuple[int, int, int]:
     """The unit, the moment from which all calendars repeat, and their common period."""
     calendars = calendars_in_use(shop)
-    rhythmic = [calendar for calendar in calendars if calendar.open is not None]
+    periodic = [calendar for calendar in calendars if calendar.open is not None]
     once = [machine.down for machine in shop.machines]
     once += [spans for calendar in calendars for spans in (calendar.extra, calendar.closed)]
     moments = np.concatenate(list(map(as_spans, once)))
-    periods = [c.period or 0 for c in rhythmic]
+    periods = [calendar.period or 0 for calendar in periodic]
     unit = unit_of_calendars(shop) or FINEST_UNIT
     settled = math.ceil(exact(float(moments.max(initial=0))) * unit)
     period = math.lcm(*(max(round(exact(length) * unit), 1) for length in periods))
@@ -182,19 +217,19 @@ def _beat(shop: Shop) -> tuple[int, int, int]:
     return unit, settled, period
 
 
-def _stretches(shop: Shop, rhythm: Rhythm, kind: Kind, factor: int, never: int) -> np.ndarray:
+def _stretches(shop: Shop, cycle: Cycle, kind: Kind, factor: int, never: int) -> np.ndarray:
     """(5, stretches): begin, end, worked, closed and limit, as in `Calendars`."""
-    convert = partial(in_ticks, scale=rhythm.unit)
-    begin, end = open_spans(shop, kind.hours, rhythm.until, convert).T * factor
+    convert = partial(in_ticks, scale=cycle.unit)
+    begin, end = open_spans(shop, kind.hours, cycle.until, convert).T * factor
     always = np.full(len(end), never)
     if kind.breaks == "pause":
         worked = np.cumsum(end - begin)
         return np.array([begin, end, worked, end - worked, always])
     limit = end
     if kind.breaks == "run_on":
-        up = open_spans(shop, kind.hours._replace(calendars=()), rhythm.until, convert) * factor
+        up = open_spans(shop, kind.hours._replace(calendars=()), cycle.until, convert) * factor
         limit = up[up[:, 1].searchsorted(begin, "right"), 1]
-    return np.array([begin, end, always, 0 * always, limit])
+    return np.array([begin, end, always, np.zeros_like(always), limit])
 
 
 def _refusal(shop: Shop, routing: Routing, row: int, fault: str) -> FmsjaxError:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmsjax.kernels.arrays import Shape
-from fmsjax.kernels.floor import Links
+from fmsjax.kernels.features import Links
 from fmsjax.kernels.tables.padding import at_least, padded
 from fmsjax.kernels.tables.routing import Routing
 from fmsjax.shop.assemblies import levels

@@ -1,4 +1,4 @@
-"""Which rows may share a load, as columns of `kernels.floor.Rules`."""
+"""Which rows may share a load, as columns of `kernels.features.Rules`."""
 
 from collections import Counter
 from dataclasses import replace

@@ -5,6 +5,11 @@ from numpy.typing import ArrayLike
 
 from fmsjax.shop.ticks import MOST_TICKS
 
+_SHORTEST = 64
+# Rows longer than this get a line more, or those of a tile would all compete for a few cache lines.
+_LONG = 160
+_CACHE_LINE = 16  # genes
+
 
 def padded_length(tasks: int) -> int:
     """The steps are half as large again or more, so a range of sizes meets at most two.
@@ -12,9 +17,11 @@ def padded_length(tasks: int) -> int:
     >>> [padded_length(tasks) for tasks in (1, 64, 65, 150, 600, 890)]
     [64, 64, 96, 160, 656, 1040]
     """
-    base = at_least(tasks, 64, step=4) // 4
-    size = next(size for size in (base * 3 // 2, base * 5 // 2, base * 4) if size >= max(tasks, 64))
-    return size + 16 * (size > 160)  # or a tile's rows would all compete for a few cache lines
+    tasks = max(tasks, _SHORTEST)
+    power_of_four = at_least(tasks, _SHORTEST, step=4)
+    sizes = (power_of_four * 3 // 8, power_of_four * 5 // 8, power_of_four)
+    size = next(size for size in sizes if size >= tasks)
+    return size + _CACHE_LINE if size > _LONG else size
 
 
 def at_least(count: int, size: int = 1, step: int = 2) -> int:

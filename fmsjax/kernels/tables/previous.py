@@ -6,7 +6,7 @@ import numpy as np
 
 from fmsjax.kernels.arrays import Shape
 from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE
-from fmsjax.kernels.floor import Previous
+from fmsjax.kernels.features import Previous
 from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.tables.padding import padded
 from fmsjax.kernels.tables.routing import Routing
@@ -18,6 +18,7 @@ _Key = tuple[str, int]  # a job's name, and an operation's number
 
 
 def previous_of(shop: Shop, routing: Routing, times: Times, shape: Shape, rows: int) -> Previous:
+    """The earlier plan's starts and machines per row, and chromosomes that come close to it."""
     assert shop.previous is not None
     planned = {(visit.job, visit.operation): visit for visit in shop.previous.operations}
     keys = [

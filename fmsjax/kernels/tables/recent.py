@@ -23,6 +23,7 @@ _lock = threading.Lock()
 
 
 def tabled(shop: Shop) -> Tabled:
+    """The checked shop with its tables. Those of the last few shops are kept."""
     if known := _known(shop) or _known(shop := validate(shop)):
         return known
     new = Tabled(shop, to_arrays(shop))

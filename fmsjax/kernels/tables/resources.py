@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fmsjax.errors import shown
-from fmsjax.kernels.floor import UNIT_BITS, Demand
+from fmsjax.kernels.features import UNIT_BITS, Demand
 from fmsjax.kernels.tables.padding import at_least, endless, padded
 from fmsjax.kernels.tables.routing import Routing
 from fmsjax.shop import limits

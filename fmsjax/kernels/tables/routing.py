@@ -28,6 +28,7 @@ class Routing(NamedTuple):
 
 
 def station_names(shop: Shop) -> list[str]:
+    """In the order of their numbers: the machines, load/unload, and a central buffer of its own."""
     names = [machine.name for machine in shop.machines]
     if shop.transport is None:
         return names

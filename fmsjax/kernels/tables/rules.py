@@ -1,4 +1,4 @@
-"""The columns of `kernels.floor.Rules`, but for those of loads."""
+"""The columns of `kernels.features.Rules`, but for those of loads."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -76,6 +76,7 @@ _TIMES: dict[str, Callable[[_Row], float | Fraction | None]] = {
 
 
 def rule_times(shop: Shop, routing: Routing) -> RuleTimes:
+    """Per rule that the shop uses, each row's exact time for it, or None."""
     if not any(given_keys(record) for job in shop.jobs for record in (job, *job.operations)):
         return {}
     stations = [*shop.machines, Machine(LOAD_UNLOAD)]
@@ -113,6 +114,8 @@ def _completes(shop: Shop, routing: Routing, row: int) -> bool:
 
 
 def rule_ticks(times: RuleTimes, scale: int) -> dict[str, np.ndarray]:
+    """Those times as (rows,) ticks, with each rule's blank where a row has none."""
+
     def ticks(time: Fraction | None, blank: int) -> int:
         return blank if time is None else max(min(round(time * scale), UNBOUNDED), -UNBOUNDED)
 

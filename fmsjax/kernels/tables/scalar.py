@@ -5,7 +5,7 @@ import numpy as np
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.chromosomes import lead_shift
 from fmsjax.kernels.codes import UNBOUNDED
-from fmsjax.kernels.floor import UNIT_BITS, Demand, Rules
+from fmsjax.kernels.features import UNIT_BITS, Demand, Rules
 from fmsjax.kernels.objectives import FORMULAS
 from fmsjax.kernels.scalar import model as records
 from fmsjax.kernels.scalar import state as states
@@ -36,7 +36,7 @@ def _table(dtype: np.dtype, count: int, **columns: Array | int | None) -> np.nda
 def _model(shop: ShopArrays) -> Model:
     size = shop.size
     shape = shop.shape
-    floor = shop.floor
+    features = shop.features
     rows, needs = _rows_and_needs(shop)
     stations = _stations(shop)
     rules = _rules(shop)
@@ -57,21 +57,21 @@ def _model(shop: ShopArrays) -> Model:
         jobs=jobs,
         stations=stations,
         needs=needs,
-        awaited=np.array(floor.links.awaited if floor.links else [], np.int32),
+        awaited=np.array(features.links.awaited if features.links else [], np.int32),
         changeovers=np.array(shop.setups.times, np.int64),
         travel=travel,
         calendars=_calendars(shop),
         rules=rules,
         variant=(True,) if len(rules) else (),
-        covers=np.array([[1]] if floor.covers is None else floor.covers, np.int32),
+        covers=np.array([[1]] if features.covers is None else features.covers, np.int32),
         machine_count=size.machines,
         vehicle_count=size.vehicles,
         input_places=shape.input_places or 0,
         output_places=shape.output_places + 1 if shape.output_places else 0,
         returns=shape.returns,
-        has_ties=floor.rules.max_wait is not None or floor.rules.blocks is not None,
+        has_ties=features.rules.max_wait is not None or features.rules.blocks is not None,
         timed=shape.timed,
-        now=int(floor.start.now) if floor.start else 0,
+        now=int(features.start.now) if features.start else 0,
         driving_power=float(shop.power.driving) if shop.power else 0.0,
         row_mask=int(shop.row_mask),
         lead_shift=lead_shift(shop),
@@ -79,7 +79,7 @@ def _model(shop: ShopArrays) -> Model:
 
 
 def _rules(shop: ShopArrays) -> np.ndarray:
-    columns = shop.floor.rules._asdict()
+    columns = shop.features.rules._asdict()
     used = {name: column for name, column in columns.items() if column is not None}
     rows = shop.size.rows if used else 0
     return _table(_RULE, rows, **(BLANKS | {"twin": np.arange(rows)} | used))
@@ -87,10 +87,10 @@ def _rules(shop: ShopArrays) -> np.ndarray:
 
 def _rows_and_needs(shop: ShopArrays) -> tuple[np.ndarray, np.ndarray]:
     shape = shop.shape
-    floor = shop.floor
+    features = shop.features
     count = shop.size.rows
-    setup_needs = _needs(floor.setup, count)
-    work_needs = _needs(floor.work, count)
+    setup_needs = _needs(features.setup, count)
+    work_needs = _needs(features.work, count)
     needs = np.concatenate([setup_needs, work_needs], axis=1)
     is_used = needs["stop_unit"] > 0
     stop_need = np.cumsum(is_used.sum(axis=1))
@@ -98,18 +98,18 @@ def _rows_and_needs(shop: ShopArrays) -> tuple[np.ndarray, np.ndarray]:
         records.ROW,
         count,
         task=shop.rows.task,
-        job=shop.rows.route >> shape.station_bits & shape.jobs - 1,
+        job=(shop.rows.route >> shape.station_bits) & (shape.jobs - 1),
         machine=shop.rows.route & shape.stations - 1,
         setup_after=shop.setups.after * shape.setups,
         setup_column=shop.setups.column * shape.setups,
-        setup_calendar=floor.setup.hours,
-        work_calendar=floor.work.hours,
+        setup_calendar=features.setup.hours,
+        work_calendar=features.work.hours,
         first_setup_need=stop_need - is_used.sum(axis=1),
         first_work_need=stop_need - (work_needs["stop_unit"] > 0).sum(axis=1),
         stop_need=stop_need,
         changes_machine=shop.previous.moves if shop.previous else NOBODY,
         duration=shop.rows.duration,
-        lot_setup=floor.lot_setup,
+        lot_setup=features.lot_setup,
         cost=shop.rows.cost,
     )
     return rows, needs[is_used]
@@ -128,16 +128,16 @@ def _needs(demand: Demand, rows: int) -> np.ndarray:
 
 
 def _tasks(shop: ShopArrays, rows: np.ndarray) -> np.ndarray:
-    floor = shop.floor
+    features = shop.features
     first_row = np.asarray(shop.first_row[: shop.size.tasks])
     by_row = {
         "job": rows["job"],
         "tasks_ahead": shop.rows.ahead,
-        "first_awaited": floor.links.first if floor.links else None,
-        "stop_awaited": floor.links.stop if floor.links else None,
-        "is_delivered": floor.start.waits if floor.start else None,
-        "release": floor.release,
-        "lag": floor.lag,
+        "first_awaited": features.links.first if features.links else None,
+        "stop_awaited": features.links.stop if features.links else None,
+        "is_delivered": features.start.waits if features.start else None,
+        "release": features.release,
+        "lag": features.lag,
         "remaining": shop.rows.remaining,
         "planned_start": shop.previous.start if shop.previous else None,
     }
@@ -147,13 +147,13 @@ def _tasks(shop: ShopArrays, rows: np.ndarray) -> np.ndarray:
 
 
 def _stations(shop: ShopArrays) -> np.ndarray:
-    calendars = shop.floor.calendars
+    calendars = shop.features.calendars
     machines = shop.size.machines
     stations = _table(
         records.STATION,
         max(shop.size.stations, machines + 1),
         calendar=calendars.machine_hours if calendars else None,
-        open_per_period=calendars.machine_share if calendars else None,
+        open_per_period=calendars.open_per_period if calendars else None,
         input_capacity=shop.input_capacity,
         output_capacity=shop.output_capacity,
         power=shop.power.processing if shop.power else None,
@@ -165,7 +165,7 @@ def _stations(shop: ShopArrays) -> np.ndarray:
 
 
 def _calendars(shop: ShopArrays) -> Calendars:
-    tables = shop.floor.calendars
+    tables = shop.features.calendars
     if tables is None:
         buckets = np.zeros(1, np.int32)
         return Calendars(buckets, buckets, np.zeros(1, records.STRETCH), 0, 0, period=1)
@@ -191,7 +191,7 @@ def _calendars(shop: ShopArrays) -> Calendars:
 def _start(shop: ShopArrays, model: Model) -> State:
     """Every part and vehicle at load/unload and every machine free, or what kept work leaves."""
     shape = shop.shape
-    kept = shop.floor.start
+    kept = shop.features.start
     blocks = kept.blocks if kept else {}
     home = model.machine_count
     station_count = len(model.stations)
@@ -208,7 +208,7 @@ def _start(shop: ShopArrays, model: Model) -> State:
         end=blocks.get("machine_end"),
         last_setup=shop.setups.first * shape.setups,
         load=blocks.get("machine_load"),
-        open_at_end=blocks.get("machine_mark", NOBODY),
+        open_at_end=blocks.get("open_by_last_end", NOBODY),
     )
     vehicles = _table(states.VEHICLE, model.vehicle_count, station=home)
     if kept and model.vehicle_count:
@@ -228,7 +228,7 @@ def _start(shop: ShopArrays, model: Model) -> State:
         time=blocks.get("output_time"),
         owner=blocks.get("output_owner", NOBODY),
     )
-    units = np.array([] if shop.floor.units is None else shop.floor.units, np.int64)
+    units = np.array([] if shop.features.units is None else shop.features.units, np.int64)
     input_places = np.zeros(station_count * model.input_places, np.int64)
     totals = _table(states.TOTALS, 1, **(kept.totals if kept else {}))
     places = (input_places, output_places)
@@ -258,7 +258,7 @@ def _ties_and_loads(model: Model, blocks: dict[str, Array]) -> tuple[np.ndarray,
 
 
 def _links(shop: ShopArrays) -> Links:
-    links = shop.floor.links
+    links = shop.features.links
     if links is None:
         no_tasks = np.zeros(0, np.int32)
         return links_from(no_tasks, no_tasks, no_tasks, leading=0)

@@ -93,6 +93,7 @@ def _table(machine: Machine, kinds: list[_Kind], opening: Mapping[str, float]) -
 
 
 def padded_setups(shape: Shape, setups: Setups, rows: int) -> Setups:
+    """The tables of changeovers, padded to the shop's shape."""
     times, after, column, first = map(np.asarray, setups)
     cells = at_least(len(times), 4096, step=4) if shape.setups else 1
     return Setups(

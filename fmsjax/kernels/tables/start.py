@@ -4,8 +4,9 @@ import numpy as np
 
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.kernels.arrays import UNLIMITED, Shape
+from fmsjax.kernels.decoder.buffers import job_of_owner, owner_of
 from fmsjax.kernels.decoder.state import NOBODY, cell
-from fmsjax.kernels.floor import Power, Start
+from fmsjax.kernels.features import Power, Start
 from fmsjax.kernels.tables.kept_rules import first_lot_end, rule_blocks
 from fmsjax.kernels.tables.options import number_of
 from fmsjax.kernels.tables.padding import at_least, padded
@@ -83,7 +84,7 @@ def _machines(
     shop: Shop, past: Past, shape: Shape, power: Power | None, scales: tuple[int, int]
 ) -> tuple[dict[str, np.ndarray], dict[str, float], np.ndarray]:
     """The machines' blocks, the totals, and `Start.kept`."""
-    (scale, cost_scale) = scales
+    scale, cost_scale = scales
     visits = past.visits
     work = kept_work(shop, past)
     numbers = {machine.name: index for index, machine in enumerate(shop.machines)}
@@ -98,8 +99,18 @@ def _machines(
     opens = np.isin(range(len(visits)), list(loads))  # a load counts once, with its first visit
     held = (loads.get(index, mode) for index, (_, mode) in enumerate(work))
     pairs = list(zip(visits, held, pauses, strict=True))
-    busy = open_ticks([(v.machine, needed(m.needs) * int(p), v.start, v.end) for v, m, p in pairs])
-    setup = open_ticks([(v.machine, needed(m.setup_needs), *v[4:6]) for v, m, _ in pairs])
+    busy = open_ticks(
+        [
+            (visit.machine, needed(mode.needs) if may_pause else (), visit.start, visit.end)
+            for visit, mode, may_pause in pairs
+        ]
+    )
+    setup = open_ticks(
+        [
+            (visit.machine, needed(mode.setup_needs), visit.setup_start, visit.setup_end)
+            for visit, mode, _ in pairs
+        ]
+    )
     busy *= opens
     setup *= opens
     load = np.where(pauses, busy, end - start) * opens
@@ -111,13 +122,14 @@ def _machines(
         return column
 
     workloads = by_machine(np.add, load, 0)
-    marks = by_machine(np.maximum, ended, NOBODY)
-    trips = in_ticks([trip[-3:] for trip in past.trips], scale).reshape(-1, 3)
+    open_by_last_end = by_machine(np.maximum, ended, NOBODY)
+    departures = in_ticks([trip.depart for trip in past.trips], scale)
+    drops = in_ticks([trip.drop for trip in past.trips], scale)
     totals = {"work": load.sum(), "busy": busy.sum(), "setup": setup.sum()}
     totals["cost"] = sum(round(mode.cost * cost_scale, 6) for _, mode in work)
-    totals["travel"] = (trips[:, 2] - trips[:, 0]).sum()
+    totals["travel"] = (drops - departures).sum()
     if power:
-        spans = np.maximum(marks - by_machine(np.minimum, begun, np.inf), 0)
+        spans = np.maximum(open_by_last_end - by_machine(np.minimum, begun, np.inf), 0)
         idle = spans - by_machine(np.add, busy, 0)
         totals["energy"] = workloads @ power.processing + idle @ power.idle
         totals["energy"] += totals["travel"] * power.driving
@@ -132,7 +144,7 @@ def _machines(
     )
     kept[:, index] = np.array([job, machine, modes, setup, start, end])
     blocks = {"machine_end": by_machine(np.maximum, end, 0), "machine_load": workloads}
-    return blocks | {"machine_mark": marks}, totals, kept
+    return blocks | {"open_by_last_end": open_by_last_end}, totals, kept
 
 
 def _output_places(
@@ -146,7 +158,7 @@ def _output_places(
     job_place = np.full(shape.jobs, NOBODY)
     time = np.zeros(shape.stations * (places + 1))
     owner = np.full(shape.stations * (places + 1), -1)
-    pickups = {trip[1:3]: trip.pickup for trip in reversed(past.trips)}
+    pickups = {(trip.job, trip.operation): trip.pickup for trip in reversed(past.trips)}
 
     def part(visit: Visit) -> tuple[bool, float, int]:
         """Whether it still lies there; since when, or else until when; and as which owner."""
@@ -158,7 +170,11 @@ def _output_places(
         if shop.jobs[job].operations[visit.operation - 1].blocks:  # it takes no place
             return False, visit.end, NOBODY
         if left is None and ahead:
-            return True, visit.end, 2 * job + (ahead == 1 and shape.returns)
+            return (
+                True,
+                visit.end,
+                int(owner_of(np.array(job), np.array(ahead == 1 and shape.returns))),
+            )
         return False, max(left or 0, visit.end), NOBODY
 
     for index, machine in enumerate(shop.machines):
@@ -172,14 +188,14 @@ def _output_places(
                 f"holds {capacity}; add the trips that took them away"
             )
         clear[index] = max((moment for _, moment, _ in others[capacity:]), default=0)
-        for place, (lies, moment, lying_job) in [
+        for place, (lies, moment, its_owner) in [
             *enumerate(others[:capacity]),
             (places, parts[-1]),
         ]:
             place += index * (places + 1)
             time[place] = moment
-            owner[place] = lying_job
+            owner[place] = its_owner
             if lies:
-                job_place[lying_job >> 1] = place
+                job_place[job_of_owner(np.array(its_owner))] = place
     blocks = {"job_place": job_place, "output_time": in_ticks(time, scale), "output_owner": owner}
     return blocks, in_ticks(clear, scale)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fmsjax.kernels.arrays import Setups
 from fmsjax.kernels.codes import FACTOR_BITS
-from fmsjax.kernels.tables.calendars import Rhythm, rhythm_of
+from fmsjax.kernels.tables.calendars import Cycle, cycle_of
 from fmsjax.kernels.tables.loads import Loads
 from fmsjax.kernels.tables.routing import Routing, station_names
 from fmsjax.kernels.tables.rules import rule_ticks, rule_times
@@ -19,6 +19,8 @@ from fmsjax.shop.scenarios import MOST_FACTOR
 from fmsjax.shop.ticks import MOST_TICKS, exact, in_ticks, time_scale, whole_scale
 
 _PRODUCT_ROOM = 4  # below MOST_TICKS by this, a time and its factor multiply within an int64
+_LARGEST_COST_SCALE = 1e6
+_LONGEST_FLOAT = Fraction(10**300)  # a longer duration is refused later, but must convert first
 
 
 class Times(NamedTuple):
@@ -33,7 +35,7 @@ class Times(NamedTuple):
     horizon: float  # no schedule lasts longer
     scale: int
     resolution: float
-    rhythm: Rhythm | None
+    cycle: Cycle | None
     rules: dict[str, np.ndarray]  # (rows,) the times of `Rules` that are in use
 
 
@@ -53,14 +55,14 @@ def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads, varies:
     longest_setup = lot_setup + setup.max() * (np.asarray(setups.column) > 0)
     # A load may take as long as any row of its kind, in the hours of any other.
     of_loads = (loads.most_of_kind(which), loads.most_of_kind(longest_setup))
-    rhythm = rhythm_of(shop, routing, durations, *of_loads, most_factor)
+    cycle = cycle_of(shop, routing, durations, *of_loads, most_factor)
     elapsed = np.array(durations, np.float64)[which] * most_factor + lot_setup + setup.max() + lag
-    elapsed += rhythm.delay if rhythm else 0
+    elapsed += cycle.delay if cycle else 0
     moments, kept_lags = _earlier_times(shop, routing)
     begun = max(release.max(), earliest.max(), moments.max() + kept_lags.max())
     # A task can wait for an eviction and for its own trip, each an empty and a loaded leg.
     longest = np.maximum.reduceat(elapsed, routing.first_row[:-1]) + 4 * travel.max()
-    horizon = begun + longest.sum() + (rhythm.until / rhythm.unit if rhythm else 0)
+    horizon = begun + longest.sum() + (cycle.until / cycle.unit if cycle else 0)
 
     given = [lot_setup, lag, earliest, setup, travel, release]
     plain = np.unique(np.concatenate([*map(np.ravel, given), moments, kept_lags]))
@@ -69,16 +71,23 @@ def times_of(shop: Shop, routing: Routing, setups: Setups, loads: Loads, varies:
     every.update(time for column in rules.values() for time in column if time)
     every.update(_kept_rule_times(shop, routing))
     span = horizon * _PRODUCT_ROOM if varies else horizon
-    scale, resolution = time_scale(every, span, rhythm.unit if rhythm else 1)
+    scale, resolution = time_scale(every, span, cycle.unit if cycle else 1)
     if varies:
         scale = _refined(scale, min(filter(None, durations), default=Fraction(1)), span)
-    return Times._make(
-        [
-            np.array([round(time * scale) for time in durations], np.int64)[which],
-            *(in_ticks(times, scale) for times in given),
-            np.array([np.inf if due is None else float(due * scale) for due in dues]),
-            *(horizon * scale, scale, resolution, rhythm, rule_ticks(rules, scale)),
-        ]
+    return Times(
+        duration=np.array([round(time * scale) for time in durations], np.int64)[which],
+        lot_setup=in_ticks(lot_setup, scale),
+        lag=in_ticks(lag, scale),
+        earliest=in_ticks(earliest, scale),
+        setup=in_ticks(setup, scale),
+        travel=in_ticks(travel, scale),
+        release=in_ticks(release, scale),
+        due=np.array([np.inf if due is None else float(due * scale) for due in dues]),
+        horizon=horizon * scale,
+        scale=scale,
+        resolution=resolution,
+        cycle=cycle,
+        rules=rule_ticks(rules, scale),
     )
 
 
@@ -91,7 +100,7 @@ def _refined(scale: int, shortest: Fraction, span: float) -> int:
 
 def whole_numbers(values: Sequence[Fraction]) -> tuple[np.ndarray, int]:
     """Whole numbers add up exactly in float64, in any order, so equal costs stay equal."""
-    scale = whole_scale(values, 1e6) or 1
+    scale = whole_scale(values, _LARGEST_COST_SCALE) or 1
     return np.array([value.numerator * scale / value.denominator for value in values]), scale
 
 
@@ -105,7 +114,7 @@ def _durations(shop: Shop, routing: Routing) -> tuple[list[Fraction], np.ndarray
     keys = zip([mode.time for mode in routing.modes], batch.tolist(), speed.tolist(), strict=True)
     which = np.array([seen.setdefault(key, len(seen)) for key in keys])
     durations = [exact(time) * exact(units) / exact(rate) for time, units, rate in seen]
-    durations = [min(duration, Fraction(10**300)) for duration in durations]
+    durations = [min(duration, _LONGEST_FLOAT) for duration in durations]
     order = np.argsort(np.array(durations, np.float64), kind="stable")
     return [durations[index] for index in order.tolist()], np.argsort(order)[which]
 
@@ -125,8 +134,10 @@ def _earlier_times(shop: Shop, routing: Routing) -> tuple[np.ndarray, np.ndarray
     past = routing.past
     planned = shop.previous.operations if shop.previous else ()
     moments = [past.now, *(abs(visit.start) for visit in planned)]
-    moments += [time for visit in past.visits for time in visit[-5:-1]]
-    moments += [time for trip in past.trips for time in trip[-3:]]
+    for visit in past.visits:
+        moments += [visit.setup_start, visit.setup_end, visit.start, visit.end]
+    for trip in past.trips:
+        moments += [trip.depart, trip.pickup, trip.drop]
     return np.array(moments), np.array([0, *(op.lag for op, _ in kept_work(shop, past))])
 
 

@@ -104,6 +104,7 @@ class PlanClock:
         self.shift = time_at(old_start, shop.start, shop.day) if old_start and shop.start else 0
 
     def time(self, record: Record, key: str, default: float | None = None) -> float:
+        """A row's time, from its number or its date. Where they differ, the edited one counts."""
         number = record.get(key)
         moment = record.get(f"{key}_date")
         if isinstance(number, datetime):

@@ -46,6 +46,7 @@ class OldPlan(NamedTuple):
 
 
 def open_plan(given: Any, options: Mapping[str, Any]) -> OldPlan:
+    """An earlier plan from a result, a run folder, or a file that `pick` wrote."""
     hints = hints_of({k: options[k] for k in ("decimal", "dates", "codepage") if options.get(k)})
     path = Path(given).expanduser() if isinstance(given, str | os.PathLike) else None
     if path and os.path.isdir(path):  # noqa: PTH112 (Path's can raise)
@@ -156,7 +157,8 @@ def _records(table: Table, kind: str, hints: Hints) -> list[Record]:
         # A plan has its times twice. If the numbers are as they were written, the dates count.
         numbers = [record[time] for time in times if time in columns]
         is_plain = all(isinstance(number, int | float) for number in numbers)
-        written = record["written"] = written_of(record.get(AS_WRITTEN) or record.get("check"))
+        written = written_of(record.get(AS_WRITTEN) or record.get("check"))
+        record["written"] = written
         record["by_date"] = is_plain and written is not None and written.times == checksum(numbers)
         found.append(record | {"place": table.place(row)})
     return found

@@ -29,6 +29,8 @@ from fmsjax.search.operators.crossover import one_job, two_point
 from fmsjax.search.operators.mutation import random_swap
 from fmsjax.shop.checks import check_number
 
+_WHOLE_SLICE = 2**30  # of the wheel, for a fitness of 1
+
 
 @dataclass(frozen=True)
 class Hga(Breeding):
@@ -41,6 +43,7 @@ class Hga(Breeding):
 def init(
     problem: Problem, parameters: Hga, size: int, rng: np.random.Generator
 ) -> tuple[Array, Extra]:
+    """Random chromosomes, and the weights of the objectives' sum."""
     count = len(problem.objectives)
     weights = parameters.weights or (1 / count,) * count
     for weight in weights:
@@ -60,12 +63,14 @@ def scaled_fitness(cost: Array, alpha: Float) -> Array:
 
 def roulette(key: Array, fitness: Array, count: int) -> Array:
     # Whole slices add up to the same wheel on every device.
-    wheel = jnp.cumsum((jnp.nan_to_num(fitness).clip(0) * 2**30).astype(np.int64) + 1)
+    wheel = jnp.cumsum((jnp.nan_to_num(fitness).clip(0) * _WHOLE_SLICE).astype(np.int64) + 1)
     spins = (unit(many(key, count)) * wheel[-1]).astype(np.int64)
     return jnp.searchsorted(wheel, spins, side="right", method="scan_unrolled").astype(np.int32)
 
 
 def step(problem: Problem, parameters: Hga, state: State, key: Array, _: Budget) -> Generation:
+    """Roulette on the weighted sum, crossover, a swap, and the rules' reordering; the best
+    stays."""
     shop = problem.shop
     backend = problem.backend
     encoding = problem.encoding

@@ -25,6 +25,8 @@ from fmsjax.search.directions import directions
 from fmsjax.search.operators.archive import in_use, pick
 from fmsjax.search.operators.breeding import offspring, pool_of
 
+_LEAST_WEIGHT = 1e-3  # so that no subproblem is blind to an objective
+
 
 @dataclass(frozen=True)
 class Moead(Breeding):
@@ -35,6 +37,7 @@ class Moead(Breeding):
 def init(
     problem: Problem, parameters: Moead, size: int, rng: np.random.Generator
 ) -> tuple[Array, Extra]:
+    """Random chromosomes, with a weight vector and its nearest neighbours per subproblem."""
     from scipy.spatial import KDTree
 
     weights = directions(size, len(problem.objectives))
@@ -42,14 +45,15 @@ def init(
     # With one objective all weights are alike, so the subproblems stand in a row.
     places = weights if weights.shape[1] > 1 else np.arange(size)[:, None]
     neighbours = KDTree(places).query(places, count)[1].astype(np.int32)
-    extra: Extra = {"weights": np.maximum(weights, 1e-3), "neighbours": neighbours}
+    extra: Extra = {"weights": np.maximum(weights, _LEAST_WEIGHT), "neighbours": neighbours}
     return random_genes(problem.shop, size, problem.encoding, rng), extra
 
 
 def step(problem: Problem, parameters: Moead, state: State, key: Array, _: Budget) -> Generation:
+    """Each subproblem breeds a child, and takes the best of its neighbours' children."""
     neighbours = jnp.asarray(state.extra["neighbours"])
     weights = state.extra["weights"]
-    (size, count) = neighbours.shape
+    size, count = neighbours.shape
     subproblems = iota(len(neighbours))
     selecting, breeding = split(key, 2)
     coin, near, far = split(many(selecting, size), 3)

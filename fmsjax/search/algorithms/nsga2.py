@@ -21,6 +21,7 @@ def step(
     _: Budget,
     operators: Operators = USUAL,
 ) -> Generation:
+    """Binary tournaments, a child per individual, and the best of parents and children survive."""
     size = len(state.population.genes)
     selecting, breeding = split(key, 2)
     parents = tournament(selecting, size, 2 * size)

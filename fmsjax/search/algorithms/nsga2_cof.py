@@ -49,6 +49,7 @@ def average_fitness(values: Array) -> Array:
 
 
 def step(problem: Problem, parameters: Nsga2Cof, state: State, key: Array, _: Budget) -> Generation:
+    """The children replace their parents. Now and then they are sorted with the archive."""
     size = len(state.population.genes)
     selecting, breeding = split(key, 2)
     parents = tournament(selecting, size, 2 * size, parameters.tournament)

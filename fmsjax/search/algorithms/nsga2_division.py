@@ -58,10 +58,10 @@ def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
     position = below(site, tasks)
     job = job_of(problem.shop, genes)
 
-    def decide(position: Array, value: Array, lot: Array, goal: Array) -> Array:
+    def decide(position: Array, its_job: Array, lot: Array, goal: Array) -> Array:
         counts = jnp.zeros(problem.shop.shape.jobs, np.int32).at[job[:, position]].add(1)
         share = -(-size // jobs)
-        leaves = (counts[value] == counts.max()) & (below(lot, counts[value]) >= share)
+        leaves = (counts[its_job] == counts.max()) & (below(lot, counts[its_job]) >= share)
         emptier = jnp.cumsum((counts < share) & (iota(len(counts)) < jobs), dtype=np.int32)
         target = (emptier <= below(goal, emptier[-1])).sum(dtype=np.int32)
         return jnp.where(leaves & (emptier[-1] > 0), target, -1)
@@ -74,6 +74,7 @@ def divide(problem: Problem, key: Array, genes: Array) -> tuple[Array, Array]:
 def step(
     problem: Problem, parameters: Nsga2Division, state: State, key: Array, _: Budget
 ) -> Generation:
+    """Crossover and a sort, and then division mutation and another sort."""
     shop = problem.shop
     backend = problem.backend
     encoding = problem.encoding
@@ -94,13 +95,13 @@ def step(
         swapped = swap(shop, backend, encoding, without_lead(shop, genes), position, source)
         return reassign(shop, key, swapped, jnp.where(job < 0, 0.0, 1.0), vehicles=False)
 
-    def share(*batch: Array) -> Scored:
+    def on_a_device(*batch: Array) -> Scored:
         genes = as_routine(backend, "mutate", partial(each, backend, mutate))(*batch)
         return scored_children(problem, genes)
 
     genes = population.genes[:, : shop.shape.tasks]
     moves = divide(problem, dividing, genes)
-    mutants = spread(backend, share, many(mutating, size), genes, *moves)
+    mutants = spread(backend, on_a_device, many(mutating, size), genes, *moves)
     population = survivors(problem, state, join(mutants, population))
     return Generation(population, join(children, mutants), 2 * size, state.extra)
 

@@ -16,6 +16,9 @@ from fmsjax.search.operators.breeding import offspring, pool_of
 from fmsjax.search.operators.ranking import rank
 
 _MOST_DIRECTIONS = 1024
+_OFF_AXIS_WEIGHT = 1e6  # of the other objectives, in the search for an extreme point
+_USABLE_INTERCEPTS = (1e-3, 1e3)  # outside of which the plane counts as degenerate
+_LOT_BITS = 16
 
 
 def init(problem: Problem, _: Breeding, size: int, rng: np.random.Generator) -> tuple[Array, Extra]:
@@ -32,13 +35,15 @@ def normalised(values: Array, is_first: Array) -> Array:
     worst = jnp.where(is_first[:, None], shifted, 0).max(axis=0)
     worst = jnp.where(worst > 0, worst, jnp.maximum(shifted.max(axis=0), 1e-300))
     scaled = shifted / worst
-    achievement = (scaled[:, None] * np.where(np.eye(objectives), 1, 1e6)).max(axis=2)
+    achievement = (scaled[:, None] * np.where(np.eye(objectives), 1, _OFF_AXIS_WEIGHT)).max(axis=2)
     plane = jnp.concatenate([scaled[achievement.argmin(axis=0)], jnp.ones((objectives, 1))], axis=1)
     for row in range(objectives):  # Gauss-Jordan; a library's solver would tie the cache to it
         pivot = plane[row] / plane[row, row]
         plane = (plane - plane[:, row, None] * pivot).at[row].set(pivot)
     inverses = plane[:, -1]
-    return scaled * jnp.where(((inverses > 1e-3) & (inverses < 1e3)).all(), inverses, 1.0)
+    least, most = _USABLE_INTERCEPTS
+    is_usable = ((inverses > least) & (inverses < most)).all()
+    return scaled * jnp.where(is_usable, inverses, 1.0)
 
 
 def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> Array:
@@ -53,8 +58,9 @@ def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> A
         return jnp.argmax(lengths).astype(np.int32), added(point**2) - lengths.max() ** 2
 
     niche, distance = side_by_side(backend, nearest, normalised(values, front == 0))
+    # A key of `order_by` is an array and the bits that it takes.
     group = (front + twin * np.int32(count), bits + 1)
-    lot = (below(many(key, count), 2**16), 16)
+    lot = (below(many(key, count), 2**_LOT_BITS), _LOT_BITS)
 
     def places(*keys: tuple[Array, int]) -> Array:
         order = order_by(backend, [(niche, len(lines).bit_length()), group, *keys])
@@ -67,6 +73,7 @@ def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> A
 
 
 def step(problem: Problem, parameters: Breeding, state: State, key: Array, _: Budget) -> Generation:
+    """Parents at random, and survival by front and then by niche."""
     size = len(state.population.genes)
     selecting, breeding, niching = split(key, 3)
     parents = below(many(selecting, 2 * size), size)

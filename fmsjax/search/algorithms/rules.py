@@ -32,6 +32,7 @@ class Rules(Parameters):
 def init(
     problem: Problem, parameters: Rules, size: int, _: np.random.Generator
 ) -> tuple[Array, Extra]:
+    """Checks the rules' names. The genes are only room for the schedules that they will make."""
     if not parameters.rules:
         raise FmsjaxError(f"algorithm.rules is empty; expected some of: {', '.join(RULES)}")
     for name in parameters.rules:

@@ -39,6 +39,7 @@ def allowed_rise(temperature: float, stream: np.ndarray) -> float:
 
 @native
 def updated_uphill(uphill: float, change: float, cost: float) -> float:
+    """The typical cost of a step uphill, after a move that made this `change`."""
     if change <= 1e-9 * abs(cost):
         return uphill
     if uphill == 0:

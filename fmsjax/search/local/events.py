@@ -36,6 +36,7 @@ class EventTable(NamedTuple):
 
 
 def event_table(model: Relaxation) -> EventTable:
+    """Room for the events, with every resource as it is at the start."""
     events = model.tasks * (2 if model.vehicles else 1)
     return EventTable(
         events=np.zeros(events, _EVENT),
@@ -128,6 +129,7 @@ def set_key(table: EventTable, event: int, time: int, position: int) -> None:
 
 @native
 def link_backwards(table: EventTable, order: np.ndarray) -> None:
+    """Gives each event the next one of its job and of its resource, and each resource its first."""
     for resource in range(len(table.upcoming)):
         table.upcoming[resource] = len(order) + resource
     for position in range(len(order) - 1, -1, -1):

@@ -104,15 +104,19 @@ def _score_plain(times: np.ndarray, scratch: Scratch, order: np.ndarray, count: 
         tails[count, stage] = 0
     for place in range(count):
         back = count - 1 - place
-        head = tail = 0
+        head = 0
+        tail = 0
         early = times[order[place]]
         late = times[order[back]]
         for stage in range(stages):
-            head = heads[place + 1, stage] = max(head, heads[place, stage]) + early[stage]
+            head = max(head, heads[place, stage]) + early[stage]
+            heads[place + 1, stage] = head
             other = unsigned(stages - 1 - stage)
-            tail = tails[back, other] = max(tail, tails[back + 1, other]) + late[other]
+            tail = max(tail, tails[back + 1, other]) + late[other]
+            tails[back, other] = tail
     for place in range(count + 1):
-        end = makespan = 0
+        end = 0
+        makespan = 0
         for stage in range(stages):
             end = max(end, heads[place, stage]) + times[job, stage]
             makespan = max(makespan, end + tails[place, stage])

@@ -38,6 +38,7 @@ def parts_of(shop: ScalarShop, chromosome: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def room_for(model: Model, shortlist: Shortlist) -> Found:
+    """A row of genes and of earliest starts for each slot of the shortlist."""
     slots = len(shortlist.costs)
     tasks = len(model.tasks)
     return Found(

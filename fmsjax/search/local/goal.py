@@ -42,6 +42,7 @@ class Shortlist(NamedTuple):
 
 
 def empty_shortlist(slots: int, archived: np.ndarray) -> Shortlist:
+    """With `slots` free rows, ahead of the (points, objectives) that are `archived` already."""
     objectives = archived.shape[1]
     values = np.concatenate([np.full((slots, objectives), np.inf), archived])
     span = np.ptp(archived, axis=0) if len(archived) else np.zeros(objectives)
@@ -61,6 +62,7 @@ def filled_slots(shortlist: Shortlist) -> np.ndarray:
 
 @native
 def cost_of(goal: Goal, measures: np.ndarray) -> float:
+    """The weighted sum of the measures, and a penalty for each objective past its limit."""
     # Two sums run at once, as the compiler may not reorder one.
     even = 0.0
     odd = 0.0

@@ -45,7 +45,7 @@ def longest_first(model: Relaxation) -> np.ndarray:
 
 def genes_of_jobs(model: Relaxation, jobs: np.ndarray) -> np.ndarray:
     stages = model.tasks // model.jobs
-    return (jobs[:, None] * stages + np.arange(stages) << VEHICLE_BITS).astype(np.int32).ravel()
+    return ((jobs[:, None] * stages + np.arange(stages)) << VEHICLE_BITS).astype(np.int32).ravel()
 
 
 def chromosome_of_jobs(shop: ScalarShop, model: Relaxation, jobs: np.ndarray) -> np.ndarray:
@@ -91,7 +91,8 @@ def _run(
     trial = search.trial
     jobs = len(current)
     done = 0
-    cost = least = np.inf
+    cost = np.inf
+    least = np.inf
     while True:
         makespan = 0
         for count in range(min(placed, jobs - 1), jobs):
@@ -136,7 +137,8 @@ def _insert(search: _Search, count: int) -> int:
     job = order[count]
     score_places(search.line, search.scratch, order, count)
     least = 2**62
-    chosen = ties = 0
+    chosen = 0
+    ties = 0
     for place in range(count + 1):
         makespan = search.scratch.makespans[place]
         if makespan <= least:

@@ -78,6 +78,7 @@ def is_exact(shop: ScalarShop, with_ties: bool = False) -> bool:
 
 
 def leaves_out_rules(shop: ScalarShop, with_ties: bool = False) -> bool:
+    """Whether the shop has a rule that the relaxation does not know."""
     model = shop.model
     rules = model.rules
     is_beyond_ties = (rules["load_kind"] != NOBODY) | (rules["last_lot"] != NOBODY)
@@ -88,6 +89,7 @@ def leaves_out_rules(shop: ScalarShop, with_ties: bool = False) -> bool:
 
 
 def relaxation_of(shop: ScalarShop) -> Relaxation:
+    """The shop as a graph of events, on a clock that leaves out closed time."""
     model = shop.model
     start = shop.start
     rows = model.rows
@@ -212,6 +214,7 @@ def blank_solutions(model: Relaxation, count: int) -> Solution:
 
 @native
 def store(solution: Solution, stored: Solution, slot: int) -> None:
+    """Copies the solution to row `slot` of `stored`."""
     for event in range(len(solution.order)):
         stored.order[slot, event] = solution.order[event]
     for task in range(len(solution.row)):

@@ -4,13 +4,16 @@ import numpy as np
 
 from fmsjax.kernels.scalar.compiling import native
 
+_GAP_FACTOR = 5
+_ENTRIES_PER_GAP = 40  # a wider pass is added while there are more
+
 
 @native
 def sort_by(keys: np.ndarray, order: np.ndarray) -> None:
     """Sorts `order` by the `keys` of its entries, and ties by the entries (Shell, 1959)."""
     gap = 1
-    while gap < len(order) // 40:  # few wide passes, as the order is nearly right
-        gap = 5 * gap + 1
+    while gap < len(order) // _ENTRIES_PER_GAP:  # few wide passes, as the order is nearly right
+        gap = _GAP_FACTOR * gap + 1
     while gap:
         for position in range(gap, len(order)):
             entry = order[position]
@@ -21,4 +24,4 @@ def sort_by(keys: np.ndarray, order: np.ndarray) -> None:
                 order[position] = other
                 position -= gap
             order[position] = entry
-        gap //= 5
+        gap //= _GAP_FACTOR

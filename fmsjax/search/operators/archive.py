@@ -19,6 +19,7 @@ from fmsjax.kernels.backends.routines import entry, over_vectors
 from fmsjax.kernels.sorting import added, along, float_keys, order_by, restore
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Scored
+from fmsjax.support.fronts import FAR_ABOVE, FAR_BELOW
 
 
 def unscored(genes: Array, objectives: int) -> Scored:
@@ -44,7 +45,7 @@ def covered(
 ) -> Array:
     """Which of (objectives, n) `points` are no better than one of the first `count` rows of `by`.
 
-    With `is_itself`, the two are the same points, and a point does not cover itself or an earlier twin.
+    With `is_itself`, `by` holds the same points, and none covers itself or an earlier twin.
     """
     index = iota(points.shape[1])
 
@@ -72,7 +73,7 @@ def merge(backend: Backend, archive: Scored, offered: Scored) -> tuple[Scored, A
     """
     capacity = len(archive.values)
 
-    def news(kept: Array, offered: Array) -> Array:
+    def not_covered(kept: Array, offered: Array) -> Array:
         return in_use(offered) & ~covered(backend, offered.T, kept, in_use(kept).sum())
 
     def survivors(kept: Array, offered: Array, count: Array) -> Array:
@@ -80,11 +81,11 @@ def merge(backend: Backend, archive: Scored, offered: Scored) -> tuple[Scored, A
         beaten = covered(backend, offered.T, offered, count, is_itself=True)
         return jnp.concatenate([in_use(kept) & ~stale, (iota(len(offered)) < count) & ~beaten])
 
-    def insert(fresh: Array) -> tuple[Scored, Array]:
-        fresh_first = order_by(backend, [(~fresh, 1)])
-        values = jnp.concatenate([archive.values, offered.values[fresh_first]])
+    def insert(are_new: Array) -> tuple[Scored, Array]:
+        new_first = order_by(backend, [(~are_new, 1)])
+        values = jnp.concatenate([archive.values, offered.values[new_first]])
         alive = as_native_routine(backend, survivors)(
-            archive.values, values[capacity:], fresh.sum()
+            archive.values, values[capacity:], are_new.sum()
         )
         alive = lax.cond(
             alive.sum() > capacity, lambda: thinned(backend, values, alive, capacity), lambda: alive
@@ -93,14 +94,14 @@ def merge(backend: Backend, archive: Scored, offered: Scored) -> tuple[Scored, A
         is_new = best >= capacity
         genes = jnp.where(
             is_new[:, None],
-            offered.genes[fresh_first[jnp.maximum(best - capacity, 0)]],
+            offered.genes[new_first[jnp.maximum(best - capacity, 0)]],
             archive.genes[jnp.minimum(best, capacity - 1)],
         )
         values = jnp.where(alive[best][:, None], values[best], jnp.inf)
         return Scored(genes, values), jnp.any(is_new & alive[best])
 
-    fresh = as_native_routine(backend, news)(archive.values, offered.values)
-    return lax.cond(fresh.any(), insert, lambda _: (archive, jnp.bool_(False)), fresh)
+    are_new = as_native_routine(backend, not_covered)(archive.values, offered.values)
+    return lax.cond(are_new.any(), insert, lambda _: (archive, jnp.bool_(False)), are_new)
 
 
 def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Array:
@@ -120,7 +121,7 @@ def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Arr
     # Per objective, a doubly linked list. Node `count` lies far below all, and the next far above.
     lower = restore(jnp.where(index == 0, count, jnp.roll(order, 1, axis=1)), order)
     upper = restore(jnp.where(index >= last, count + 1, jnp.roll(order, -1, axis=1)), order)
-    scaled = jnp.concatenate([scaled, np.tile([-1e9, 1e3], (objectives, 1))], axis=1)
+    scaled = jnp.concatenate([scaled, np.tile([FAR_BELOW, FAR_ABOVE], (objectives, 1))], axis=1)
     lists = [
         _Neighbours(below, above, take(column, below), take(column, above))
         for column, below, above in zip(scaled, lower, upper, strict=True)
@@ -143,8 +144,14 @@ def _thin(capacity: int, alive: Array, lists: list[_Neighbours]) -> Array:
 
     def without(is_it: Array, neighbours: _Neighbours) -> _Neighbours:
         gone = _Neighbours(*(entry(field, is_it) for field in neighbours))
-        sides = (index == gone.upper, index == gone.lower) * 2
-        return _Neighbours(*map(jnp.where, sides, gone, neighbours))
+        was_above = index == gone.upper
+        was_below = index == gone.lower
+        return _Neighbours(
+            lower=jnp.where(was_above, gone.lower, neighbours.lower),
+            upper=jnp.where(was_below, gone.upper, neighbours.upper),
+            lower_value=jnp.where(was_above, gone.lower_value, neighbours.lower_value),
+            upper_value=jnp.where(was_below, gone.upper_value, neighbours.upper_value),
+        )
 
     def drop(_: Array, state: tuple[Array, list[_Neighbours]]) -> tuple[Array, list[_Neighbours]]:
         alive, lists = state

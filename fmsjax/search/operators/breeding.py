@@ -101,7 +101,7 @@ def offspring(
             return jax.vmap(function)
         return as_routine(backend, "breed", partial(each, backend, function))
 
-    def share(rows: Array) -> Scored:
+    def on_a_device(rows: Array) -> Scored:
         if parameters.cross or parameters.mutate:
             children = for_all(crossed, bool(parameters.cross))(rows)
             children = for_all(mutated, bool(parameters.mutate))(rows, children)
@@ -109,7 +109,7 @@ def offspring(
             children = for_all(lambda row: mutated(row, crossed(row)))(rows)
         return scored_children(problem, operators.finish(children))
 
-    return spread(backend, share, iota(len(genes)))
+    return spread(backend, on_a_device, iota(len(genes)))
 
 
 def score(problem: Problem, genes: Array) -> Scored:

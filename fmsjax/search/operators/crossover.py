@@ -11,6 +11,8 @@ from fmsjax.kernels.genes import job_of, task_of, tasks_ahead
 from fmsjax.kernels.random import below, split
 from fmsjax.kernels.types import Array
 
+_WORD_BITS = 32
+
 
 def refill(
     shop: ShopArrays, backend: Backend, base: Array, slots: Array, source: Array, chosen: Array
@@ -27,16 +29,19 @@ def refill(
 
     # One scalar pass without branches: every position is written to the queue, which moves on
     # only past the chosen ones, and notes how far the other queue has been read.
-    flags = chosen.astype(np.int64) | slots.astype(np.int64) << 32
+    # Both counts advance in one addition: the chosen in the low word, and the slots in the high.
+    flags = chosen.astype(np.int64) | slots.astype(np.int64) << _WORD_BITS
 
     def visit(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         table, counts = state
-        table = put(table, counts & (2**31 - 1), take(source, index))
-        return put(table, size + index, counts >> 32), counts + take(flags, index)
+        chosen_so_far = counts & np.iinfo(np.int32).max
+        slots_so_far = counts >> _WORD_BITS
+        table = put(table, chosen_so_far, take(source, index))
+        table = put(table, size + index, slots_so_far)
+        return table, counts + take(flags, index)
 
-    table, _ = repeat(
-        0, shop.count.tasks, visit, (jnp.zeros(2 * size, np.int32), np.int64(0)), unroll=4
-    )
+    start = (jnp.zeros(2 * size, np.int32), np.int64(0))
+    table, _ = repeat(0, shop.count.tasks, visit, start, unroll=4)
     return jnp.where(slots, take(table, table[size:]), base)
 
 
@@ -53,6 +58,7 @@ def job_based(shop: ShopArrays, backend: Backend, key: Array, first: Array, seco
     salt = (key >> np.uint64(32)).astype(np.uint32)
 
     def in_half(genes: Array) -> Array:
+        """By the sign of a salted hash of the job, which needs no table."""
         mixed = (job_of(shop, genes).astype(np.uint32) + salt) * np.uint32(0x9E3779B1)
         return ((mixed ^ mixed >> 15) * np.uint32(0x85EBCA6B)).astype(np.int32) < 0
 

@@ -1,5 +1,7 @@
 """Changes to one (tasks,) chromosome. Each keeps every job's order."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -18,6 +20,15 @@ from fmsjax.search.operators.crossover import job_span, refill
 RELAY = 0  # each takes over the move, and leaves its position to the one before
 DRAG = 1  # they come along
 FOLLOW = 2  # they come along, with the genes that they would pass on their machines
+
+# What happens to two jobs, in the jobs encoding.
+_SWAP = 0
+_MOVE_EARLIER_JOB = 1  # behind the later
+_MOVE_LATER_JOB = 2  # before the earlier
+_REARRANGEMENTS = 3
+
+_SET_BITS = 32  # of a set of jobs; a set of machines lies above it in the same word
+_MODE_CHANGES_PER_VEHICLE_CHANGE = 4
 
 
 def shift(
@@ -39,28 +50,30 @@ def shift(
     size = len(genes)
     way = jnp.where(target < origin, np.int32(-1), np.int32(1))
     length = jnp.abs(target - origin) + 1
-    job_bits = np.int64(2**32 - 1)
+    job_bits = np.int64(2**_SET_BITS - 1)
 
     def bits_of(gene: Array) -> Array:
         # Machines or jobs may share a bit. That only drags more, which is valid.
-        job, machine = ((part & 31).astype(np.int64) for part in route_of(shop, gene))
-        return np.int64(1) << job | np.int64(2**32) << machine
+        job, machine = ((part & (_SET_BITS - 1)).astype(np.int64) for part in route_of(shop, gene))
+        return np.int64(1) << job | np.int64(2**_SET_BITS) << machine
 
     def sift(
         step: Array, state: tuple[Array, Array, Array, Array]
     ) -> tuple[Array, Array, Array, Array]:
-        table, dragged, marks, carried = state
+        table, dragged, dragging, carried = state
         gene = take(genes, origin + way * step)
-        is_own = job_of(shop, gene) == own_job
-        goes = jnp.where(style == FOLLOW, (marks & bits_of(gene)) != 0, is_own & (style == DRAG))
-        relays = is_own & (style == RELAY)
+        is_same_job = job_of(shop, gene) == moved_job
+        goes = jnp.where(
+            style == FOLLOW, (dragging & bits_of(gene)) != 0, is_same_job & (style == DRAG)
+        )
+        relays = is_same_job & (style == RELAY)
         slot = jnp.where(goes, size + dragged, origin + way * (step - dragged))
         table = put(table, slot, jnp.where(relays, carried, gene))
-        marks |= jnp.where(goes, bits_of(gene), 0)
-        return table, dragged + goes, marks, jnp.where(relays, gene, carried)
+        dragging |= jnp.where(goes, bits_of(gene), 0)
+        return table, dragged + goes, dragging, jnp.where(relays, gene, carried)
 
     moved = take(genes, origin)
-    own_job = job_of(shop, moved)
+    moved_job = job_of(shop, moved)
     start = (jnp.concatenate([genes, genes]), jnp.int32(1), bits_of(moved) & job_bits, moved)
     table, dragged, _, carried = repeat(1, length, sift, start)
     table = put(table, size, carried)
@@ -80,25 +93,29 @@ def exchange(genes: Array, early: tuple[Int, Int], late: tuple[Int, Int]) -> Arr
     size = len(genes)
     index = iota(size)
     padded = jnp.pad(genes, size)
-    first = early[1] - early[0]
-    second = late[1] - late[0]
+    early_start, early_stop = early
+    late_start, late_stop = late
+    early_length = early_stop - early_start
+    late_length = late_stop - late_start
 
     def shifted(by: Int) -> Array:
         return lax.dynamic_slice_in_dim(padded, jnp.uint32(size + by), size)
 
-    inner = jnp.where(index < late[1] - first, shifted(first - second), shifted(early[1] - late[1]))
-    inner = jnp.where(index < early[0] + second, shifted(late[0] - early[0]), inner)
-    return jnp.where((index >= early[0]) & (index < late[1]), inner, genes)
+    between = shifted(early_length - late_length)
+    inner = jnp.where(index < late_stop - early_length, between, shifted(early_stop - late_stop))
+    inner = jnp.where(index < early_start + late_length, shifted(late_start - early_start), inner)
+    return jnp.where((index >= early_start) & (index < late_stop), inner, genes)
 
 
 def rearrange_jobs(shop: ShopArrays, genes: Array, low: Array, high: Array, kind: Int) -> Array:
-    """In the jobs encoding: swaps the jobs at two positions (kind 0), moves the earlier one after
-    the later (1), or the later one before the earlier (2)."""
-    early = job_span(shop, genes, low)
-    late = job_span(shop, genes, high)
-    same = early[0] == late[0]
-    late = (jnp.where(same | (kind == 1), late[1], late[0]), late[1])
-    return exchange(genes, (early[0], jnp.where(same | (kind == 2), early[0], early[1])), late)
+    """In the jobs encoding, swaps the jobs at the positions `low` and `high`, or moves one."""
+    early_start, early_stop = job_span(shop, genes, low)
+    late_start, late_stop = job_span(shop, genes, high)
+    is_one_job = early_start == late_start
+    # A job that is not to move has an empty span.
+    late_start = jnp.where(is_one_job | (kind == _MOVE_EARLIER_JOB), late_stop, late_start)
+    early_stop = jnp.where(is_one_job | (kind == _MOVE_LATER_JOB), early_start, early_stop)
+    return exchange(genes, (early_start, early_stop), (late_start, late_stop))
 
 
 def swap(
@@ -106,7 +123,7 @@ def swap(
 ) -> Array:
     """Swaps two positions, then repairs: each job's genes take its positions in their old order."""
     if encoding == "jobs":
-        return rearrange_jobs(shop, genes, jnp.minimum(one, other), jnp.maximum(one, other), 0)
+        return rearrange_jobs(shop, genes, jnp.minimum(one, other), jnp.maximum(one, other), _SWAP)
     before = job_of(shop, genes)
     jobs = jnp.stack([take(before, one), take(before, other)])
     after = put(put(before, one, jobs[1]), other, jobs[0])
@@ -134,7 +151,7 @@ def random_shift(shop: ShopArrays, _: Backend, encoding: str, key: Array, genes:
     low = below(site, size - distance)
     if encoding == "jobs":
         high = jnp.minimum(job_span(shop, genes, low)[1] + distance - 1, size - 1)
-        return rearrange_jobs(shop, genes, low, jnp.maximum(high, low), below(way, 3))
+        return rearrange_jobs(shop, genes, low, jnp.maximum(high, low), below(way, _REARRANGEMENTS))
     forward = happens(way, 0.5)
     ends = jnp.where(forward, low, low + distance), jnp.where(forward, low + distance, low)
     return shift(shop, genes, *ends, RELAY)[0]
@@ -157,8 +174,11 @@ def other_vehicle(shop: ShopArrays, key: Array, gene: Array, rule: Int = EARLIES
 
 def reassign(shop: ShopArrays, key: Array, genes: Array, rate: Float, vehicles: bool) -> Array:
     """With probability `rate` changes one gene's mode, and a quarter as often one's vehicle."""
-    changes = [(other_mode, rate)] if shop.shape.modes > 1 else []
-    changes += [(other_vehicle, rate / 4)] if vehicles and shop.shape.vehicles > 1 else []
+    changes: list[tuple[Callable[..., Array], Float]] = []
+    if shop.shape.modes > 1:
+        changes.append((other_mode, rate))
+    if vehicles and shop.shape.vehicles > 1:
+        changes.append((other_vehicle, rate / _MODE_CHANGES_PER_VEHICLE_CHANGE))
     for (change, probability), draws in zip(changes, split(key, len(changes)), strict=True):
         site, choice, coin = split(draws, 3)
         position = below(site, shop.count.tasks)

@@ -17,6 +17,9 @@ from fmsjax.kernels.backends.routines import entry, fits_a_block, over_vectors
 from fmsjax.kernels.sorting import added, along, changes, count_up, float_keys, order_by, restore
 from fmsjax.kernels.types import Array
 
+_MANY_POINTS = 256
+_BLOCKS = 4  # in which so many are swept
+
 
 class Ranking(NamedTuple):
     front: Array  # (n,) from 0
@@ -25,12 +28,14 @@ class Ranking(NamedTuple):
 
 
 def rank(backend: Backend, values: Array) -> Ranking:
+    """Non-dominated sorting (Deb and others, 2002) of (n, objectives) `values`."""
     count, objectives = values.shape
     keys = float_keys(values.T)
+    (high, _), (low, low_bits) = keys
     if objectives > 1 and fits_a_block(backend, count):
-        return _by_pairs(backend, keys[0][0].astype(np.int64) << 22 | keys[1][0])
+        return _by_pairs(backend, high.astype(np.int64) << low_bits | low)
     order = order_by(backend, keys)
-    steps = changes(along(keys[0][0], order)) | changes(along(keys[1][0], order))
+    steps = changes(along(high, order)) | changes(along(low, order))
     counted = count_up(backend, steps.ravel()).reshape(objectives, count)
     grades = restore(counted - counted[:, :1], order)
 
@@ -47,8 +52,8 @@ def rank(backend: Backend, values: Array) -> Ranking:
         front = as_native_routine(backend, _search_fronts)(points[1], twin)
     else:
         front = as_native_routine(backend, _sweep)(points[1:], count_up(backend, ~twin))
-    both = restore(front * 2 + twin, order)
-    return Ranking(both >> 1, (both & 1) == 1, grades)
+    both = restore(front * 2 + twin, order)  # one scatter in place of two
+    return Ranking(front=both >> 1, twin=(both & 1) == 1, grades=grades)
 
 
 def crowding(backend: Backend, values: Array, group: Array, grades: Array) -> Array:
@@ -92,6 +97,7 @@ def best_first(backend: Backend, values: Array) -> Array:
 
 
 def roomiest_first(distance: Array) -> tuple[Array, int]:
+    """A key for `order_by`. Floats of 0 or more have the order of their bits."""
     return np.int32(2**31 - 1) - distance.astype(np.float32).view(np.int32), 31
 
 
@@ -110,7 +116,7 @@ def _sweep(rest: list[Array], group: Array) -> Array:
         return jnp.where(beaten, jnp.maximum(front, take(front, index) + 1), front)
 
     # Points that are done drop out in blocks, which saves close to half of the work.
-    block = -(-count // (1 if count < 256 else 4))
+    block = -(-count // (1 if count < _MANY_POINTS else _BLOCKS))
     done = []
     for first in range(0, count, block):
         step = partial(push, [grade[first:] for grade in rest], group[first:])
@@ -181,9 +187,9 @@ def _search_fronts(second: Array, twin: Array) -> Array:
         found = repeat(0, bits, halve, np.int32(0)) - take(twin, index)
         return put(least, found, grade), put(front, index, found)
 
-    return repeat(0, count, join, (jnp.full(2**bits, count, np.int32), jnp.zeros(count, np.int32)))[
-        1
-    ]
+    start = (jnp.full(2**bits, count, np.int32), jnp.zeros(count, np.int32))
+    _, front = repeat(0, count, join, start)
+    return front
 
 
 def _peel(rest: list[Array], twin: Array) -> Array:

@@ -47,6 +47,7 @@ Rank = Callable[[Draft], tuple[float, ...]]  # less is better
 
 
 def draft_of(shop: ScalarShop, chromosome: np.ndarray) -> Draft:
+    """A chromosome with its starts and completions, and how far it is from the earlier plan."""
     model = shop.model
     decoded = decode(shop, chromosome)
     by_task = decoded.placements[np.argsort(model.rows["task"][decoded.placements["row"]])]

@@ -30,6 +30,8 @@ ELEMENTWISE = frozenset(
 
 
 def elementwise(primitive: Any, operands: Sequence[Value], parameters: dict[str, Any]) -> Entry:
+    """The rule for a primitive that works entry by entry. An operand of one entry serves all."""
+
     def at(index: Int) -> Array:
         entries = (operand.at(index if operand.size > 1 else 0) for operand in operands)
         return primitive.bind(*entries, **parameters)

@@ -14,6 +14,8 @@ from jax.experimental.pallas import triton
 from fmsjax.kernels.types import Array, Int
 
 WARP = 32  # threads. A block is one warp, and a *register* has a value for each of them
+_MOST_WARPS = 32  # of a block that holds whole vectors
+_ENTRIES_PER_THREAD = 4  # of each vector there, while warps are left
 
 
 class Buffer(NamedTuple):
@@ -52,9 +54,8 @@ class Memory:
 
     def load(self, buffer: Buffer, index: Int) -> Array:
         if self.refs is None:
-            return jnp.zeros(
-                WARP, (self.outputs, self.inputs)[buffer.is_input][buffer.number].dtype
-            )
+            arrays = self.inputs if buffer.is_input else self.outputs
+            return jnp.zeros(WARP, arrays[buffer.number].dtype)
         return triton.load(self._at(buffer, index))
 
     def store(self, buffer: Buffer, index: Int, value: Any, mask: Any) -> None:
@@ -72,7 +73,8 @@ class Memory:
 
     def _at(self, buffer: Buffer, index: Int) -> Any:
         assert self.refs is not None
-        ref = self.refs[buffer.is_input][buffer.number]
+        output_refs, input_refs = self.refs
+        ref = (input_refs if buffer.is_input else output_refs)[buffer.number]
         thread = self.number() if buffer.is_input else self.thread
         if ref.shape[0] >= 2**31:
             thread = thread.astype(np.int64)
@@ -111,7 +113,7 @@ def in_one_block(
     def kernel(*refs: Any) -> None:
         refs[-1][...] = function(*jax.tree.unflatten(tree, [ref[...] for ref in refs[:-1]]))
 
-    warps = min(max(len(leaves[0]) // (4 * WARP), 1), 32)
+    warps = min(max(len(leaves[0]) // (_ENTRIES_PER_THREAD * WARP), 1), _MOST_WARPS)
     return _call(kernel, jax.eval_shape(function, *vectors), 1, warps, name, emulated)(*leaves)
 
 

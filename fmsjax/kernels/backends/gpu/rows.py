@@ -21,6 +21,7 @@ _SHORT = 16  # a last axis up to this is not worth the launch that would interle
 def by_rows(
     function: Callable[..., Result], batches: Any, name: str, emulated: bool, lanes_last: bool
 ) -> Result:
+    """Runs `function` with a thread per row of `batches`; see `routines.in_threads`."""
     leaves = jax.tree.leaves(batches)
     count = len(jax.tree.leaves(batches)[0])
     rows = jax.tree.map(
@@ -37,7 +38,10 @@ def by_rows(
             if isinstance(array, np.ndarray) and np.array_equal(array, np.arange(count)):
                 arguments.append(in_registers(row.shape, row.dtype, [memory.number()]))
                 continue
-            buffer = memory.given(array, *((count, 1) if _is_long(row) else (1, prod(row.shape))))
+            if _is_long(row):
+                buffer = memory.given(array, step=count, stride=1)
+            else:
+                buffer = memory.given(array, step=1, stride=prod(row.shape))
             arguments.append(thread.settled(in_buffer(memory, buffer, row.shape, row.dtype)))
         buffers = []
         for value in thread.run(traced, arguments):

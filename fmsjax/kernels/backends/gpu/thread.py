@@ -216,7 +216,7 @@ class Thread:
     def _scan(self, operands: list[Value], kinds: list[Any], given: dict[str, Any]) -> list[Value]:
         body = given["jaxpr"]
         length = given["length"]
-        (fixed, carried) = _scan_counts(given)
+        fixed, carried = _scan_counts(given)
         assert not given["reverse"]
         constants = operands[:fixed]
         batches = operands[fixed + carried :]

@@ -34,6 +34,7 @@ class Value(NamedTuple):
 
 
 def register(number: Any, dtype: Any = np.int32) -> Array:
+    """A constant as a value for each thread of the warp. Anything else stays as it is."""
     if not isinstance(number, int | float | np.generic | np.ndarray):
         return number
     if (constant := np.asarray(number, dtype)).dtype == np.uint64:  # Triton's are all signed
@@ -42,6 +43,8 @@ def register(number: Any, dtype: Any = np.int32) -> Array:
 
 
 def in_registers(shape: tuple[int, ...], dtype: Any, entries: Sequence[Array]) -> Value:
+    """A small array whose `entries` each lie in a register."""
+
     def at(index: Int) -> Array:
         if isinstance(index, int):
             return entries[index]
@@ -79,6 +82,7 @@ def over(
 
 
 def unravel(index: Int, shape: Sequence[int]) -> list[Int]:
+    """The place along each axis of a flat index."""
     places: list[Int] = []
     for axis in reversed(range(len(shape))):
         if shape[axis] == 1:
@@ -95,6 +99,7 @@ def unravel(index: Int, shape: Sequence[int]) -> list[Int]:
 
 
 def ravel(places: Sequence[Int], shape: Sequence[int]) -> Int:
+    """The flat index of a place along each axis."""
     index: Int = 0
     for axis, place in enumerate(places):
         if shape[axis] > 1:
@@ -111,8 +116,11 @@ def plus(one: Int, other: Int) -> Int:
 
 
 def clamped(index: Int, last: int) -> Int:
-    if isinstance(index, int) or not last:
-        return min(max(index, 0), last) if isinstance(index, int) else 0
+    """The index, moved into the range from 0 to `last`."""
+    if isinstance(index, int):
+        return min(max(index, 0), last)
+    if not last:
+        return 0
     if jnp.issubdtype(index.dtype, jnp.signedinteger):
         index = lax.max(index, index.dtype.type(0))
     return lax.convert_element_type(lax.min(index, index.dtype.type(last)), np.int32)

@@ -8,6 +8,7 @@ from fmsjax.kernels.scalar.decoding import rows_of
 from fmsjax.kernels.scalar.model import Model
 
 _NEAR = 0.1  # the share of the tasks that two schedules must sequence differently
+_PART_OF_THE_WAY = (0.3, 0.7)  # at least and at most
 
 
 class Elites(NamedTuple):
@@ -30,7 +31,7 @@ def relinked(
 ) -> np.ndarray:
     """A chromosome part of the way from `one` to `other`. Each task takes a mean of its two
     positions, so every order that both share, each job's too, is kept."""
-    share = rng.uniform(0.3, 0.7)
+    share = rng.uniform(*_PART_OF_THE_WAY)
     first = np.argsort(rows_of(model, one))
     second = np.argsort(rows_of(model, other))
     genes = np.where(rng.random(len(one)) < share, other[second], one[first])

@@ -24,6 +24,9 @@ _COOLINGS = (Method.WINDOWS, Method.INSERTION, *EXACT_ANYWHERE)
 _LEAST_SHARES = {Length.MEDIUM: 0.25, Length.SHORT: 0.2}
 _SPECIAL_SHARE = 0.3  # a method for one kind of objective, if the relaxation is close
 _TOKEN_SHARE = 0.02
+_UNKNOWN_MERIT = 0.5  # of a method that has had no trial
+_MERIT_POWER = 3  # a cooling's least share falls with this power of its merit
+_USUAL_SPEED = 0.7e9  # work per second, until it is measured
 _FEW_TASKS = 250  # with fewer, a long cooling in windows gains much that its trial does not show
 _MANY_TASKS = 1000  # with fewer, a search by targets does little for a front
 _ONE_OBJECTIVE = 0.1  # of those shares, as short episodes have no gaps to fill there
@@ -46,6 +49,7 @@ class Experience(NamedTuple):
 
 
 def no_experience(local: LocalProblem) -> Experience:
+    """That of a run which has just begun."""
     objectives = len(local.measures)
     choices = (len(Method), len(Length))
     return Experience(
@@ -53,7 +57,7 @@ def no_experience(local: LocalProblem) -> Experience:
         gained=np.zeros(choices),
         charged=np.zeros(choices),
         begun=np.zeros(choices, np.int64),
-        speed=np.full(len(Method), 0.7e9),
+        speed=np.full(len(Method), _USUAL_SPEED),
         moves=np.zeros(len(Method), np.int64),
         trial_costs=np.full(len(Method), np.inf),
         trial_genes=np.zeros(local.width, np.int32),
@@ -123,7 +127,7 @@ def time_shares(local: LocalProblem, experience: Experience) -> dict[Choice, flo
     least: dict[Choice, float] = {}
     for method in local.methods:
         if method in _COOLINGS:
-            worth = max(merit.get(method, 0.5) ** 3, _TOKEN_SHARE)
+            worth = max(merit.get(method, _UNKNOWN_MERIT) ** _MERIT_POWER, _TOKEN_SHARE)
             if suffices and method in EXACT_ANYWHERE:
                 worth = _TOKEN_SHARE
             least |= {(method, length): share * worth for length, share in _LEAST_SHARES.items()}
@@ -148,7 +152,8 @@ def next_choice(local: LocalProblem, experience: Experience, may_be_long: bool) 
     shares = time_shares(local, experience)
 
     def due(choice: Choice) -> float:
-        if choice[1] != Length.LONG:
+        _, length = choice
+        if length != Length.LONG:
             return experience.charged[choice] + 0.5 / shares[choice]
         if not may_be_long:
             return np.inf

@@ -36,11 +36,14 @@ _SPEEDS = (1e7, 5e9)
 _SPEED_MEMORY = 0.3
 _FEWEST_GENERATIONS = 16  # however small the budget, so that the history gives a curve
 _METHODS = "method_count"  # in a state's `extra`
+_LEAST_WORK_SHARE = 0.125
+_NO_WORK_LIMIT = 2**60
 
 
 def next_generation(
     problem: Problem, parameters: Memetic, state: State, budget: Budget, rng: np.random.Generator
 ) -> Generation:
+    """Each worker takes a turn in its episode. What they propose is scored, and offered."""
     local, budget = stage_of(local_problem(problem), budget, int(state.generation))
     archive = selected(state.archive, np.flatnonzero(state.archive.values[:, 0] < np.inf))
     if FOCUS in state.extra:
@@ -105,7 +108,9 @@ def _allowance(
     seconds = max(np.clip(usual, *_TURN_SECONDS), least)
     work = seconds * (experience.speed[episode.kind] if budget.is_timed else _COUNTED_SPEED)
     # Many workers share that time, but each needs enough to outweigh its setting up.
-    work *= np.clip((core_count() if budget.is_timed else _COUNTED_CORES) / workers, 0.125, 1)
+    work *= np.clip(
+        (core_count() if budget.is_timed else _COUNTED_CORES) / workers, _LEAST_WORK_SHARE, 1
+    )
     moves = -(-int(budget.evaluations) // workers)
     end = episode.phase(float(budget.spent + budget.pace), ahead=1)
     most = -(-total // (_FEWEST_GENERATIONS * workers))
@@ -113,7 +118,7 @@ def _allowance(
         end = 1.0
     moves = min(moves, most)
     if parameters.steps:
-        work = 2**60
+        work = _NO_WORK_LIMIT
         moves = min(moves, parameters.steps * parameters.neighbours)
     phases = (episode.phase(float(budget.spent)), end)
     return Allowance(Effort(int(work), moves), phases, context.front, rng)

@@ -92,6 +92,7 @@ class LocalProblem(NamedTuple):
 
 @for_last
 def local_problem(problem: Problem) -> LocalProblem:
+    """The problem as the local searches see it: its tables, its relaxation, and the methods."""
     shop = shop_of(problem)
     relaxation = relaxation_of(shop)
     nominal = map(nominal_of, problem.objectives)

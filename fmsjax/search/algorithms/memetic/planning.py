@@ -34,6 +34,8 @@ _SHARE_ON_THE_STEP = 0.2  # of the others
 _SPECIAL_SHARE = 0.1  # of an episode for one objective among several
 _POLISHING = 0.04  # at the end, for short episodes
 _LAST_LONG_START = 0.8
+_LAST_LONG_START_ALONE = 0.95  # with one objective
+_SHORT_ENOUGH_TO_VARY = 0.2
 _USUAL_PACE = 0.003  # the share that a generation is taken for, while that is unknown
 
 _TARDINESS = (m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST, m.EARLINESS_TARDINESS)
@@ -42,14 +44,35 @@ _TARDINESS_ODDS = 10  # that a rule is tuned for tardiness, against 1 for a maxi
 _TUNED_TASKS = 200  # with fewer, a cooling reorders whole jobs by itself
 _FEWEST_SETTINGS = 20
 _SETTINGS_PER_JOB = 30  # that are tried at first, at most
-_PATIENCE = 30  # idle turns that end a tabu search, per task
-_LEAST_PATIENCE = 5000
+_SETTINGS_PER_JOB_OTHERWISE = 3  # without a sum over jobs
+_SPECIAL_GENERATIONS = 20  # of an episode for one objective among several
+_MANY_EPISODES = 4  # of one length
+_CORNER_SHARE = 0.3  # of the later targets, those at an end of the front
+_GAP_SHARE = 0.5  # and those in a gap; the rest have random weights
 _RUNNER_UP = 0.25  # how often the second method takes a long episode, where there are many
 _NEAR = 0.5  # its merit must then be this,
 _LEVEL = 0.8  # and this to take the second of all
 _PER_SHIFT = 0.005  # see `targets.steady`
 _PER_SHIFT_AT_FIRST = 0.03  # in choosing where that episode starts
 _COOLER = 0.3  # the second long episode on the step, over the first
+
+
+class _TabuPlan(NamedTuple):
+    """How the episodes of tabu search are planned."""
+
+    patience: int = 30  # idle turns per task that end an episode
+    least_patience: int = 5000
+    impatience: int = 4  # divides that, with several objectives
+    guidance: float = 0.25
+    episodes_per_corner: int = 8  # one of so many goes for the end of the front, the rest for gaps
+    usual_elites: int = 10  # in a run without a budget
+    most_elites: int = 30
+    too_few_elites: int = 3  # for path relinking to pay
+    from_elites: float = 0.9  # how often it starts from them though the archive has another best
+    last_new_start: float = 0.5  # the share of the budget after which no elite is begun anew
+
+
+_TABU = _TabuPlan()
 
 
 class Context(NamedTuple):
@@ -70,8 +93,10 @@ class Context(NamedTuple):
 
 
 def is_over(context: Context, episode: Episode) -> bool:
-    patience = max(_PATIENCE * context.local.relaxation.tasks, _LEAST_PATIENCE)
-    patience //= 1 if context.is_alone else 4  # other targets wait for their turn
+    """Whether the episode has used its length, or its tabu search has come to rest."""
+    patience = max(_TABU.patience * context.local.relaxation.tasks, _TABU.least_patience)
+    if not context.is_alone:  # other targets wait for their turn
+        patience //= _TABU.impatience
     is_at_rest = episode.kind == Method.TABU and episode.idle > patience
     is_at_rest &= episode.length != Length.TRIAL
     return episode.phase(float(context.budget.spent)) >= 1 or is_at_rest
@@ -81,7 +106,9 @@ def elite_count(context: Context) -> int:
     """The root of the episodes that the budget has room for, so that each elite gets its turns."""
     spent = float(context.budget.spent)
     begun = context.experience.begun[Method.TABU].sum()
-    return int(np.clip(np.sqrt(begun / spent), 1, 30)) if spent else 10
+    return (
+        int(np.clip(np.sqrt(begun / spent), 1, _TABU.most_elites)) if spent else _TABU.usual_elites
+    )
 
 
 def next_episode(context: Context, rng: np.random.Generator) -> Episode:
@@ -106,10 +133,16 @@ def next_episode(context: Context, rng: np.random.Generator) -> Episode:
 
     is_decided = np.isfinite(experience.trial_costs[contenders(local)]).all()
     is_cooling = ranking(local, experience)[0] not in (Method.TABU, Method.GREEDY)
-    is_late = is_cooling and context.budget.spent > (0.95 if context.is_alone else _LAST_LONG_START)
+    last_start = _LAST_LONG_START_ALONE if context.is_alone else _LAST_LONG_START
+    is_late = is_cooling and context.budget.spent > last_start
     method, length = next_choice(local, experience, may_be_long=is_decided and not is_late)
     number = int(experience.begun[:, length].sum())
-    if length == Length.LONG and is_cooling and number >= 4 and rng.random() < _RUNNER_UP:
+    if (
+        length == Length.LONG
+        and is_cooling
+        and number >= _MANY_EPISODES
+        and rng.random() < _RUNNER_UP
+    ):
         method = runner_up(local, experience, _NEAR)
     elif length == Length.LONG and is_cooling and number == 1 and context.is_alone:
         method = runner_up(local, experience, _LEVEL)
@@ -139,7 +172,7 @@ def _goes_on_tuning(context: Context) -> bool:
     has_time = context.budget.spent < (_TUNING_FOR_SUMS if has_sums else _TUNING_OTHERWISE)
     tried = context.experience.settings_tried.sum()
     has_time |= tried < _FEWEST_SETTINGS and context.budget.spent < _TUNING_AT_MOST
-    most = model.jobs * (_SETTINGS_PER_JOB if has_sums else 3)
+    most = model.jobs * (_SETTINGS_PER_JOB if has_sums else _SETTINGS_PER_JOB_OTHERWISE)
     is_worth_it = model.tasks >= _TUNED_TASKS and Method.RULES in context.local.methods
     return bool(is_worth_it and has_time and tried < most)
 
@@ -172,7 +205,7 @@ def _set_the_trials_start(context: Context) -> None:
 def _only(context: Context, objective: int) -> Target:
     """In the objective's own units, so that costs compare over a whole run."""
     weights = np.eye(len(context.local.measures))[objective]
-    return Target(weights, 0 * weights, 0 * weights)
+    return Target(weights, np.zeros_like(weights), np.zeros_like(weights))
 
 
 def _from_the_archive(context: Context, method: Method, length: Length, target: Target) -> Episode:
@@ -190,17 +223,19 @@ def _for_a_maximum(
     served = local.methods[method]
     maximum = int(served[local.measures[served].argmin()])
     if not context.is_alone and local.serves_all(method):
-        is_corner = context.experience.begun[method, length] % 8 == 1
+        is_corner = context.experience.begun[method, length] % _TABU.episodes_per_corner == 1
         target = (
             corner(context.front, maximum) if is_corner else in_a_gap(context.front, rng, maximum)
         )
         return _from_the_archive(context, method, length, target)._replace(generations=2)
     episode = _from_the_archive(context, method, length, _only(context, maximum))
     if length != Length.LONG or not (local.whole_jobs or method == Method.TABU):
-        episode = episode._replace(share=_SPECIAL_SHARE, generations=20)  # others get their turn
+        episode = episode._replace(
+            share=_SPECIAL_SHARE, generations=_SPECIAL_GENERATIONS
+        )  # others get their turn
     if method == Method.GREEDY:
         return episode
-    episode = episode._replace(guidance=0.25)
+    episode = episode._replace(guidance=_TABU.guidance)
     if is_windowed(local.relaxation):  # it never comes to rest, so the workers share its progress
         return episode._replace(generations=1)
     tasks = local.relaxation.tasks
@@ -215,10 +250,10 @@ def _tabu_start(
     which may have come from elsewhere."""
     local = context.local
     elites = context.elites
-    is_known = (elites.genes == best).all(axis=1).any() or rng.random() < 0.9
-    if not (len(elites.costs) and is_known and elite_count(context) > 3):
+    is_known = (elites.genes == best).all(axis=1).any() or rng.random() < _TABU.from_elites
+    if not (len(elites.costs) and is_known and elite_count(context) > _TABU.too_few_elites):
         return best
-    if len(elites.costs) < elite_count(context) - 1 and context.budget.spent < 0.5:
+    if len(elites.costs) < elite_count(context) - 1 and context.budget.spent < _TABU.last_new_start:
         rule = tuning.rule_of(local, objective, tuning.fresh_setting(local, objective, rng))
         durations = local.facts[objective].duration
         rule.priorities["base"] += durations.mean() * rng.random(len(durations))
@@ -240,9 +275,11 @@ def _target(
             front, first_shares[number] if context.direction is None else context.direction
         )
     draw = rng.random()
-    if draw < 0.3 or context.is_alone or method == Method.TARGETS:
+    if draw < _CORNER_SHARE or context.is_alone or method == Method.TARGETS:
         return corner(front, rng.choice(context.local.methods[method]))
-    return along(front, rng.dirichlet(np.ones(objectives))) if draw < 0.5 else in_a_gap(front, rng)
+    if draw < 1 - _GAP_SHARE:
+        return along(front, rng.dirichlet(np.ones(objectives)))
+    return in_a_gap(front, rng)
 
 
 def _is_first_for_tardiness(context: Context) -> bool:
@@ -272,7 +309,10 @@ def _with_length(context: Context, episode: Episode, rng: np.random.Generator) -
     if not context.budget.pace:
         generations = min(generations, max(share / pace, 1))
     # Where there is room for many episodes, the later ones vary, to find what suits.
-    varies = context.experience.begun[:, length].sum() > 4 and generations * pace < 0.2
+    varies = (
+        context.experience.begun[:, length].sum() > _MANY_EPISODES
+        and generations * pace < _SHORT_ENOUGH_TO_VARY
+    )
     moves = min(generations, max(share / pace, 1)) * per_generation
     episode = episode._replace(generations=np.ceil(generations), share=share)
     episode = with_temperatures(local, episode, moves, rng if varies else None)

@@ -28,6 +28,8 @@ _LOYALTY = 8
 
 
 def first_generation(problem: Problem, state: State, rng: np.random.Generator) -> Generation:
+    """Schedules by dispatching rules and from an earlier plan, with some of the first
+    population."""
     local = local_problem(problem)
     objectives = range(len(problem.objectives))
     rules = [rule_of(local, objective, usual_setting(local, objective)) for objective in objectives]

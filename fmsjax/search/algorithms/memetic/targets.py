@@ -13,6 +13,22 @@ _PENALTY = 4.0  # on passing a limit, against a weight of 1 on the objective tha
 _LEAST_WEIGHT = 0.002  # so that ties go to the better point
 _SAMPLE = 64  # points, among which one in a gap is drawn
 _NO_TIMES = (m.TARDY_JOBS, m.COST, m.MACHINE_CHANGES)
+_SIDE_WEIGHT = 0.05  # of the objectives that a target in a gap only limits
+
+
+class _Guides(NamedTuple):
+    """The weights of guiding sums, per machine, vehicle or job, against the maximum's."""
+
+    work: float = 0.8
+    setups: float = 0.5
+    empty: float = 0.02  # travel
+    empty_with_modes: float = 0.12
+    loaded: float = 0.7
+    many_tasks: int = 100  # with fewer, loaded travel weighs less in proportion
+    mean: float = 0.3  # of the loads, the ends or the tardiness, for the largest of them
+
+
+_GUIDES = _Guides()
 
 
 class Target(NamedTuple):
@@ -60,7 +76,7 @@ def in_a_gap(front: np.ndarray, rng: np.random.Generator, objective: int | None 
     limits = sample[chosen] + span * gaps[chosen] * rng.uniform(-1, 1, objectives) * rng.random()
     objective = int(rng.integers(objectives)) if objective is None else objective
     improves = np.arange(objectives) == objective
-    return Target(np.where(improves, 1, 0.05) / span, limits, _PENALTY * ~improves / span)
+    return Target(np.where(improves, 1, _SIDE_WEIGHT) / span, limits, _PENALTY * ~improves / span)
 
 
 def goal_of(local: LocalProblem, method: Method, target: Target, guidance: float) -> Goal:
@@ -92,17 +108,21 @@ def _guides(
     model = local.relaxation
     guides = np.zeros(GUIDED_COUNT)
     per_maximum = _per_maximum(local, pressure)
-    guides[m.WORKLOAD] = (0.8 * per_maximum + 0.3 * pressure[m.MAX_WORKLOAD]) / model.machines
-    guides[m.SETUP_TIME] = 0.5 * per_maximum / model.machines
+    guides[m.WORKLOAD] = (
+        _GUIDES.work * per_maximum + _GUIDES.mean * pressure[m.MAX_WORKLOAD]
+    ) / model.machines
+    guides[m.SETUP_TIME] = _GUIDES.setups * per_maximum / model.machines
     if model.vehicles:
         is_flexible = len(model.machine) > model.tasks
-        guides[EMPTY_TRAVEL] = (0.12 if is_flexible else 0.02) * per_maximum / model.vehicles
-        guides[LOADED_TRAVEL] = min(model.tasks / 100, 1) * 0.7 * per_maximum / model.vehicles
+        empty = _GUIDES.empty_with_modes if is_flexible else _GUIDES.empty
+        guides[EMPTY_TRAVEL] = empty * per_maximum / model.vehicles
+        loaded = min(model.tasks / _GUIDES.many_tasks, 1) * _GUIDES.loaded
+        guides[LOADED_TRAVEL] = loaded * per_maximum / model.vehicles
         guides[m.TRAVEL_TIME] = guides[EMPTY_TRAVEL] * (method == Method.SHIFTING)
     # Otherwise a search in windows follows only the latest job, which is quicker.
     if method == Method.SHIFTING or np.isin(columns, (*m.SUMS_OVER_JOBS, m.IDLE_TIME)).any():
         mean_load = (local.shop.model.rows["duration"].mean() * model.tasks + 1) / model.machines
-        guides[m.FLOW_TIME] = 0.3 * pressure[m.MAKESPAN] / model.jobs
-        guides[m.TARDINESS] = 0.3 * pressure[m.MAX_TARDINESS] / model.jobs
+        guides[m.FLOW_TIME] = _GUIDES.mean * pressure[m.MAKESPAN] / model.jobs
+        guides[m.TARDINESS] = _GUIDES.mean * pressure[m.MAX_TARDINESS] / model.jobs
         guides[m.TARDINESS] += pressure[m.TARDY_JOBS] / mean_load
     return guides

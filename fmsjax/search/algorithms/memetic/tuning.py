@@ -29,9 +29,24 @@ _USUAL = {
     m.TRAVEL_TIME: _FOR_MAXIMUM._replace(changeover=20, carriage=20),
 }
 # The right terms differ from shop to shop, by about these factors.
-_SPREAD = Mixture(15, 8, 8, 6, 2, 5, 4, 4, 8, 6, 1)
+_SPREAD = Mixture(
+    remaining=15,
+    due=8,
+    duration=8,
+    ratio=6,
+    task_share=2,
+    slack=5,
+    waiting=4,
+    changeover=4,
+    carriage=8,
+    detour=6,
+    cost=1,
+)
 _NEW_TERMS = 0.2  # how often a late change is to the mixture, and not to a few handicaps
 _EARLY = 400  # settings, over which that share falls from 1
+_TERM_STEP = 0.7  # the standard deviation of a change to a term, in powers of two, at most
+_MOST_HANDICAPS = 3  # that change at once
+_HANDICAP_OCTAVES = 4  # their steps are from a mean duration down to so many halvings of it
 
 
 def usual_setting(local: LocalProblem, objective: int) -> np.ndarray:
@@ -50,10 +65,10 @@ def changed_setting(setting: np.ndarray, tried: int, rng: np.random.Generator) -
     changed = setting.copy()
     terms, handicaps = np.split(changed, [_TERMS])
     if rng.random() < max(_NEW_TERMS, 1 - tried / _EARLY):
-        terms *= 2 ** (rng.normal(0, 0.7, _TERMS) * rng.random())
+        terms *= 2 ** (rng.normal(0, _TERM_STEP, _TERMS) * rng.random())
     else:
-        jobs = rng.integers(len(handicaps), size=rng.integers(1, 4))
-        handicaps[jobs] += rng.normal(size=len(jobs)) * 2 ** rng.uniform(-4, 0)
+        jobs = rng.integers(len(handicaps), size=rng.integers(1, _MOST_HANDICAPS + 1))
+        handicaps[jobs] += rng.normal(size=len(jobs)) * 2 ** rng.uniform(-_HANDICAP_OCTAVES, 0)
     return changed
 
 

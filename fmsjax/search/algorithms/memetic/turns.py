@@ -49,6 +49,8 @@ _PER_SAMPLED_TASK = 200
 
 
 def take_turn(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
+    """Runs the episode's method for one generation, and returns the chromosomes that it
+    proposes."""
     episode = episode._replace(done=episode.done + 1)
     tasks = local.relaxation.tasks
     if local.width == tasks or episode.kind in _WITH_EARLIEST_STARTS:

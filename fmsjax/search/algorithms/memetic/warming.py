@@ -67,6 +67,8 @@ def _try_out(local: LocalProblem, method: Method) -> None:
 
 @cache
 def compile_variant(has_rules: bool) -> None:
+    """Compiles or loads all entry points for shops with rules, or for those without, on all
+    cores."""
     tiny = generate(2, 2, kind="flowshop", rules=["deadlines"] * has_rules)
     tables = to_arrays(tiny, timed=has_rules)
     local = local_problem(Problem(tables, NO_DEVICE, ("makespan", "mean_flow_time"), "operations"))

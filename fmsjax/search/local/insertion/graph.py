@@ -43,6 +43,7 @@ class Graph(NamedTuple):
 def empty_graph(
     model: Relaxation, job_prices: np.ndarray, per_makespan: float, per_lateness: float
 ) -> Graph:
+    """A graph in which no task is on a machine yet."""
     nodes = np.zeros(model.tasks + model.machines + 1, NODE)
     nodes["earlier"] = NOBODY
     nodes["later"] = NOBODY
@@ -73,6 +74,7 @@ def empty_graph(
 
 @native
 def set_row(model: Relaxation, graph: Graph, task: int, row: int) -> None:
+    """Gives the task's node the machine and the times of the mode `row`."""
     node = graph.nodes[task]
     node.row = row
     node.machine = model.machine[row]
@@ -85,6 +87,7 @@ def set_row(model: Relaxation, graph: Graph, task: int, row: int) -> None:
 
 @native
 def link(graph: Graph, task: int, before: int) -> None:
+    """Puts the task on a machine, right behind the node `before`."""
     node = graph.nodes[task]
     node.earlier = before
     node.later = graph.nodes[before].later
@@ -95,6 +98,7 @@ def link(graph: Graph, task: int, before: int) -> None:
 
 @native
 def unlink(graph: Graph, task: int) -> None:
+    """Takes the task off its machine."""
     node = graph.nodes[task]
     graph.nodes[node.earlier].later = node.later
     if node.later != NOBODY:
@@ -163,6 +167,7 @@ def update_tails(graph: Graph, first: int, stop: int) -> None:
 
 @native
 def raise_head(graph: Graph, task: int, head: int) -> None:
+    """Lets the task start no earlier than `head`, in a way that can be undone, and queues it."""
     node = graph.nodes[task]
     if head <= node.head:
         return

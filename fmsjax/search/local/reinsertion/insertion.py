@@ -53,6 +53,7 @@ class Inserter(NamedTuple):
 
 
 def inserter_of(shop: ScalarShop, table: Timetable, prices: Prices, stream: np.ndarray) -> Inserter:
+    """What placing jobs into the timetable needs: prices, least times, and room for proposals."""
     rows = shop.model.rows
     calendars = shop.model.calendars
     stretch = calendars.stretches[calendars.by_time[rows["work_calendar"]]]
@@ -170,6 +171,7 @@ def mend_setup(model: Model, table: Timetable, inserter: Inserter, task: int) ->
 def book_proposal(
     model: Model, table: Timetable, task: int, part: Part, proposal: Proposal
 ) -> None:
+    """Books the task as proposed: its machine, its vehicle, and its people and tools."""
     entry = entry_to_change(table, task)
     table.entries[task] = proposal.entry[0]
     mode = model.rows[entry.row]

@@ -22,6 +22,7 @@ from fmsjax.search.local.reinsertion.timetable import (
 
 @apart
 def book_all(model: Model, table: Timetable, inserter: Inserter, decoded: Decoded) -> None:
+    """Fills the timetable with a decoded schedule."""
     clear(table)
     proposal = inserter.best
     entry = proposal.entry[0]

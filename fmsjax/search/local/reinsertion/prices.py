@@ -116,6 +116,7 @@ def task_price(model: Model, prices: Prices, entry: np.record, is_member: bool) 
 
 @native
 def job_price(prices: Prices, job: int, completion: int) -> float:
+    """What it costs if the job is complete then."""
     terms = prices.jobs[job]
     price = terms.per_tick * completion
     if completion > terms.due:

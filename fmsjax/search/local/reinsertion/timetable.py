@@ -109,6 +109,7 @@ def _journal(dtype: np.dtype, records: int) -> Journal:
 
 @native
 def clear(table: Timetable) -> None:
+    """Removes all bookings but the two that stand at the ends of each line."""
     for line in range(len(table.hints)):
         table.bookings[2 * line].later = 2 * line + 1
         table.bookings[2 * line + 1].earlier = 2 * line

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fmsjax.kernels.codes import VEHICLE_BITS
 from fmsjax.kernels.scalar import placement as step
 from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.model import Model, record
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.search.local.shifting.moves import Mover, Span, change_mode, change_vehicle, shift
@@ -22,11 +22,11 @@ def find_waits(
     """Follows what each start waited for, back from the job's last. Returns the number of waits."""
     count = 0
     waiting = len(genes) - 1
-    while model.rows[genes[waiting] >> VEHICLE_BITS].job != job:
+    while model.rows[row_in(genes[waiting])].job != job:
         waiting -= 1
     for position in range(waiting - 1, -1, -1):
-        mode = model.rows[genes[waiting] >> VEHICLE_BITS]
-        other = model.rows[genes[position] >> VEHICLE_BITS]
+        mode = model.rows[row_in(genes[waiting])]
+        other = model.rows[row_in(genes[position])]
         if not _holds_up(model, mode, notes[waiting], other, notes[position]):
             continue
         if other.job != mode.job and notes[waiting].waited_for != step.AWAITED_JOB:

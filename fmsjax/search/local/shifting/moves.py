@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.codes import FIRST_VEHICLE, VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.codes import FIRST_VEHICLE, VEHICLE_MASK
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop
+from fmsjax.kernels.scalar.genes import row_in, with_row
 from fmsjax.kernels.scalar.model import Model
 from fmsjax.kernels.scalar.random import below, new_stream, unit
 
@@ -15,6 +16,11 @@ _NEW_MODE = 0.3
 _NEW_VEHICLE = 0.1
 _WHOLE_JOB = 0.1
 _SHIFTS_TOO = 0.3  # a gene with a new mode
+_MODES_PER_DRAW = 8  # among many modes, the best of more draws is taken
+# What happens to two jobs, if they are not exchanged.
+_LATER_JOB_MOVES = 1
+_EARLIER_JOB_MOVES = 2
+_JOB_MOVES = 3
 
 
 class Span(NamedTuple):
@@ -49,11 +55,12 @@ def mover_of(
 
 @native
 def job_at(model: Model, genes: np.ndarray, position: int) -> int:
-    return model.rows[genes[position] >> VEHICLE_BITS].job
+    return model.rows[row_in(genes[position])].job
 
 
 @native
 def random_move(model: Model, mover: Mover) -> Span:
+    """Makes one random move on the mover's genes, and returns the positions that it changed."""
     stream = mover.stream
     count = len(mover.genes) - mover.fixed
     if count == 0:
@@ -81,18 +88,18 @@ def random_move(model: Model, mover: Mover) -> Span:
 def change_mode(model: Model, mover: Mover, position: int) -> bool:
     """Gives the gene another mode, often the fastest of a few. Returns whether it has one."""
     gene = mover.genes[position]
-    old = gene >> VEHICLE_BITS
+    old = row_in(gene)
     task = model.tasks[model.rows[old].task]
     others = task.stop_row - task.first_row - 1
     if others == 0:
         return False
     row = -1
-    for _ in range(1 + below(mover.stream, 2) * (1 + others // 8)):
+    for _ in range(1 + below(mover.stream, 2) * (1 + others // _MODES_PER_DRAW)):
         other = task.first_row + below(mover.stream, others)
         other += other >= old
         if row < 0 or model.rows[other].duration < model.rows[row].duration:
             row = other
-    mover.genes[position] = row << VEHICLE_BITS | gene & VEHICLE_MASK
+    mover.genes[position] = with_row(gene, row)
     return True
 
 
@@ -118,18 +125,18 @@ def shift(model: Model, mover: Mover, origin: int, target: int, keeps_machines: 
     marks[-1] += 1
     move = marks[-1]
     way = 1 if target > origin else -1
-    mover_machine = model.rows[genes[origin] >> VEHICLE_BITS].machine
+    mover_machine = model.rows[row_in(genes[origin])].machine
     marks[job_at(model, genes, origin)] = move
     place = origin
     count = 0
     for position in range(origin, target + way, way):
         gene = genes[position]
-        mode = model.rows[gene >> VEHICLE_BITS]
-        machine_mark = len(model.jobs) + mode.machine
-        if marks[mode.job] == move or marks[machine_mark] == move:
+        mode = model.rows[row_in(gene)]
+        open_by_last_end = len(model.jobs) + mode.machine
+        if marks[mode.job] == move or marks[open_by_last_end] == move:
             marks[mode.job] = move
             if keeps_machines and mode.machine != mover_machine:
-                marks[machine_mark] = move
+                marks[open_by_last_end] = move
             mover.dragged[count] = gene
             count += 1
         else:
@@ -171,8 +178,11 @@ def _move_job(model: Model, mover: Mover, one: int, other: int) -> Span:
     late = _job_span(model, mover, max(one, other))
     if early.first == late.first:
         return Span(0, 0)
-    kind = below(mover.stream, 3)
-    between = Span(early.first if kind == 1 else early.stop, late.stop if kind == 2 else late.first)
+    kind = below(mover.stream, _JOB_MOVES)
+    between = Span(
+        early.first if kind == _LATER_JOB_MOVES else early.stop,
+        late.stop if kind == _EARLIER_JOB_MOVES else late.first,
+    )
     count = 0
     for piece in (Span(between.stop, late.stop), between, Span(early.first, between.first)):
         for position in range(piece.first, piece.stop):
@@ -201,7 +211,7 @@ def respects_assemblies(model: Model, mover: Mover, span: Span) -> bool:
     marks = mover.marks
     marks[-1] += 1
     for position in range(span.stop - 1, span.first - 1, -1):
-        task = model.tasks[model.rows[mover.genes[position] >> VEHICLE_BITS].task]
+        task = model.tasks[model.rows[row_in(mover.genes[position])].task]
         for index in range(task.first_awaited, task.stop_awaited):
             if marks[model.awaited[index]] == marks[-1]:
                 return False

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.codes import VEHICLE_BITS
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import entry_point, native
 from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, completions_of, decode
+from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.kernels.scalar.settling import (
@@ -212,7 +212,7 @@ def _prepare(
         first_state = _outside_loads(model, mover.genes, first_state, now.interval)
         _copy_record(now, tried, 0)
         for position in range(first_state * now.interval, len(genes)):
-            task = model.rows[mover.genes[position] >> VEHICLE_BITS].task
+            task = model.rows[row_in(mover.genes[position])].task
             tried.not_before[task] = mover.wishes[task]
     return first_state
 

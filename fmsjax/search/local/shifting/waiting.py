@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fmsjax.kernels.codes import LATEST_TIME, VEHICLE_BITS, VEHICLE_MASK
+from fmsjax.kernels.codes import LATEST_TIME
 from fmsjax.kernels.scalar.compiling import apart, native, signed
+from fmsjax.kernels.scalar.genes import row_in, with_row
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.random import below, unit
 from fmsjax.kernels.scalar.settling import Record
@@ -24,14 +25,14 @@ def join_load(model: Model, mover: Mover) -> Span:
     origin = mover.fixed + below(stream, count)
     way = 2 * below(stream, 2) - 1
     host = origin + way * signed(count ** unit(stream) / 4 + 1)
-    task = model.tasks[model.rows[genes[origin] >> VEHICLE_BITS].task]
+    task = model.tasks[model.rows[row_in(genes[origin])].task]
     if not _may_share(model, task):
         return Span(0, 0)
     while mover.fixed <= host < len(genes):
-        row = _row_of_kind(model, task, model.rules[genes[host] >> VEHICLE_BITS].load_kind)
+        row = _row_of_kind(model, task, model.rules[row_in(genes[host])].load_kind)
         if row != NOBODY:
             row = model.rules[row].twin if unit(stream) < _WAITS_FOR_IT else row
-            genes[origin] = row << VEHICLE_BITS | genes[origin] & VEHICLE_MASK
+            genes[origin] = with_row(genes[origin], row)
             target = host + (way < 0)
             if target != origin:
                 shift(model, mover, origin, target, False)
@@ -48,12 +49,12 @@ def move_load(model: Model, mover: Mover, notes: np.ndarray) -> Span:
     stream = mover.stream
     count = len(genes) - mover.fixed
     origin = mover.fixed + below(stream, count)
-    mode = model.rows[genes[origin] >> VEHICLE_BITS]
-    if model.rules[genes[origin] >> VEHICLE_BITS].load_kind == NOBODY:
+    mode = model.rows[row_in(genes[origin])]
+    if model.rules[row_in(genes[origin])].load_kind == NOBODY:
         return Span(0, 0)
     task = model.tasks[mode.task]
     like = task.first_row + below(stream, task.stop_row - task.first_row)
-    like = like if unit(stream) < _NEW_MACHINE else genes[origin] >> VEHICLE_BITS
+    like = like if unit(stream) < _NEW_MACHINE else row_in(genes[origin])
     first = origin
     last = origin
     for position in range(mover.fixed, len(genes)):
@@ -73,7 +74,7 @@ def move_load(model: Model, mover: Mover, notes: np.ndarray) -> Span:
     followers = 0
     for position in range(begin, end + way, way):
         gene = genes[position]
-        job = model.rows[gene >> VEHICLE_BITS].job
+        job = model.rows[row_in(gene)].job
         if marks[job] == marks[-1]:
             followers += 1
             mover.dragged[len(genes) - followers] = gene
@@ -86,12 +87,12 @@ def move_load(model: Model, mover: Mover, notes: np.ndarray) -> Span:
             place += way
     for index in range(members):
         gene = mover.dragged[index]
-        member = model.tasks[model.rows[gene >> VEHICLE_BITS].task]
+        member = model.tasks[model.rows[row_in(gene)].task]
         row = _row_of_kind(model, member, model.rules[like].load_kind)
-        row = gene >> VEHICLE_BITS if row == NOBODY else row
+        row = row_in(gene) if row == NOBODY else row
         is_opener = index == (0 if way > 0 else members - 1)
         row = model.rules[row].twin if is_opener == (model.rules[row].joins > 0) else row
-        genes[place] = row << VEHICLE_BITS | gene & VEHICLE_MASK
+        genes[place] = with_row(gene, row)
         place += way
     for index in range(1, followers + 1):
         genes[place] = mover.dragged[len(genes) - index]
@@ -103,7 +104,7 @@ def move_load(model: Model, mover: Mover, notes: np.ndarray) -> Span:
 def _is_member(
     model: Model, genes: np.ndarray, notes: np.ndarray, position: int, machine: int, other: int
 ) -> bool:
-    is_there = model.rows[genes[position] >> VEHICLE_BITS].machine == machine
+    is_there = model.rows[row_in(genes[position])].machine == machine
     return is_there and notes[position].start == notes[other].start
 
 
@@ -131,7 +132,7 @@ def change_wishes(model: Model, mover: Mover, record: Record, completions: np.nd
     stream = mover.stream
     first = below(stream, len(genes))
     stop = min(first + signed(len(genes) ** unit(stream)), len(genes))
-    sampled = model.rows[genes[first + below(stream, stop - first)] >> VEHICLE_BITS]
+    sampled = model.rows[row_in(genes[first + below(stream, stop - first)])]
     change = (2 * below(stream, 2) - 1) * signed((sampled.duration + 2) ** unit(stream))
     due = model.jobs[sampled.job].due
     if unit(stream) < _ON_TIME and due < LATEST_TIME:
@@ -139,7 +140,7 @@ def change_wishes(model: Model, mover: Mover, record: Record, completions: np.nd
     is_dropped = unit(stream) < _NO_WAIT
     is_changed = False
     for position in range(first, stop):
-        task = model.rows[genes[position] >> VEHICLE_BITS].task
+        task = model.rows[row_in(genes[position])].task
         if model.tasks[task].tasks_ahead == model.returns:
             wish = min(max(record.notes[position].start + change, 0), LATEST_TIME)
             mover.wishes[task] = 0 if is_dropped else wish

@@ -120,11 +120,11 @@ def open_window(model: Relaxation, graph: Graph, low: int, high: int) -> int:
         while graph.position[graph.after[node]] < high:
             node = graph.after[node]
         if high < model.tasks:
-            graph.exits[count] = 2 * graph.after[node] + 1
+            graph.exits[count] = _exit_to(graph.after[node], True)
             count += 1
     for position in range(low, high):
         if graph.position[graph.order[position] + 1] >= high:
-            graph.exits[count] = 2 * graph.order[position] + 2
+            graph.exits[count] = _exit_to(graph.order[position] + 1, False)
             count += 1
     return count
 
@@ -160,8 +160,7 @@ def critical_path(graph: Graph, exits: int, low: int, stream: np.ndarray) -> tup
     node = 0
     ties = 0
     for index in range(exits):
-        outside = graph.exits[index] >> 1
-        by_machine = graph.exits[index] & 1
+        outside, by_machine = divmod(signed(graph.exits[index]), 2)
         last = signed(graph.before[outside]) if by_machine else signed(outside) - 1
         length = end[last] + graph.tail[outside] + (0 if by_machine else graph.lag[last])
         if length >= longest and low <= graph.position[last] < NEVER:
@@ -267,3 +266,9 @@ def _attach(graph: Graph, node: int, after: int) -> None:
 def _detach(graph: Graph, node: int) -> None:
     graph.after[graph.before[node]] = graph.after[node]
     graph.before[graph.after[node]] = graph.before[node]
+
+
+@native
+def _exit_to(outside: int, by_machine: bool) -> int:
+    """An arc out of the window: the node that it leads to, and whether it is a machine's."""
+    return 2 * outside + by_machine

@@ -17,6 +17,12 @@ _TENURE = 6  # turns, and up to as many again
 _MODE_TENURE = 10
 _OFF_THE_PATH = 4  # operations whose modes are weighed too, for the loads' sake
 PAIRS = 2**16  # pairs share its entries by a hash
+_STEPS_PER_MOVE = 8  # of an estimate, that count as one more move
+# Per distance in a block there are four moves, by these two flags.
+_FORWARD = 1
+_AT_END = 2
+_VARIANTS = 4
+_HASH_FACTOR = 40503  # 2**16 over the golden ratio
 
 
 class Move(NamedTuple):
@@ -79,7 +85,7 @@ def choose_move(
             if row == old:
                 continue
             estimate, after, steps = _best_place(model, graph, node, row, high)
-            count += 1 + steps // 8
+            count += 1 + steps // _STEPS_PER_MOVE
             if after < 0:
                 continue
             longest = estimate if is_critical else max(estimate, length)
@@ -102,7 +108,8 @@ def _block_moves(
 ) -> tuple[Move, Move, int]:
     """The best move within a block, a random one of those that are tabu, and their number."""
     path = graph.path
-    move = fallback = Move(np.inf, -1, -1, -1, 0)
+    move = Move(np.inf, -1, -1, -1, 0)
+    fallback = move
     count = 0
     start = first
     while start < len(path):
@@ -112,10 +119,10 @@ def _block_moves(
         # The first block cannot start earlier, nor the last one end sooner.
         has_fixed_start = start == first and graph.is_closed[0]
         has_fixed_end = stop + 1 == len(path) and graph.is_closed[1]
-        for variant in range(4 * min(stop - start, _FARTHEST)):
-            distance = variant // 4 + 1
-            at_end = variant & 2
-            forward = variant & 1
+        for variant in range(_VARIANTS * min(stop - start, _FARTHEST)):
+            distance = variant // _VARIANTS + 1
+            at_end = variant & _AT_END
+            forward = variant & _FORWARD
             left = stop - distance if at_end else start
             is_vain = has_fixed_start
             if at_end:
@@ -127,7 +134,7 @@ def _block_moves(
             if not may_precede(graph, late - 1 + forward, early + forward):
                 continue
             estimate, until = _estimate(graph, search, left, distance, forward)
-            count += 1 + distance // 8
+            count += 1 + distance // _STEPS_PER_MOVE
             node = early if forward else late
             after = late if forward else graph.before[early]
             if until > turn and estimate >= to_beat:
@@ -233,4 +240,4 @@ def _better(
 
 @native
 def _pair(early: int, late: int) -> int:
-    return (signed(early) * 40503 + signed(late)) & PAIRS - 1
+    return (signed(early) * _HASH_FACTOR + signed(late)) & (PAIRS - 1)

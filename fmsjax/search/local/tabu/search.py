@@ -25,6 +25,12 @@ _WINDOW = 1500  # operations, at least; a shop of up to three times as many is s
 _WIDEST = 0.4  # window, as a share of the shop
 _TURNS_PER_WINDOW = 4000  # without a gain; fewer leave a square shop in its first valley
 _STUCK = 100  # idle turns that a path without a move counts as
+_FEWEST_WINDOWS = 3  # a shop that has no room for more is searched whole
+# Counted work; see `Effort`.
+_WORK_TO_OPEN = 30  # a window, per node
+_WORK_PER_NODE = 2  # of the window, in a turn
+_WORK_PER_ESTIMATE = 25
+_WORK_PER_TURN = 200
 
 
 class Tally(NamedTuple):
@@ -51,6 +57,7 @@ def tabu_search(
     effort: Effort,
     rng: np.random.Generator,
 ) -> Tally:
+    """Goes on from `walk.now` for the `effort`, and offers good solutions to its shortlist."""
     maximum = MAKESPAN if goal.linear[MAKESPAN] >= goal.linear[MAX_TARDINESS] else MAX_TARDINESS
     offset = 0
     delivery = np.zeros(model.jobs)
@@ -79,7 +86,7 @@ def tabu_search(
 
 
 def is_windowed(model: Relaxation) -> bool:
-    return model.tasks > 3 * _WINDOW
+    return model.tasks > _FEWEST_WINDOWS * _WINDOW
 
 
 @entry_point
@@ -117,7 +124,7 @@ def _run(
         low = min(max(start, 0), tasks - width)
         high = low + width
         start = max(start, low - width // 4) + width // 2
-        work += 30 * width
+        work += _WORK_TO_OPEN * width
         graphs.update_times(graph, low, high, low, low)
         exits = graphs.open_window(model, graph, low, high)
         while True:
@@ -146,7 +153,7 @@ def _run(
                 break
             move, count = choose_move(model, graph, search, goal, first, low, high, turn, least)
             moves += max(count, 1)
-            work += 2 * width + 25 * count + 200
+            work += _WORK_PER_NODE * width + _WORK_PER_ESTIMATE * count + _WORK_PER_TURN
             if move.node < 0:  # a path within one job, or one that no move can shorten
                 idle += _STUCK
                 continue

@@ -25,6 +25,15 @@ _SHIFTS_TOO = 0.1  # a task with a new mode or vehicle
 # What moves as one: each event, a task with its trip, or a whole job.
 EVENTS, TASKS, JOBS = range(3)
 _CHANGE = np.dtype([("task", np.int64), ("row", np.int64), ("vehicle", np.int64)])
+_MODES_PER_DRAW = 8  # among many modes, the fastest of more draws is taken
+_TRADES_PER_WHOLE_ROUTE = 4
+_FEW_TRIPS = 4  # at most, in the other trades
+_SHIFTS_PER_FAR_ONE = 3
+_FURTHER_NEIGHBOURS = 3  # that such a shift passes, at most
+# What happens to two jobs, if they are not exchanged.
+_LATER_JOB_MOVES = 1
+_EARLIER_JOB_MOVES = 2
+_JOB_MOVES = 3
 
 
 class Trial(NamedTuple):
@@ -41,6 +50,7 @@ class Trial(NamedTuple):
 
 
 def trial_of(model: Relaxation, table: EventTable, stream: np.ndarray) -> Trial:
+    """Room for one move at a time."""
     events = len(table.events)
     return Trial(
         order=np.zeros(events, np.uint32),
@@ -70,7 +80,9 @@ def draw_move(
     copy(window, order, len(window))
     position = below(stream, len(window))
     kind = unit(stream)
-    trial.traders[0] = trial.traders[1] = count = 0
+    trial.traders[0] = 0
+    trial.traders[1] = 0
+    count = 0
     task = signed(window[position])
     task -= model.tasks if task >= model.tasks else 0
     if kind < _NEW_MODE and len(model.machine) > model.tasks:
@@ -100,7 +112,8 @@ def apply_changes(
         task = change.task
         row = change.row
         vehicle = change.vehicle
-        old = change.row = signed(solution.row[task])
+        old = signed(solution.row[task])
+        change.row = old
         change.vehicle = solution.vehicle[task]
         solution.row[task] = row
         solution.vehicle[task] = vehicle
@@ -148,7 +161,9 @@ def _new_mode(model: Relaxation, solution: Solution, trial: Trial, task: int) ->
     if not others or not _may_change(model, trial, task):
         return 0
     row = -1
-    for _ in range(1 + below(stream, 2) * (1 + others // 8)):  # often the fastest of a few
+    for _ in range(
+        1 + below(stream, 2) * (1 + others // _MODES_PER_DRAW)
+    ):  # often the fastest of a few
         other = first + below(stream, others)
         other += other >= solution.row[task]
         row = other if row < 0 or model.duration[other] < model.duration[row] else row
@@ -175,8 +190,10 @@ def _new_vehicles(
     """Two vehicles trade their next few trips, or all the rest of their routes."""
     stream = trial.stream
     count = 0
-    one = other = -1
-    most = 1 + below(stream, 4) if below(stream, 4) else len(window)
+    one = -1
+    other = -1
+    trades_a_few = below(stream, _TRADES_PER_WHOLE_ROUTE) > 0
+    most = 1 + below(stream, _FEW_TRIPS) if trades_a_few else len(window)
     for event in window[start:]:
         task = signed(event) - model.tasks
         if task >= 0 and table.events[event].resource >= model.jobs:
@@ -204,7 +221,8 @@ def _move_event(
     by_neighbours = unit(stream) < _NEIGHBOURS and resource >= model.jobs
     target = origin
     if by_neighbours:
-        passes = 1 + (below(stream, 3) == 0) * (1 + below(stream, 3))
+        goes_further = below(stream, _SHIFTS_PER_FAR_ONE) == 0
+        passes = 1 + goes_further * (1 + below(stream, _FURTHER_NEIGHBOURS))
         place = origin + way
         while passes and 0 <= place < len(order):
             if table.events[order[place]].resource == resource:
@@ -290,9 +308,9 @@ def _move_job(table: EventTable, trial: Trial, order: np.ndarray, position: int)
     third, stop = _span(table, order, max(position, other))
     if first == third:
         return False
-    kind = below(stream, 3)
-    second = first if kind == 1 else second
-    third = stop if kind == 2 else third
+    kind = below(stream, _JOB_MOVES)
+    second = first if kind == _LATER_JOB_MOVES else second
+    third = stop if kind == _EARLIER_JOB_MOVES else third
     count = 0
     for start, end in ((third, stop), (second, third), (first, second)):
         copy(order[start:], trial.dragged[count:], end - start)
@@ -304,7 +322,8 @@ def _move_job(table: EventTable, trial: Trial, order: np.ndarray, position: int)
 @native
 def _span(table: EventTable, order: np.ndarray, position: int) -> tuple[int, int]:
     job = table.events[order[position]].job
-    start = stop = position
+    start = position
+    stop = position
     while start and table.events[order[start - 1]].job == job:
         start -= 1
     while stop < len(order) and table.events[order[stop]].job == job:

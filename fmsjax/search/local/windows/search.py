@@ -41,6 +41,31 @@ from fmsjax.search.local.windows.tails import Tails, freeze, measure_ends, open_
 _TRIES = 2  # per event and visit of a window
 _SMALL = 1024  # events; up to here every step is offered to the shortlist, not only a window's last
 _HOPELESS = 16  # temperatures; for a larger rise no number is drawn
+_SOFTNESS_PER_HEAT = 8  # see `tails_of`
+_SOFTNESS = (0.05, 0.8)  # at least and at most
+
+
+class _Windows(NamedTuple):
+    """How wide the windows of a sweep are."""
+
+    least_events: int = 12
+    jobs: int = 4  # that a window holds, where whole jobs move or modes change trips
+    widening: int = 4  # from the narrowest to the widest, and from any to a rare wide one
+    sweeps_per_wide_one: int = 16
+    visits_of_the_whole: int = 4  # a window that holds all events gets the tries of so many
+
+
+class _Work(NamedTuple):
+    """What each part counts; see `Effort`."""
+
+    per_try: int = 100
+    per_event: int = 3  # of the window, in a try
+    to_sort: int = 60  # per event, before a sweep
+    of_a_sweep: int = 16  # as an estimate: per try, event, and event of the window
+
+
+_WINDOWS = _Windows()
+_WORK = _Work()
 
 
 class Walk(NamedTuple):
@@ -75,18 +100,20 @@ def anneal(
     # A window should hold a few events of each machine, or a few whole jobs.
     span = min(model.machines, model.jobs) * events // model.tasks
     if pieces == JOBS:
-        span = events // model.jobs * 4
+        span = events // model.jobs * _WINDOWS.jobs
     if model.vehicles and len(model.machine) > model.tasks:  # a new mode changes two trips
-        span = max(span, 4 * min(model.jobs, 2 * model.machines))
+        span = max(span, _WINDOWS.jobs * min(model.jobs, 2 * model.machines))
+    span = max(span, _WINDOWS.least_events)
     sweep = _Sweep(
         measures=np.zeros((2, GUIDED_COUNT)),
         start_free=table.free.copy(),
         start_last=table.last.copy(),
-        narrowest=min(max(span, 12), events),
-        widest=min(4 * max(span, 12), events),
+        narrowest=min(span, events),
+        widest=min(_WINDOWS.widening * span, events),
         pieces=pieces,
     )
-    tails = tails_of(model, goal, walk.now, softness=min(max(8 * cooling.first, 0.05), 0.8))
+    softness = float(np.clip(_SOFTNESS_PER_HEAT * cooling.first, *_SOFTNESS))
+    tails = tails_of(model, goal, walk.now, softness)
     trial = trial_of(model, table, new_stream(rng))
     return _run(model, table, tails, trial, sweep, goal, walk, cooling, effort)
 
@@ -113,11 +140,14 @@ def _run(
     while work < effort.work and moves < effort.moves:
         work += _begin_sweep(model, table, tails, sweep, order, stream)
         width = int(sweep.narrowest * (sweep.widest / sweep.narrowest) ** unit(stream))
-        width = min(width * (4 if below(stream, 16) == 0 else 1), events)
+        if below(stream, _WINDOWS.sweeps_per_wide_one) == 0:
+            width *= _WINDOWS.widening
+        width = min(width, events)
         # A sweep that will not get to the end begins anywhere.
-        is_cut_short = work + events * _TRIES * 16 * width > 2 * effort.work
+        is_cut_short = work + events * _TRIES * _WORK.of_a_sweep * width > 2 * effort.work
         start = (below(stream, events) if is_cut_short else 0) - below(stream, width // 2)
-        low = high = 0
+        low = 0
+        high = 0
         while high < events and work < effort.work and moves < effort.moves:
             first = _border(table, sweep, order, min(max(start, 0), events - width))
             stop = _border(table, sweep, order, max(min(start + width, events), first + 1))
@@ -135,13 +165,14 @@ def _run(
             start += max(width // 2, 1)
             window = order[low:high]
             share = share_at(cooling, max(work / effort.work, moves / effort.moves))
-            tries = min(_TRIES * len(window) * (4 if width == events else 1), effort.moves - moves)
+            visits = _WINDOWS.visits_of_the_whole if width == events else 1
+            tries = min(_TRIES * len(window) * visits, effort.moves - moves)
             per_try = open_border(model, table, tails, window, free, sweep.start_last)
             uphill = _visit(
                 model, table, tails, trial, sweep, goal, walk, window, tries, uphill, share
             )
             moves += tries
-            work += tries * (per_try + 3 * len(window) + 100)
+            work += tries * (per_try + _WORK.per_event * len(window) + _WORK.per_try)
         for event in order[low:high]:
             trial.inside[event] = False
     return uphill, moves
@@ -168,7 +199,7 @@ def _begin_sweep(
         sort_by(table.keys, order)
     timing.link_backwards(table, order)
     timing.reset(model, sweep.start_free, sweep.start_last)
-    return 60 * len(order) + freeze(model, table, tails, order)
+    return _WORK.to_sort * len(order) + freeze(model, table, tails, order)
 
 
 @inlined
@@ -190,7 +221,8 @@ def _visit(
     now = sweep.measures[0]
     after = sweep.measures[1]
     cost = np.inf
-    window_setup = window_empty = 0
+    window_setup = 0
+    window_empty = 0
     for step in range(tries + 1):  # the first scores the window as it stands
         count = draw_move(model, table, solution, trial, window, sweep.pieces) if step else 0
         if count >= 0:

@@ -17,6 +17,13 @@ from fmsjax.search.local.relaxation import NEVER, Relaxation, Solution
 _MOST_COLUMNS = 128
 _LANES = 8  # columns that a vector holds
 _SIZE, _DUE, _WEIGHT, _PENALTY = range(4)
+# Counted work of `measure_ends`: per resource, in a soft maximum and otherwise, and per column.
+_SOFT_WORK = 4
+_JOINING_WORK = 6
+_LANES_PER_WORK = 8
+_WORK_PER_COLUMN = 3
+_POWER = 8  # see `_soft_excess`
+_WHOLE_TERM = 2**16  # the longest path's, as a whole number
 
 
 class Tails(NamedTuple):
@@ -130,7 +137,10 @@ def open_border(
             time = free[resource] + _change(model, table, resource, last[resource], event)
             _reach(tails.base, tails.rows[event], narrow(time))
     tails.touched[0] = count
-    return count * (4 if tails.softness else 6 + len(tails.base) // 8) + 3 * tails.terms.shape[1]
+    per_resource = (
+        _SOFT_WORK if tails.softness else _JOINING_WORK + len(tails.base) // _LANES_PER_WORK
+    )
+    return count * per_resource + _WORK_PER_COLUMN * tails.terms.shape[1]
 
 
 @native
@@ -172,7 +182,8 @@ def measure_ends(
             _reach(ends, tails.rows[event], narrow(time))
     if tails.softness:
         tails.paths[len(touched)] = ends[0]
-        measures[m.MAKESPAN] = measures[m.MAX_TARDINESS] = max(longest, 0)
+        measures[m.MAKESPAN] = max(longest, 0)
+        measures[m.MAX_TARDINESS] = measures[m.MAKESPAN]
         paths = tails.paths[: len(touched) + 1]
         measures[NEAR_MAXIMUM] = _soft_excess(paths, longest, tails.softness)
     else:
@@ -198,15 +209,15 @@ def _reach(ends: np.ndarray, tails: np.ndarray, time: int) -> None:
 def _soft_excess(paths: np.ndarray, longest: int, softness: float) -> float:
     """What a soft maximum (log-sum-exp) is above the longest path. Most moves leave a maximum as
     it is, and this shows the way."""
-    scale = single(1 / (8 * softness))
+    scale = single(1 / (_POWER * softness))
     top = single(longest)
     total = narrow(0)
     for index in range(len(paths)):
         term = max(single(1) + (paths[index] - top) * scale, single(0))
         term *= term
         term *= term  # (1 + x / 8) ** 8 stands in for exp(x), and whole numbers add up fastest
-        total = narrow(total + narrow(term * term * single(2**16)))
-    return softness * np.log(single(max(total, 2**16)) / single(2**16))
+        total = narrow(total + narrow(term * term * single(_WHOLE_TERM)))
+    return softness * np.log(single(max(total, _WHOLE_TERM)) / single(_WHOLE_TERM))
 
 
 @native
@@ -214,7 +225,13 @@ def _sum_up(tails: Tails, measures: np.ndarray) -> None:
     """The sums are local numbers, which stay in registers."""
     terms = tails.terms
     jobs = terms.shape[1]
-    makespan = most_tardy = completions = tardiness = weighted = penalty = tardy = 0.0
+    makespan = 0.0
+    most_tardy = 0.0
+    completions = 0.0
+    tardiness = 0.0
+    weighted = 0.0
+    penalty = 0.0
+    tardy = 0.0
     for column in range(jobs):
         end = float(tails.ends[column])
         size = terms[_SIZE, column]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fmsjax.kernels.types import Array
 
-UNIT_BITS = 13
+UNIT_BITS = 13  # enough for the units of all scarce resources
 
 
 class Calendars(NamedTuple):
@@ -26,7 +26,7 @@ class Calendars(NamedTuple):
     closed: Array  # the closed time before it; 0 for work that does not pause
     limit: Array | None  # by when work that starts in it must end
     machine_hours: Array  # (stations,)
-    machine_share: Array  # (stations,) the open time in a period
+    open_per_period: Array  # (stations,) the open time in a period
     shift: Array  # () a bucket spans 2**shift ticks
     settled: Array  # ()
     period: Array  # ()
@@ -81,12 +81,12 @@ class Rules(NamedTuple):
     load_kind: Array | None = None  # rows of one kind may share a load; NOBODY shares none
     size: Array | None = None
     capacity: Array | None = None  # of its machine, on the scale of the sizes
-    needs_kind: Array | None = None  # see `Floor.covers`
+    needs_kind: Array | None = None  # see `Features.covers`
     joins: Array | None = None  # 1 or 0; see `tables.options.Option`
     twin: Array | None = None  # the row that differs only in `joins`, or else itself
 
 
-class Floor(NamedTuple):
+class Features(NamedTuple):
     lot_setup: Array | None = None  # (rows,), as are the next two
     lag: Array | None = None
     release: Array | None = None
@@ -119,3 +119,8 @@ class Previous(NamedTuple):
     shared: Array  # () float64: the tasks of both plans, and at least 1
     genes: Array  # (few, tasks) chromosomes that come close to it
     events: Array  # (2 * tasks,) in its order: a task, or for its trip the count of tasks plus that
+
+
+def units_in(span: Array) -> tuple[Array, Array]:
+    """A resource's first unit and the one past its last, from an entry of `Demand.units`."""
+    return span >> UNIT_BITS, span & (2**UNIT_BITS - 1)
