@@ -7,8 +7,9 @@ BIN := .venv/bin
 run: .venv/.run
 	$(BIN)/fmsjax $(ARGS)
 
+# Many slow tests wait for clusters, so they get one worker more than two cores would.
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal $(if $(SLOW),,-m "not slow") $(ARGS)
+	$(BIN)/pytest --dist worksteal $(if $(SLOW),-n 3,-n 2 -m "not slow") $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

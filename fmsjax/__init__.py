@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 # JAX would take three quarters of a GPU when it starts, which leaves none to other processes.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Calendar",
     "FmsjaxError",

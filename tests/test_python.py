@@ -217,3 +217,15 @@ def test_an_argument_of_the_wrong_type_is_an_fmsjax_error(name, ft06, here):
                 if name == "compare":
                     function(good["folder"], **{key: junk})
                 function(**{key: good[key] for key in keys if key in good} | {key: junk})
+
+
+def test_a_custom_objective_is_traced_once_for_a_whole_search():
+    traces = []
+
+    def latest_start(schedule):
+        traces.append(schedule.start.shape)
+        return schedule.start.max()
+
+    shop = fmsjax.read("ft06-agv")
+    result = fmsjax.solve(shop, ["makespan", latest_start], algorithm="nsga2", generations=40)
+    assert result.info["generations"] == 40 and traces == [(36,)]

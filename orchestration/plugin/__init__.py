@@ -16,9 +16,6 @@ from hydra.plugins.sweeper import Sweeper
 class SweepLauncher(Launcher):
     """Another sweeper's jobs come here first, whichever launcher the user has asked for."""
 
-    def __init__(self, on_ray: bool = False) -> None:
-        """`on_ray` is read from the config."""
-
     def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
         from fmsjax_orchestration.cli.launch import Launch
 
