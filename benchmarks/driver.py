@@ -1,6 +1,6 @@
-"""The driver's own time on Ray, beside that of an earlier version.
+"""The driver's own time on Ray, for one installed version or several.
 
-Both join a cluster on loopback that claims `--actors` cores. Each is measured from outside, as the
+They join a cluster on loopback that claims `--actors` cores. Each is measured from outside, as the
 CPU time of its process, and by the difference between a long and a short run, so without its start.
 The second figure of a pair is the main thread's part.
 """
@@ -13,9 +13,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 from common import COMMAND, row
 
 NODES = Path(__file__).parents[1] / "tests/orchestration/cluster/nodes_on_loopback.py"
@@ -37,13 +39,17 @@ class Version:
 
     def cpu_seconds(self, *words: str) -> np.ndarray:
         """Of the process, and of its main thread: the only one that actors wait for."""
-        pid = self.start(*words)[0].pid
-        os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
-        ticks = Path(f"/proc/{pid}/task/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-        _, status, usage = os.wait4(pid, 0)
+        command = psutil.Process(self.start(*words)[0].pid)
+        main = 0.0
+        while command.status() != psutil.STATUS_ZOMBIE:
+            with suppress(psutil.Error):
+                [driver, *_] = command.children() or [command]  # its parent only supervises it
+                [thread] = [each for each in driver.threads() if each.id == driver.pid]
+                main = max(main, thread.user_time + thread.system_time)
+            time.sleep(0.02)
+        _, status, usage = os.wait4(command.pid, 0)
         if status:
             raise SystemExit(f"failed in {self.directory}: {' '.join(words)}")
-        main = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
         return np.array([usage.ru_utime + usage.ru_stime, main])
 
     def each(self, words: list[str], setting: str, few: int, many: int) -> np.ndarray:
@@ -60,7 +66,7 @@ class Version:
     def first_result(self, jobs: int) -> float:
         words = ["-m", "hydra/launcher=ray", *SMALL, "stop.generations=1", f"seed=range({jobs})"]
         started = time.perf_counter()
-        (process, output) = self.start(*words, "ray.actors=1")
+        process, output = self.start(*words, "ray.actors=1")
         while not (output / ("0" * len(str(jobs - 1))) / "front.arrow").exists():
             if process.poll() is not None:
                 raise SystemExit(f"failed in {self.directory}")

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager
 
+from fmsjax.support.cache_folder import usual_cache
 from fmsjax.support.cores import machine_cores
 
 _guessed: list[str] = []  # variables that hold for this machine alone
@@ -20,9 +20,8 @@ def set_up_process() -> None:
     if "cpu" not in (platforms := os.environ.get("JAX_PLATFORMS") or "cpu").split(","):
         os.environ["JAX_PLATFORMS"] = f"{platforms},cpu"
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores
-    with suppress(RuntimeError):  # no home, so no cache
-        base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        os.environ.setdefault("FMSJAX_CACHE", str(Path(base) / "fmsjax"))
+    if cache := usual_cache():
+        os.environ.setdefault("FMSJAX_CACHE", cache)
 
 
 def for_other_machines() -> AbstractContextManager[None]:

@@ -1,6 +1,7 @@
 """Runs each page's `sh` and `python` examples in order. `bash` marks those that cannot run here."""
 
 import re
+import runpy
 import shlex
 import shutil
 
@@ -43,3 +44,8 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_reference_is_that_of_todays_docstrings():
+    written = runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"]()
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == written, "run docs/make_reference.py"

@@ -29,6 +29,8 @@ _GENES_PER_BLOCK = 2**20  # that are drawn at once
 
 
 class Population(NamedTuple):
+    """Chromosomes of one shop, a row each. `encode` and `from_keys` make them."""
+
     genes: Array  # (size, tasks) int32; three times as wide with earliest starts
 
 

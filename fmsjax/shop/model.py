@@ -35,6 +35,8 @@ class Pin:
 
 @dataclass(frozen=True, slots=True)
 class Operation:
+    """One step of a job, which runs in any one of its `modes`."""
+
     modes: Sequence[Mode]
     family: str | None = None
     lag: float = 0  # after its end, until its part is ready
@@ -52,6 +54,8 @@ class Operation:
 
 @dataclass(frozen=True, slots=True)
 class Job:
+    """An order: a `batch` of pieces that goes through its `operations` in turn."""
+
     name: str
     operations: Sequence[Operation]
     release: float = 0
@@ -67,6 +71,8 @@ class Job:
 
 @dataclass(frozen=True, slots=True)
 class Machine:
+    """It runs one operation at a time, or with a `capacity` one load."""
+
     name: str
     speed: float = 1
     input_buffer: int | None = None  # None is unlimited
@@ -82,6 +88,8 @@ class Machine:
 
 @dataclass(frozen=True, slots=True)
 class Transport:
+    """The vehicles, and their travel times between the stations."""
+
     stations: Sequence[str]  # the first is load/unload
     travel: Sequence[Sequence[float]]  # row = from, column = to
     vehicles: int = 2
@@ -92,7 +100,10 @@ class Transport:
 
 @dataclass(frozen=True, slots=True)
 class Calendar:
-    """`open` repeats with `period`, and None is always. `closed` wins over it and over `extra`."""
+    """When a machine or a resource can work.
+
+    `open` repeats with `period`, and None is always. `closed` wins over it and over `extra`.
+    """
 
     period: float | None = None
     open: Sequence[Span] | None = None

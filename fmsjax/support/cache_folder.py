@@ -19,7 +19,19 @@ _DISK_BYTES = 2**30
 
 def cache_folder() -> Path | None:
     """The folder that FMSJAX_CACHE names, if it can be trusted: loading from it runs code."""
-    name = os.environ.get("FMSJAX_CACHE")
+    return trusted_folder(os.environ.get("FMSJAX_CACHE"))
+
+
+def usual_cache() -> str | None:
+    """The name of the user's own cache folder; None for a user without a home."""
+    try:
+        return str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "fmsjax"))
+    except RuntimeError:
+        return None
+
+
+def trusted_folder(name: str | None) -> Path | None:
+    """Makes the folder. None, with a warning, if others could put code there."""
     if not name:
         return None
     try:

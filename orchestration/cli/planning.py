@@ -46,7 +46,7 @@ def promise(
 
 def changes(*plans: Path, to: str | None = None) -> None:
     """Prints what differs between plans."""
-    from fmsjax import exporting
+    from fmsjax.api import exporting
     from fmsjax.views.changes import as_text, tables_of
 
     found = exporting.changes(*plans, to=to)

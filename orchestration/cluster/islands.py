@@ -81,9 +81,11 @@ class IslandActors:
         while not has_ended(self.spec, tally):
             self._set_time_up(run, tally)
             is_assigned &= not self._take_actors()
-            if not self.shares:  # its time ran out while it waited for them
-                yield self._with_lost_time(run)
-                return
+            if self.lost_on and not is_assigned:  # it may have waited for them
+                run = self._with_lost_time(run)
+                if has_ended(self.spec, tally_of(self.spec, run)):
+                    yield run
+                    return
             try:
                 with shielded():
                     tally = self._until_due(run, tally if is_assigned else self._assign(run))
@@ -92,7 +94,7 @@ class IslandActors:
                     started = time.perf_counter()
                     run = self._gathered(run, tally)
             except _ActorLost as loss:
-                failures = failures + 1
+                failures += 1
                 is_assigned = False
                 [lost] = loss.args
                 run = self._with_lost_time(run)

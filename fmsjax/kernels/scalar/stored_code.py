@@ -22,7 +22,14 @@ from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.registry import cpu_target
 
-from fmsjax.support.cache_folder import NUMBA_SUFFIX, cache_folder, read_entry, write_entry
+from fmsjax.support.cache_folder import (
+    NUMBA_SUFFIX,
+    cache_folder,
+    read_entry,
+    trusted_folder,
+    usual_cache,
+    write_entry,
+)
 
 Signature = tuple[Any, ...]  # Numba's types of the arguments
 _LONGEST_WAIT_SECONDS = 180
@@ -68,8 +75,7 @@ class StoredCode(NullCache):
         write_entry(self._entry(signature), packed(compiled))
 
     def _entry(self, signature: Signature) -> Path | None:
-        has_cache = "FMSJAX_CACHE" in os.environ
-        folder = cache_folder() if has_cache else Path(__file__).parent / "__pycache__"
+        folder = _folder()
         if folder is None:
             return None
         source = _source_digest(Path(inspect.getfile(self.function)).parent)
@@ -80,6 +86,14 @@ class StoredCode(NullCache):
 def packed(compiled: Any) -> bytes:
     """One of Numba's compile results."""
     return serialize.dumps(CompileResultCacheImpl.reduce(None, compiled))  # type: ignore[arg-type]
+
+
+def _folder() -> Path | None:
+    """Without FMSJAX_CACHE, beside the source; or in the user's cache, if that is read-only."""
+    if "FMSJAX_CACHE" in os.environ:
+        return cache_folder()
+    source = Path(__file__).parent
+    return source / "__pycache__" if os.access(source, os.W_OK) else trusted_folder(usual_cache())
 
 
 @cache
