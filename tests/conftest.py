@@ -7,13 +7,15 @@ import pytest
 # Test processes share the cores, so each gets one device; tests of several start their own.
 os.environ["JAX_NUM_CPU_DEVICES"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Ray lowers its actors' priority, so beside other tests they would get no time.
+os.environ["RAY_worker_niceness"] = "0"
 # Most of the tests' time is compilation, of which this saves a fifth.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 
 def pytest_collection_modifyitems(items):
     """The longest tests go first, so that no worker waits for one at the end."""
-    items.sort(key=lambda item: not any(name in item.nodeid for name in ("released", "slurm")))
+    items.sort(key=lambda item: not any(name in item.nodeid for name in ("released", "hosts/")))
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -34,6 +34,8 @@ from fmsjax.search.engine import Member, kernel_arguments, kernel_key
 from fmsjax.search.generations import Limits, batch_generation
 from fmsjax.search.setup import first_state
 
+pytestmark = pytest.mark.slow
+
 EMULATED = "gpu-emulated"
 SMALL = ["instance=ft06-agv", "algorithm=nsga2", "stop.generations=6", "report=false"]
 
@@ -104,7 +106,6 @@ def test_islands_and_a_sweeps_jobs_run_as_one_batch_and_end_as_they_would_alone(
     assert all(same_front(f"gpu/{number}", f"cpu/{number}") for number in range(4))
 
 
-@pytest.mark.slow
 def test_several_devices_share_a_batch(cli):
     words = [*SMALL, "islands.count=3", "islands.backend=local", "islands.interval=2"]
     finish(start(*words, f"device={EMULATED}", "output=gpu", JAX_NUM_CPU_DEVICES="2"))
@@ -112,13 +113,12 @@ def test_several_devices_share_a_batch(cli):
     assert same_front("gpu", "cpu") and fmsjax.load("gpu").info["device"].startswith("2 x")
 
 
-@pytest.mark.slow
 def test_the_devices_command_runs_the_check(cli):
     assert "check against plain XLA: passed" in cli("devices", f"device={EMULATED}")
     assert len(re.findall(r"^1 x cpu.* [\d,]+$", cli.out, re.M)) == 3
 
 
-@pytest.mark.parametrize("fault", ["raises", pytest.param("differs", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("fault", ["raises", "differs"])
 def test_a_kernel_that_fails_its_check_gives_way_to_plain_xla(forgetful, monkeypatch, fault):
     def faulty(self, buffer, index, value, mask, store=Memory.store):
         if fault == "raises":

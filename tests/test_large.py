@@ -7,6 +7,8 @@ import pytest
 
 import fmsjax
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("shop", "settings"),

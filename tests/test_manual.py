@@ -17,6 +17,7 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_the_examples_run(page, here, cli, monkeypatch):
     shutil.copytree(EXAMPLES, here / "examples")
     monkeypatch.setattr(stop, "DEFAULT_SECONDS", 0.5)

@@ -10,8 +10,8 @@ import pytest
 
 import fmsjax
 from fmsjax import FmsjaxError, FmsjaxWarning
-from fmsjax.analysis.compare import comparison_of
 from fmsjax.analysis.indicators import progress_of
+from fmsjax.api.comparing import comparison_below
 
 FT06 = fmsjax.read("ft06-agv")
 TWO = ["makespan", "mean_flow_time"]
@@ -92,7 +92,7 @@ def test_the_paper_has_marks_labels_and_one_colour_per_algorithm(two_algorithms,
 @pytest.mark.parametrize("algorithm", ["memetic", "nsga2"])
 def test_a_short_run_gives_a_curve_that_ends_at_its_hypervolume(algorithm, here):
     fmsjax.solve(FT06, algorithm=algorithm, evaluations=3000).save("run")
-    [(problem, scale, [row])] = comparison_of(["run"]).summaries
+    [(problem, scale, [row])] = comparison_below(["run"], None, None, None).summaries
     [curve] = progress_of(*problem.groups.values(), problem.objectives, scale)
     assert len(curve) >= 10 and (np.diff(curve, axis=0) >= -1e-12).all()
     assert curve[0, 2] < curve[-1, 2] == row["hypervolume"]

@@ -72,6 +72,7 @@ class Hosts:
             "HOME": "/tmp/home",
             "LANG": "C.UTF-8",
             "JAX_PLATFORMS": "cpu",
+            "RAY_worker_niceness": "0",  # or the machine's other work starves the actors
             "FMSJAX_CACHE": str(self.cache),
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),

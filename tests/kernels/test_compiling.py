@@ -13,6 +13,8 @@ from support import finish, start, wait_for
 
 import fmsjax
 
+pytestmark = pytest.mark.slow
+
 # Says how often this process compiled the entry point, and what the entry point gave.
 SCRIPT = """
 import json, sys

@@ -22,6 +22,8 @@ from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.results.checker import Invalid, check_schedule
 from fmsjax.search.bounds import lower_bounds
 
+pytestmark = pytest.mark.slow
+
 DAYS = {"days": Calendar(24, [[0, 8]])}
 PLAIN = (*FLOOR, "modes", "setups")
 

@@ -12,6 +12,8 @@ from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.kernels.tables.scalar import scalar_shop
 from fmsjax.shop import objectives
 
+pytestmark = pytest.mark.slow
+
 
 def assert_equal_values(shop, genes):
     names = objectives_of(shop)

@@ -15,6 +15,8 @@ import fmsjax
 from fmsjax import FmsjaxError
 from fmsjax.planning_board.serving import serving
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 PATIENCE = 120_000  # milliseconds
 

@@ -18,6 +18,8 @@ from support import EXAMPLES, finish, start, wait_for
 import fmsjax
 from fmsjax import FmsjaxError, FmsjaxWarning, plugins
 
+pytestmark = pytest.mark.slow
+
 FT06 = fmsjax.read("ft06-agv")
 IBEA = "mylab.search.ibea"
 TINY = ("stop.evaluations=1200", "population=20")
@@ -66,7 +68,6 @@ def check_paper(folder, instances):
 PAPER = ("compare", "study", "paper=paper", "labels.ibea=IBEA", "labels.nsga2=NSGA-II")
 
 
-@pytest.mark.slow
 def test_the_study_in_two_commands(lab, here, cli):
     cli("-cd", ".", "-cn", "study", *TINY)
     assert cli("verify", "study").count("constraints cannot be checked: peak") == 75
@@ -76,7 +77,6 @@ def test_the_study_in_two_commands(lab, here, cli):
     check_paper(here / "paper", instances=3)
 
 
-@pytest.mark.slow
 def test_the_study_on_ray(lab, here, cli):
     words = ("-cd", ".", "-cn", "study", *TINY, "instance=cell", "seed=0,1")
     finish(start(*words, "hydra/launcher=ray"))
@@ -89,7 +89,6 @@ def test_the_study_on_ray(lab, here, cli):
     check_paper(here / "paper", instances=1)
 
 
-@pytest.mark.slow
 def test_islands_on_ray_and_the_emulated_gpu_give_the_local_front(lab, cli):
     words = ["instance=cell", f"islands.algorithms=[{IBEA},nsga2]", f"algorithm={IBEA}"]
     words += ["algorithm.mutate=mylab.search.insert", "constraints=[mylab.costs.peak]"]

@@ -11,6 +11,8 @@ from support import finish, start
 
 import fmsjax
 
+pytestmark = pytest.mark.slow
+
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
 
 

@@ -66,6 +66,7 @@ def test_the_step_is_held_to_the_checker_under_any_mix_of_rules(first):
         (6, WITHOUT_VEHICLES, True),
     ],
 )
+@pytest.mark.slow
 def test_the_evaluator_gives_the_steps_values_to_the_bit(plan, features, is_replanned):
     for seed in range(2 if is_replanned else 4):
         shop = random_shop(plan, seed, features)
@@ -77,6 +78,7 @@ def test_the_evaluator_gives_the_steps_values_to_the_bit(plan, features, is_repl
 
 
 @pytest.mark.parametrize(("plan", "features"), [(1, WITH_VEHICLES), (2, WITHOUT_VEHICLES)])
+@pytest.mark.slow
 def test_the_gpu_kernel_gives_them_too(plan, features):
     shop = random_shop(plan, 0, features)
     genes = with_random_starts(shop, random_genes(shop, 8, 0), 0)
@@ -117,6 +119,7 @@ def test_the_search_beats_the_rules(rule):
     assert result.values[0, 0] < 0.97 * fmsjax.solve(shop, names, "rules").values[0, 0]
 
 
+@pytest.mark.slow
 def test_a_counted_run_repeats_and_its_front_gives_its_chromosomes_back():
     shop = fmsjax.generate(8, 4, kind="flexible", vehicles=2, rules=["loads", "max_wait", "skills"])
     result, again = (fmsjax.solve(shop, generations=6) for _ in range(2))

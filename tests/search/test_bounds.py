@@ -17,6 +17,8 @@ from fmsjax.run import spec
 from fmsjax.search.bounds import lower_bounds
 from fmsjax.views.gaps import bound_rows
 
+pytestmark = pytest.mark.slow
+
 
 def tiny(plan, seed, features):
     shop = random_shop(plan, seed, features)

@@ -24,6 +24,8 @@ from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Resource, Shop
 from fmsjax.kernels.tables import recent
 from fmsjax.search.algorithms.catalogue import ALGORITHMS
 
+pytestmark = pytest.mark.slow
+
 SHOP = fmsjax.generate(8, 4)
 GENETIC = [name for name, algorithm in ALGORITHMS.items() if not algorithm.on_host]
 
@@ -120,7 +122,6 @@ def test_islands_share_the_encoding_or_are_refused(cli):
     assert "memetic does not use" in cli(*words, *islands, mixed, fails=True)
 
 
-@pytest.mark.slow
 def test_the_example_evolves_a_policy_that_beats_due_dates_on_other_shops(capsys):
     runpy.run_path(str(EXAMPLES / "evolve_policy.py"), run_name="__main__")
     figures = re.search(r"shops: (\S+); by due date (\S+)", capsys.readouterr().out).groups()

@@ -14,6 +14,8 @@ from fmsjax import FmsjaxError, Job, Machine, Mode, Operation, Shop
 from fmsjax.formats.canonical import to_json
 from fmsjax.search.algorithms.catalogue import ALGORITHMS
 
+pytestmark = pytest.mark.slow
+
 # Nominally, B before A makes nobody late, and A before B makes B late by 1. But B's time varies so
 # much that it often makes A late, which weighs a hundred times as much.
 RISKY = Shop(

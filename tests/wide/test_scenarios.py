@@ -24,6 +24,8 @@ from fmsjax.kernels import scoring
 from fmsjax.shop.past import past_of
 from fmsjax.shop.scenarios import search_sample
 
+pytestmark = pytest.mark.slow
+
 SHOP = fmsjax.generate(6, 4)
 NAMES = ["makespan", "mean_flow_time"]
 NO_LOADS = tuple(rule for rule in RULES if rule != "loads")

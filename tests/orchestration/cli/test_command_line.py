@@ -109,7 +109,7 @@ def test_paths_need_no_second_layer_of_quotes(cli, here, name):
 
 def test_an_unused_column_is_a_warning_on_stderr(cli, here):
     (here / "a.csv").write_text(
-        (EXAMPLES / "orders.csv").read_text().replace("penalty", "\x1b[2Jnote")
+        (EXAMPLES / "orders.csv").read_text().replace("batch", "\x1b[2Jnote")
     )
     assert json.loads(cli("convert", "instance=a.csv"))["jobs"]
     assert "warning: a.csv: columns not used" in cli.err and "\x1b" not in cli.err

@@ -22,6 +22,8 @@ from support import COMMAND, ROOT, finish, same_front, start, wait_for
 
 import fmsjax
 
+pytestmark = pytest.mark.slow
+
 RUN = ["instance=ft06-agv", "algorithm=nsga2", "islands.count=3", "report=false"]
 LONG = [*RUN, "stop.generations=4000"]
 
@@ -96,11 +98,8 @@ def nodes(monkeypatch):
     "words",
     [
         "islands.topology=random stop.evaluations=60000",
-        pytest.param("islands.topology=star stop.stagnation=25", marks=pytest.mark.slow),
-        pytest.param(
-            "islands.topology=full stop.generations=2000 stop.target=182",
-            marks=pytest.mark.slow,
-        ),
+        "islands.topology=star stop.stagnation=25",
+        "islands.topology=full stop.generations=2000 stop.target=182",
     ],
 )
 def test_actors_that_trade_among_themselves_end_where_one_process_ends(here, cli, nodes, words):
@@ -123,7 +122,6 @@ def read_until(process, text):
     return seen
 
 
-@pytest.mark.slow
 def test_islands_take_a_node_that_joins_late_and_may_lose_it(here, cli, nodes):
     address = f"ray.address={nodes(num_cpus=1)}"
     assert "no node of the Ray cluster has more" in finish(start(*RUN, address, "ray.gpus=2"), 1)
@@ -156,7 +154,6 @@ def test_islands_take_a_node_that_joins_late_and_may_lose_it(here, cli, nodes):
     assert same_front("ray", "local")
 
 
-@pytest.mark.slow
 def test_a_sweep_whose_actors_go_before_its_signal_still_stores_every_front(here, nodes):
     """As when Slurm ends a job's nodes and its driver at once."""
     address = nodes(num_cpus=0)
@@ -174,7 +171,6 @@ def test_a_sweep_whose_actors_go_before_its_signal_still_stores_every_front(here
         assert info["generations"] == np.load(f"{folder}/checkpoint.npz")["0/generation"]
 
 
-@pytest.mark.slow
 def test_a_sweep_waits_for_workers_and_loses_no_job_to_bad_ones(here, cli, nodes):
     for name, package in (("broken", "fmsjax"), ("crashing", "numba")):
         (here / name / package).mkdir(parents=True)
@@ -212,7 +208,6 @@ def test_an_address_that_does_not_answer_is_reported(cli, monkeypatch):
     cli(*RUN[:2], "stop.generations=1", "report=false")
 
 
-@pytest.mark.slow
 def test_an_installed_wheel_sweeps_over_ray_beside_a_users_own_conf(here, cli):
     source = here / "source"
     shutil.copytree(

@@ -16,6 +16,7 @@ from fmsjax.results.result import read_result
 @pytest.mark.parametrize(
     "extra", [[], ["islands.count=2", "islands.backend=local"]], ids=["one", "islands"]
 )
+@pytest.mark.slow
 def test_a_run_survives_signals_and_a_cut_checkpoint(here, cli, extra):
     words = [
         "instance=ft06-agv",

@@ -22,6 +22,8 @@ from fmsjax.search.generations import Limits
 from fmsjax.search.setup import first_state
 from fmsjax.support.fronts import front_rows
 
+pytestmark = pytest.mark.slow
+
 OBJECTIVES = ["makespan", "weighted_tardiness", "setup_time"]
 
 
@@ -59,7 +61,6 @@ def test_the_jobs_encoding_gives_permutation_schedules(algorithm):
     assert (queues == queues[0]).all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["nsga2", "memetic"])
 def test_the_result_depends_neither_on_the_layout_nor_on_the_devices_nor_on_the_process(
     here, algorithm

@@ -31,6 +31,8 @@ from fmsjax.search.engine import Limits, advance
 from fmsjax.search.local.cooling import Effort
 from fmsjax.search.setup import first_state
 
+pytestmark = pytest.mark.slow
+
 EVERYWHERE = {Method.RULES, Method.WINDOWS, Method.SHIFTING}
 SHORT = {"steps": 200, "generations": 6}
 

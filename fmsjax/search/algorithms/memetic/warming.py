@@ -7,6 +7,7 @@ shop and no replan waits for a compiler. Only JAX compiles anew, for a custom or
 import operator
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -69,7 +70,9 @@ def _try_out(local: LocalProblem, method: Method) -> None:
 def compile_variant(has_rules: bool) -> None:
     """Compiles or loads all entry points for shops with rules, or for those without, on all
     cores."""
-    tiny = generate(2, 2, kind="flowshop", rules=["deadlines"] * has_rules)
+    tiny = generate(2, 2, kind="flowshop")
+    if has_rules:
+        tiny = replace(tiny, jobs=[replace(job, deadline=tiny.day) for job in tiny.jobs])
     tables = to_arrays(tiny, timed=has_rules)
     local = local_problem(Problem(tables, NO_DEVICE, ("makespan", "mean_flow_time"), "operations"))
     local.methods[Method.INSERTION] = local.methods[Method.WINDOWS]
