@@ -8,7 +8,7 @@ import pytest
 os.environ["JAX_NUM_CPU_DEVICES"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # Ray lowers its actors' priority, so beside other tests they would get no time.
-os.environ["RAY_worker_niceness"] = "0"
+os.environ.update(RAY_worker_niceness="0")
 # Most of the tests' time is compilation, of which this saves a fifth.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 

@@ -49,7 +49,7 @@ def forgetful(monkeypatch):
 
 @pytest.mark.parametrize(
     ("plan", "features", "is_replanned"),
-    [(0, FEATURES, False), pytest.param(1, (*FLOOR, *FEATURES), True, marks=pytest.mark.slow)],
+    [(0, FEATURES, False), (1, (*FLOOR, *FEATURES), True)],
 )
 def test_the_evaluator_equals_the_cpus(plan, features, is_replanned):
     for seed in range(3 if is_replanned else 8):  # each past has its own compilation
@@ -62,10 +62,7 @@ def test_the_evaluator_equals_the_cpus(plan, features, is_replanned):
         assert (cpu(population) == gpu(population)).all()
 
 
-@pytest.mark.parametrize(
-    "algorithm",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name != "nsga2")) for name in ALGORITHMS],
-)
+@pytest.mark.parametrize("algorithm", list(ALGORITHMS))
 def test_every_algorithm_gives_the_cpus_front_and_lowers_for_cuda(algorithm):
     shop, names = random_shop(0), ["makespan", "weighted_tardiness", "setup_time"]
     cpu, gpu = (

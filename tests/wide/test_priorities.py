@@ -97,9 +97,7 @@ def test_priorities_may_be_traced():
         fmsjax.from_priorities(SHOP, np.zeros((2, 9)))
 
 
-@pytest.mark.parametrize(
-    "algorithm", [pytest.param(n, marks=[pytest.mark.slow] * (n != "nsga2")) for n in GENETIC]
-)
+@pytest.mark.parametrize("algorithm", GENETIC)
 def test_the_dispatch_encoding_stores_the_schedules_that_it_scored(algorithm):
     shop = fmsjax.generate(30, 5)
     names = ["mean_flow_time", "makespan"]

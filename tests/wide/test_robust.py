@@ -35,10 +35,7 @@ def jobs_in_order(result):
 
 @pytest.mark.parametrize(
     "algorithm",
-    [
-        pytest.param(name, marks=[pytest.mark.slow] * (name not in ("memetic", "nsga2", "rules")))
-        for name in ALGORITHMS
-    ],
+    [name for name in ALGORITHMS],
 )
 def test_every_algorithm_finds_the_robust_order(algorithm):
     parameters = {"window": 1} if algorithm == "hga" else {}
