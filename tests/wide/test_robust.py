@@ -33,10 +33,7 @@ def jobs_in_order(result):
     return result.operations.sort_by("start")["job"].to_pylist()
 
 
-@pytest.mark.parametrize(
-    "algorithm",
-    [name for name in ALGORITHMS],
-)
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_every_algorithm_finds_the_robust_order(algorithm):
     parameters = {"window": 1} if algorithm == "hga" else {}
     result = fmsjax.solve(RISKY, [ROBUST], algorithm, generations=8, population=16, **parameters)
