@@ -1,86 +1,72 @@
 """Writes a shop in the native format, and in one form wherever it came from."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass, replace
+from functools import cache
 from typing import Any
 
 from fmsjax.formats.native import FORMATS
-from fmsjax.shop.keys import given_keys
-from fmsjax.shop.model import Machine, Mode, Operation, Shop
+from fmsjax.shop.keys import Key, Kind, is_default, keys_of
+from fmsjax.shop.model import Machine, Mode, Operation, Shop, Transport
 from fmsjax.shop.objectives import UNRESERVED
 
-# The keys of version 1 are written even where they hold their defaults.
-_JOB = ("name", "release", "due", "weight", "batch", "penalty")
-_MACHINE = ("name", "speed", "input_buffer", "output_buffer", "first_setup", "setup")
-_RESOURCE = ("name", "count", "calendar")
-_TRANSPORT = ("vehicles", "stations", "travel", "return_to_station", "central_buffer")
+# Stored runs know their shop by a digest of this text, so its order must stay. That is the order
+# of each record's fields, but for these.
+_FIRST = {Operation: ("label", "notes"), Transport: ("vehicles",)}
+_LAST = ("needs", "family", "modes", "operations")
+_EMPTY: tuple[Any, ...] = (None, {}, [])
 
 
 def to_native(shop: Shop, labels: bool = True) -> dict[str, Any]:
     """Without `labels`, only what bears on a schedule."""
     versions = {1}  # of the keys that are used
 
-    def given(**fields: Any) -> dict[str, Any]:
-        return {key: _plain(value) for key, value in fields.items() if value not in (None, {}, [])}
-
-    def newer(**fields: Any) -> dict[str, Any]:
-        used = {key: _plain(value) for key, value in fields.items() if value}
-        versions.add(2 if used else 1)
-        return used
-
-    def declared(record: Any) -> dict[str, Any]:
-        used = {key.name: _plain(value) for key, value in given_keys(record)}
-        versions.add(3 if used else 1)
-        return used
-
-    def mode(given_mode: Mode) -> dict[str, Any]:
-        entry = given(
-            machine=given_mode.machine, time=given_mode.time, cost=given_mode.cost or None
-        )
-        if given_mode.setup or given_mode.needs or given_mode.setup_needs:
-            entry |= newer(
-                setup=given_mode.setup, setup_needs=given_mode.setup_needs, needs=given_mode.needs
-            )
+    def entry_of(record: Any) -> dict[str, Any]:
+        entry = {}
+        shows_defaults = not isinstance(record, Mode)  # of its first keys
+        for key in _keys_in_order(record.__class__):
+            value = getattr(record, key.name)
+            if is_default(key, value) and not (shows_defaults and key.since == 1):
+                continue
+            value = list(map(entry_of, value)) if key.kind is Kind.RECORDS else _plain(value)
+            if (value not in _EMPTY or key.since > 1) and (labels or not key.is_label):
+                entry[key.name] = value
+                versions.add(key.since)
         return entry
 
-    def operation(op: Operation) -> dict[str, Any]:
-        entry = newer(label=labels and op.label, notes=labels and op.notes)
-        entry |= newer(lag=op.lag, release=op.release, breaks=op.breaks != "pause" and op.breaks)
-        return entry | declared(op) | given(family=op.family) | {"modes": list(map(mode, op.modes))}
+    def given(since: int, **fields: Any) -> dict[str, Any]:
+        used = {key: _plain(value) for key, value in fields.items() if value not in _EMPTY}
+        versions.add(since if used else 1)
+        return used
 
-    def fields_of(record: Any, keys: Sequence[str], later: Sequence[str] = ()) -> dict[str, Any]:
-        entry = given(**{key: _plain(getattr(record, key)) for key in keys})
-        return entry | newer(**{key: getattr(record, key) for key in later}) | declared(record)
-
-    document = given(name=shop.name, day=shop.day, encoding=shop.encoding)
-    document |= given(objectives=list(shop.objectives))
-    document |= newer(
-        start=labels and shop.start and shop.start.isoformat(),
-        calendars={
-            name: fields_of(calendar, calendar.__slots__)
-            for name, calendar in shop.calendars.items()
-        },
-        resources=[fields_of(resource, _RESOURCE) for resource in shop.resources],
+    document = given(1, name=shop.name, day=shop.day, encoding=shop.encoding)
+    document |= given(1, objectives=list(shop.objectives))
+    document |= given(
+        2,
+        start=shop.start.isoformat() if labels and shop.start else None,
+        calendars={name: entry_of(calendar) for name, calendar in shop.calendars.items()},
+        resources=list(map(entry_of, shop.resources)),
     )
-    document["machines"] = [
-        fields_of(machine, _MACHINE, ("calendar", "down", "power", "idle_power"))
-        for machine in shop.machines
-    ]
-    document["jobs"] = [
-        fields_of(job, _JOB, ("after", "notes") if labels else ("after",))
-        | {"operations": list(map(operation, job.operations))}
-        for job in shop.jobs
-    ]
+    document["machines"] = list(map(entry_of, shop.machines))
+    document["jobs"] = list(map(entry_of, shop.jobs))
     if shop.transport:
-        document["transport"] = fields_of(shop.transport, _TRANSPORT, ("power",))
+        document["transport"] = entry_of(shop.transport)
     if plan := shop.previous:
         rows = {"operations": _plain(plan.operations), "trips": _plain(plan.trips)}
-        rows |= given(crews=_plain(plan.crews), begun_setups=_plain(plan.begun_setups))
-        document |= newer(previous=given(now=plan.now) | rows)
-    if (plan and (plan.crews or plan.begun_setups)) or set(shop.objectives) & set(UNRESERVED):
+        rows |= given(3, crews=_plain(plan.crews), begun_setups=_plain(plan.begun_setups))
+        document |= given(2, previous=given(2, now=plan.now) | rows)
+    if set(shop.objectives) & set(UNRESERVED):
         versions.add(3)
     return {"format": FORMATS[max(versions) - 1], **document}
+
+
+@cache
+def _keys_in_order(record: type) -> list[Key]:
+    keys = {key.name: key for key in keys_of(record)}
+    first = [keys.pop(name) for name in _FIRST.get(record, ())]
+    last = [keys.pop(name) for name in _LAST if name in keys]
+    return [*first, *keys.values(), *last]
 
 
 def to_json(shop: Shop, labels: bool = True) -> str:

@@ -11,7 +11,7 @@ from fmsjax.formats.text.documents import Plain
 from fmsjax.shop import limits
 from fmsjax.shop.checks import Path, ShopError, check_number, check_whole
 from fmsjax.shop.dates import time_at
-from fmsjax.shop.keys import Kind, keys_of
+from fmsjax.shop.keys import NEEDED, NO_LIMIT, Key, Kind, keys_of
 from fmsjax.shop.model import (
     LOAD_UNLOAD,
     BegunSetup,
@@ -137,13 +137,13 @@ def _without_dates(document: Any) -> Any:
     day = _number(document.get("day") or 1440, ())
     check_number(day, "day", ("day",), above=True)
 
-    def counted(value: Any, path: Path) -> Any:
+    def counted(value: Any, path: Path, kind: Kind) -> Any:
         if isinstance(value, list):
-            return [counted(item, (*path, index)) for index, item in enumerate(value)]
+            return [counted(item, (*path, index), kind) for index, item in enumerate(value)]
         if not isinstance(_number(value, path), str):
             return value
         time = time_at(_date(value, path), start, day)
-        return max(time, 0) if path[-1] == "release" else time
+        return max(time, 0) if kind is Kind.RELEASE else time
 
     def items(parent: dict[str, Any], key: str, path: Path) -> Iterator[tuple[Any, Path]]:
         group = parent.get(key)
@@ -157,17 +157,10 @@ def _without_dates(document: Any) -> Any:
     records += [record for job, path in records for record in items(job, "operations", path)]
     pins = [(record.get("pin"), (*path, "pin")) for record, path in records]
     records += [(pin, path) for pin, path in pins if isinstance(pin, dict)]
-    declared = (key for record in (Machine, Job, Operation) for key in keys_of(record))
-    moments = {key.name for key in declared if key.kind is Kind.MOMENT}
-    moments |= {"extra", "closed", "down", "release", "due", "start"}
     for record, path in records:
-        for key in record.keys() & moments:
-            record[key] = counted(record[key], (*path, key))
+        for key in record.keys() & _DATED.keys():
+            record[key] = counted(record[key], (*path, key), _DATED[key])
     return document
-
-
-def _mode(value: Any, path: Path) -> Mode:
-    return Mode(**_record(value, path, _MODE, ("machine", "time")))
 
 
 def _operation(value: Any, path: Path) -> Operation:
@@ -198,8 +191,11 @@ def _rows_of(record: Any) -> Parse:
     return _list_of(row, 3 * limits.OPERATIONS)
 
 
-def _records(record: Any, keys: Mapping[str, Parse], *needed: str) -> Parse:
-    return lambda value, path: record(**_record(value, path, keys, needed))
+def _whole(record: type) -> Parse:
+    """For a record that a file gives just as it is declared."""
+    parsers = _parsers(record)
+    needed = [key.name for key in keys_of(record) if key.default is NEEDED]
+    return lambda value, path: record(**_record(value, path, parsers, needed))
 
 
 def _machines(value: Any, path: Path) -> Any:
@@ -234,71 +230,55 @@ def _transport(fields: dict[str, Any], machines: Sequence[Machine]) -> Transport
     return Transport(**{"stations": (LOAD_UNLOAD, *(m.name for m in machines)), **fields})
 
 
-def _declared(record: type) -> dict[str, Parse]:
-    parsers = {
-        Kind.FLAG: _truth,
-        Kind.NAMES: _list_of(_text),
-        Kind.PIN: _records(Pin, {"machine": _text, "start": _number}),
-    }
-    return {key.name: parsers.get(key.kind, _number) for key in keys_of(record)}
+def _parsers(record: type, of_its_records: Parse | None = None) -> dict[str, Parse]:
+    """By key. `of_its_records` reads one of the records that it holds, if it holds any."""
+    return {key.name: _parser(key, of_its_records) for key in keys_of(record)}
 
 
-_MATRIX = _list_of(_list_of(_number))
-_SPANS = _list_of(_list_of(_number), limits.SPANS)
-_NOTES = _by_name(_text, "heading")
-_MODE: dict[str, Parse] = {
-    "machine": _text,
-    **dict.fromkeys(("time", "cost", "setup"), _number),
-    **dict.fromkeys(("needs", "setup_needs"), _needs),
+def _parser(key: Key, of_its_records: Parse | None) -> Parse:
+    longest = limits.OPERATIONS if key.most == NO_LIMIT else key.most
+    match key.kind:
+        case Kind.FLAG:
+            return _truth
+        case Kind.NAME | Kind.CHOICE:
+            return _text
+        case Kind.NAMES:
+            return _list_of(_text, longest)
+        case Kind.NOTES:
+            return _by_name(_text, "heading")
+        case Kind.NEEDS:
+            return _needs
+        case Kind.SPANS | Kind.SHIFTS | Kind.MATRIX:
+            return _list_of(_list_of(_number), longest)
+        case Kind.SETUPS:
+            return _by_name(_number)
+        case Kind.CHANGEOVERS:
+            return _by_name(_by_name(_number))
+        case Kind.PIN:
+            return _whole(Pin)
+        case Kind.RECORDS:
+            assert of_its_records
+            return _list_of(of_its_records, longest)
+    return _number
+
+
+_DATED = {
+    key.name: key.kind
+    for record in (Calendar, Machine, Job, Operation, Pin)
+    for key in keys_of(record)
+    if key.kind in (Kind.MOMENT, Kind.RELEASE, Kind.SPANS)
 }
-_OPERATION = {
-    **_MODE,
-    **dict.fromkeys(("family", "breaks", "label"), _text),
-    **dict.fromkeys(("lag", "release"), _number),
-    "notes": _NOTES,
-    "modes": _list_of(_mode, limits.MODES),
-    **_declared(Operation),
-}
-_JOB = {
-    "name": _text,
-    **dict.fromkeys(("release", "due", "weight", "batch", "penalty"), _number),
-    "after": _list_of(_text, limits.PREDECESSORS),
-    "notes": _NOTES,
-    "operations": _list_of(_operation),
-    **_declared(Job),
-}
-_MACHINE = {
-    **dict.fromkeys(("name", "calendar"), _text),
-    **dict.fromkeys(("speed", "input_buffer", "output_buffer", "power", "idle_power"), _number),
-    "first_setup": _by_name(_number),
-    "setup": _by_name(_by_name(_number)),
-    "down": _SPANS,
-    **_declared(Machine),
-}
-_CALENDAR = {"period": _number, **dict.fromkeys(("open", "extra", "closed"), _SPANS)}
-_RESOURCE = {"name": _text, "count": _number, "calendar": _text, **_declared(Resource)}
-_CREW = {
-    "job": _text,
-    "operation": _number,
-    **dict.fromkeys(("resources", "setup_resources"), _list_of(_text)),
-}
-_BEGUN_SETUP = {"job": _text, "operation": _number, "machine": _text, "left": _number}
+_MODE = _parsers(Mode)
+_OPERATION = _MODE | _parsers(Operation, _whole(Mode))  # one with a single mode may hold its keys
+_JOB = _parsers(Job, _operation)
+_MACHINE = _parsers(Machine)
+_TRANSPORT = _parsers(Transport) | {"distance": _list_of(_list_of(_number)), "speed": _number}
 _PLAN = {
     "now": _number,
     "operations": _rows_of(Visit),
     "trips": _rows_of(Trip),
-    "crews": _list_of(_records(Crew, _CREW, "job", "operation")),
-    "begun_setups": _list_of(_records(BegunSetup, _BEGUN_SETUP, *_BEGUN_SETUP)),
-}
-_TRANSPORT = {
-    "vehicles": _number,
-    "stations": _list_of(_text),
-    "travel": _MATRIX,
-    "distance": _MATRIX,
-    "speed": _number,
-    "return_to_station": _truth,
-    "central_buffer": _text,
-    "power": _number,
+    "crews": _list_of(_whole(Crew)),
+    "begun_setups": _list_of(_whole(BegunSetup)),
 }
 _SHOP: dict[str, Parse] = {
     "format": _text,
@@ -307,9 +287,9 @@ _SHOP: dict[str, Parse] = {
     "encoding": _text,
     "objectives": _list_of(_text),
     "start": _date,
-    "calendars": _by_name(_records(Calendar, _CALENDAR), "name"),
-    "resources": _list_of(_records(Resource, _RESOURCE, "name"), limits.RESOURCES),
-    "previous": _records(Plan, _PLAN, "operations"),
+    "calendars": _by_name(_whole(Calendar), "name"),
+    "resources": _list_of(_whole(Resource), limits.RESOURCES),
+    "previous": lambda value, path: Plan(**_record(value, path, _PLAN, ("operations",))),
     "machines": _machines,
     "jobs": _list_of(lambda value, path: _record(value, path, _JOB, ("operations",))),
     "transport": lambda value, path: _record(value, path, _TRANSPORT),

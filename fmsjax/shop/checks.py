@@ -6,6 +6,7 @@ from typing import Any
 
 from fmsjax.errors import FmsjaxError, shown
 from fmsjax.shop import limits
+from fmsjax.shop.keys import NO_LIMIT
 
 Path = tuple[str | int, ...]
 
@@ -29,14 +30,14 @@ def number_fault(value: Any, least: float = 0, *, above: bool = False) -> str | 
     return None
 
 
-def check_whole(value: Any, what: str, least: int, most: float = 2**62, path: Path = ()) -> None:
+def check_whole(value: Any, what: str, least: int, most: float = NO_LIMIT, path: Path = ()) -> None:
     """Refuses all but a whole number from `least` to `most`."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
         or not least <= int(value) <= most
     ):
-        span = f"of {least} or more" if most == 2**62 else f"from {least} to {most:,}"
+        span = f"of {least} or more" if most == NO_LIMIT else f"from {least} to {most:,}"
         raise ShopError(f"{what} is {shown(value)}; expected a whole number {span}", path)
 
 

@@ -14,7 +14,7 @@ from fmsjax.errors import FmsjaxError, shown
 from fmsjax.shop.assemblies import levels
 from fmsjax.shop.calendars import Hours, end_of_work, hours_of, needed, open_spans
 from fmsjax.shop.dates import time_text
-from fmsjax.shop.keys import given_keys
+from fmsjax.shop.keys import has_plant_rules
 from fmsjax.shop.model import (
     Job,
     Mode,
@@ -46,7 +46,7 @@ def check_conflicts(shop: Shop) -> None:
     """Refuses a valid shop for which no schedule can exist, and names every cause that it sees."""
     records = (record for job in shop.jobs for record in (job, *job.operations))
     has_loads = any(machine.capacity is not None for machine in shop.machines)
-    if not has_loads and not any(map(given_keys, records)):
+    if not has_loads and not any(map(has_plant_rules, records)):
         return
     conflicts = list(_Alone(shop).conflicts())
     if conflicts:

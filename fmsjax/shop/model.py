@@ -1,14 +1,12 @@
-"""The records that describe a shop. docs/model.md gives their meaning.
-
-Labels, notes and the date of time zero change no schedule, so records compare equal without them.
-"""
+"""The records that describe a shop. docs/model.md gives their meaning, and `keys` that of `key`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
-from fmsjax.shop.keys import Kind, key
+from fmsjax.shop import limits
+from fmsjax.shop.keys import NEEDED, Kind, key
 
 Span = Sequence[float]  # a start, which it includes, and an end, which it does not
 
@@ -17,85 +15,87 @@ Span = Sequence[float]  # a start, which it includes, and an end, which it does 
 class Mode:
     """One way to run an operation. It takes `time * batch / speed`, or in a load `time / speed`."""
 
-    machine: str
-    time: float
-    cost: float = 0
-    setup: float = 0  # per lot
-    needs: Mapping[str, int] | None = field(default=None, hash=False)  # by resource or skill
-    setup_needs: Mapping[str, int] | None = field(default=None, hash=False)
+    machine: str = key(Kind.CHOICE, NEEDED)
+    time: float = key(Kind.DURATION, NEEDED)
+    cost: float = key(Kind.WEIGHT, 0)
+    setup: float = key(Kind.DURATION, 0, since=2)  # per lot
+    needs: Mapping[str, int] | None = key(Kind.NEEDS, since=2, most=limits.NEEDS)
+    setup_needs: Mapping[str, int] | None = key(Kind.NEEDS, since=2, most=limits.NEEDS)
 
 
 @dataclass(frozen=True, slots=True)
 class Pin:
     """Fixes an operation's machine, the start of its processing, or both."""
 
-    machine: str | None = None
-    start: float | None = None
+    machine: str | None = key(Kind.CHOICE, column="pinned_machine")
+    start: float | None = key(Kind.MOMENT, column="pinned_start")
 
 
 @dataclass(frozen=True, slots=True)
 class Operation:
     """One step of a job, which runs in any one of its `modes`."""
 
-    modes: Sequence[Mode]
-    family: str | None = None
-    lag: float = 0  # after its end, until its part is ready
-    release: float = 0
-    breaks: str = "pause"
-    label: str | None = field(default=None, compare=False)  # the planner's own number for it
-    notes: Mapping[str, str] | None = field(default=None, compare=False)
-    max_wait: float | None = key(Kind.DURATION)  # of its part, until the next operation starts
-    blocks: bool = key(Kind.FLAG, False)  # its part stays on the machine until it goes on
-    size: float = key(Kind.AMOUNT, 1, column="load_size")  # in a load
-    transfer: float | None = key(Kind.AMOUNT, column="transfer_qty")  # pieces per lot
-    pin: Pin | None = key(Kind.PIN)
-    spread: float | None = key(Kind.WEIGHT, column="time_spread")  # of its time, in scenarios
+    modes: Sequence[Mode] = key(Kind.RECORDS, NEEDED, most=limits.MODES)
+    family: str | None = key(Kind.NAME)
+    lag: float = key(Kind.DURATION, 0, since=2)  # after its end, until its part is ready
+    release: float = key(Kind.RELEASE, 0, since=2, column="operation_release")
+    breaks: str = key(Kind.CHOICE, "pause", since=2)
+    label: str | None = key(Kind.NAME, since=2, is_label=True)  # the planner's own number for it
+    notes: Mapping[str, str] | None = key(Kind.NOTES, since=2, is_label=True)
+    max_wait: float | None = key(Kind.DURATION, since=3)  # of its part, until the next one starts
+    blocks: bool = key(Kind.FLAG, False, since=3)  # its part stays on the machine until it goes on
+    size: float = key(Kind.AMOUNT, 1, since=3, column="load_size")  # in a load
+    transfer: float | None = key(Kind.AMOUNT, since=3, column="transfer_qty")  # pieces per lot
+    pin: Pin | None = key(Kind.PIN, since=3)
+    spread: float | None = key(Kind.WEIGHT, since=3, column="time_spread")  # in scenarios
 
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """An order: a `batch` of pieces that goes through its `operations` in turn."""
+    """An order: a `batch` of pieces that goes through its `operations` in turn, `after` the jobs
+    that it names are complete. `due` is a soft limit, and `deadline` a hard one."""
 
-    name: str
-    operations: Sequence[Operation]
-    release: float = 0
-    due: float | None = None
-    weight: float = 1
-    batch: float = 1
-    penalty: float = 0  # per unit and day late
-    after: Sequence[str] = ()  # jobs that must be complete first
-    notes: Mapping[str, str] | None = field(default=None, compare=False)
-    earliness_weight: float = key(Kind.WEIGHT, 1)
-    deadline: float | None = key(Kind.MOMENT, column="hard_deadline")  # `due` is the soft one
+    name: str = key(Kind.NAME, NEEDED, column="job")
+    operations: Sequence[Operation] = key(Kind.RECORDS, NEEDED, most=limits.OPERATIONS)
+    release: float = key(Kind.RELEASE, 0)
+    due: float | None = key(Kind.MOMENT)
+    weight: float = key(Kind.WEIGHT, 1)
+    batch: float = key(Kind.AMOUNT, 1)
+    penalty: float = key(Kind.WEIGHT, 0)  # per unit and day late
+    after: Sequence[str] = key(Kind.NAMES, (), since=2, most=limits.PREDECESSORS)
+    notes: Mapping[str, str] | None = key(Kind.NOTES, since=2, is_label=True)
+    earliness_weight: float = key(Kind.WEIGHT, 1, since=3)
+    deadline: float | None = key(Kind.MOMENT, since=3, column="hard_deadline")
 
 
 @dataclass(frozen=True, slots=True)
 class Machine:
     """It runs one operation at a time, or with a `capacity` one load."""
 
-    name: str
-    speed: float = 1
-    input_buffer: int | None = None  # None is unlimited
-    output_buffer: int | None = None
-    first_setup: Mapping[str, float] = field(default_factory=dict)
-    setup: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # previous, then next
-    calendar: str | None = None
-    down: Sequence[Span] = ()
-    power: float = 0
-    idle_power: float = 0
-    capacity: float | None = key(Kind.AMOUNT, column="batch_capacity")  # it works in loads
+    name: str = key(Kind.NAME, NEEDED, column="machine")
+    speed: float = key(Kind.AMOUNT, 1)
+    input_buffer: int | None = key(Kind.COUNT)  # None is unlimited
+    output_buffer: int | None = key(Kind.COUNT)
+    first_setup: Mapping[str, float] = key(Kind.SETUPS, {})
+    setup: Mapping[str, Mapping[str, float]] = key(Kind.CHANGEOVERS, {})
+    calendar: str | None = key(Kind.CHOICE, since=2)
+    down: Sequence[Span] = key(Kind.SPANS, (), since=2, most=limits.SPANS)
+    power: float = key(Kind.WEIGHT, 0, since=2)
+    idle_power: float = key(Kind.WEIGHT, 0, since=2)
+    capacity: float | None = key(Kind.AMOUNT, since=3, column="batch_capacity")
 
 
 @dataclass(frozen=True, slots=True)
 class Transport:
-    """The vehicles, and their travel times between the stations."""
+    """The vehicles, and their travel times between the stations, of which the first is
+    load/unload."""
 
-    stations: Sequence[str]  # the first is load/unload
-    travel: Sequence[Sequence[float]]  # row = from, column = to
-    vehicles: int = 2
-    return_to_station: bool = False
-    central_buffer: str | None = None  # None is load/unload
-    power: float = 0
+    stations: Sequence[str] = key(Kind.NAMES, NEEDED)
+    travel: Sequence[Sequence[float]] = key(Kind.MATRIX, NEEDED)  # row = from, column = to
+    vehicles: int = key(Kind.COUNT, 2, least=1, most=limits.VEHICLES)
+    return_to_station: bool = key(Kind.FLAG, False)
+    central_buffer: str | None = key(Kind.CHOICE)  # None is load/unload
+    power: float = key(Kind.WEIGHT, 0, since=2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,20 +105,20 @@ class Calendar:
     `open` repeats with `period`, and None is always. `closed` wins over it and over `extra`.
     """
 
-    period: float | None = None
-    open: Sequence[Span] | None = None
-    extra: Sequence[Span] = ()
-    closed: Sequence[Span] = ()
+    period: float | None = key(Kind.AMOUNT)
+    open: Sequence[Span] | None = key(Kind.SHIFTS, most=limits.SPANS)
+    extra: Sequence[Span] = key(Kind.SPANS, (), most=limits.SPANS)
+    closed: Sequence[Span] = key(Kind.SPANS, (), most=limits.SPANS)
 
 
 @dataclass(frozen=True, slots=True)
 class Resource:
     """People, tools, fixtures or pallets, of which any unit serves as well as another."""
 
-    name: str
-    count: int = 1
-    calendar: str | None = None
-    skills: Sequence[str] = key(Kind.NAMES, ())
+    name: str = key(Kind.NAME, NEEDED)
+    count: int = key(Kind.COUNT, 1)
+    calendar: str | None = key(Kind.CHOICE)
+    skills: Sequence[str] = key(Kind.NAMES, (), since=3)
 
 
 class Visit(NamedTuple):
@@ -150,20 +150,20 @@ class Trip(NamedTuple):
 class Crew:
     """The resources that a planned operation holds, with a name for each unit."""
 
-    job: str
-    operation: int  # from 1
-    resources: Sequence[str] = ()
-    setup_resources: Sequence[str] = ()
+    job: str = key(Kind.NAME, NEEDED)
+    operation: int = key(Kind.COUNT, NEEDED, least=1)
+    resources: Sequence[str] = key(Kind.NAMES, ())
+    setup_resources: Sequence[str] = key(Kind.NAMES, ())
 
 
 @dataclass(frozen=True, slots=True)
 class BegunSetup:
     """If the operation is the next on that machine, its setup takes only what is `left`."""
 
-    job: str
-    operation: int  # from 1
-    machine: str
-    left: float
+    job: str = key(Kind.NAME, NEEDED)
+    operation: int = key(Kind.COUNT, NEEDED, least=1)
+    machine: str = key(Kind.CHOICE, NEEDED)
+    left: float = key(Kind.DURATION, NEEDED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -179,7 +179,10 @@ class Plan:
 
 @dataclass(frozen=True, slots=True)
 class Shop:
-    """Machines, jobs and vehicles, with the objectives and encoding to use by default."""
+    """Machines, jobs and vehicles, with the objectives and encoding to use by default.
+
+    Labels, notes and the date of time zero change no schedule, so shops compare equal without them.
+    """
 
     machines: Sequence[Machine]
     jobs: Sequence[Job]

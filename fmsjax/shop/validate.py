@@ -9,7 +9,6 @@ from fmsjax.shop.checks import (
     Path,
     ShopError,
     check_list,
-    check_mapping,
     check_name,
     check_number,
     check_whole,
@@ -20,7 +19,8 @@ from fmsjax.shop.detach import detached
 from fmsjax.shop.model import BREAKS, ENCODINGS, Job, Machine, Mode, Operation, Shop, Transport
 from fmsjax.shop.objectives import check_names
 from fmsjax.shop.validate_floor import check_assemblies, check_needs, check_plant, check_previous
-from fmsjax.shop.validate_rules import check_keys, check_transfers, skill_counts
+from fmsjax.shop.validate_keys import check_keys
+from fmsjax.shop.validate_rules import check_transfers, skill_counts
 
 
 def validate(shop: Shop) -> Shop:
@@ -72,58 +72,28 @@ def checked_shop(shop: Shop) -> Shop:
 
 def _check_machine(machine: Machine, has_transport: bool, path: Path) -> None:
     place = f"machine {shown(machine.name)}"
-    check_number(machine.speed, f"{place}: speed", (*path, "speed"), above=True)
     check_keys(machine, place, path)
-    for key in ("power", "idle_power"):
-        check_number(getattr(machine, key), f"{place}: {key}", (*path, key))
     for key in ("input_buffer", "output_buffer"):
-        if (capacity := getattr(machine, key)) is not None:
-            check_whole(capacity, f"{place}: {key}", 0, path=(*path, key))
-            if not has_transport:
-                raise ShopError(
-                    f"{place}: a limited {key} needs transport; add `transport`, or set layout=",
-                    (*path, key),
-                )
-    _check_setups(machine.first_setup, f"{place}: first_setup", (*path, "first_setup"))
-    check_mapping(machine.setup, f"{place}: setup", (*path, "setup"))
-    for previous, row in machine.setup.items():
-        check_name(previous, f"{place}: a setup family", (*path, "setup"))
-        _check_setups(row, f"{place}: setup from {shown(previous)} to", (*path, "setup", previous))
-
-
-def _check_setups(row: Mapping[str, float], place: str, path: Path) -> None:
-    check_mapping(row, place, path)
-    for family, time in row.items():
-        if not isinstance(family, str) or number_fault(time):
-            check_name(family, f"{place} a family", path)
-            check_number(time, f"{place} {shown(family)}", (*path, family))
+        if getattr(machine, key) is not None and not has_transport:
+            raise ShopError(
+                f"{place}: a limited {key} needs transport; add `transport`, or set layout=",
+                (*path, key),
+            )
 
 
 def _check_job(
     job: Job, machines: Mapping[str, int], counts: Mapping[str, int], path: Path
 ) -> None:
     place = f"job {shown(job.name)}"
-    for key in ("release", "weight", "penalty", "batch"):
-        check_number(getattr(job, key), f"{place}: {key}", (*path, key), above=key == "batch")
-    if job.due is not None:
-        check_number(job.due, f"{place}: due", (*path, "due"), -limits.NUMBER)
+    check_keys(job, place, path)
     if not job.operations:
         raise ShopError(f"{place} has no operations; expected at least one", path)
     for index, operation in enumerate(job.operations):
         where = f"{place}, operation {index + 1}"
         _check_operation(operation, machines, counts, where, (*path, "operations", index))
-    _check_notes(job.notes, place, path)
-    check_keys(job, place, path)
     labels = [op.label or str(number) for number, op in enumerate(job.operations, 1)]
     if len(set(labels)) < len(labels):
         raise ShopError(f"{place}: two operations have one label; expected each once", path)
-
-
-def _check_notes(notes: Mapping[str, str] | None, place: str, path: Path) -> None:
-    if notes is not None:
-        check_mapping(notes, f"{place}: notes", (*path, "notes"), "heading")
-        for text in (*notes, *notes.values()):
-            check_name(text, f"{place}: a note", (*path, "notes"))
 
 
 def _check_operation(
@@ -131,38 +101,30 @@ def _check_operation(
 ) -> None:
     if not isinstance(op.modes, list | tuple) or not op.modes:
         raise ShopError(f"{place}: expected an operation with a list of one or more modes", path)
-    for key, name in (("family", op.family), ("label", op.label)):
-        if name is not None:
-            check_name(name, f"{place}: {key}", (*path, key))
-    _check_times(place, path, lag=op.lag, release=op.release)
+    check_keys(op, place, path)
     if op.breaks not in BREAKS:
         raise ShopError(f"{place}: {unknown('breaks', op.breaks, BREAKS)}", (*path, "breaks"))
-    _check_notes(op.notes, place, path)
     for index, mode in enumerate(op.modes):
         here = (*path, "modes", index)
         if not isinstance(mode, Mode):
             check_list(op.modes, Mode, f"{place}: modes", path)
         if not isinstance(mode.machine, str) or mode.machine not in machines:
             raise ShopError(f"{place}: {unknown('machine', mode.machine, machines)}", here)
-        _check_times(place, here, time=mode.time, cost=mode.cost, setup=mode.setup)
-        if mode.needs is not None or mode.setup_needs is not None:
+        check_keys(mode, place, here)
+        if mode.needs or mode.setup_needs:
             check_needs(mode, counts, place, here)
-    check_keys(op, place, path)
-
-
-def _check_times(place: str, path: Path, **values: float) -> None:
-    for key, value in values.items():
-        if (value or type(value) is not int) and number_fault(value):  # most are a plain 0
-            check_number(value, f"{place}: {key}", (*path, key))
+    if op.pin and op.pin.machine is not None:
+        eligible = list(dict.fromkeys(mode.machine for mode in op.modes))
+        if op.pin.machine not in eligible:
+            fault = unknown("machine for this operation", op.pin.machine, eligible)
+            raise ShopError(f"{place}: pin: {fault}", (*path, "pin", "machine"))
 
 
 def _check_transport(transport: Transport, machines: Mapping[str, int]) -> None:
     path: Path = ("transport",)
     if not isinstance(transport, Transport):
         raise ShopError(f"transport is {shown(transport)}; expected a Transport", path)
-    check_list(transport.stations, object, "stations", (*path, "stations"))
-    check_whole(transport.vehicles, "vehicles", 1, limits.VEHICLES, (*path, "vehicles"))
-    check_number(transport.power, "transport: power", (*path, "power"))
+    check_keys(transport, "transport", path)
     stations = distinct_names(transport.stations, "station", (*path, "stations"))
     for name in machines:
         if name not in stations:
@@ -179,12 +141,6 @@ def _check_transport(transport: Transport, machines: Mapping[str, int]) -> None:
             f"transport: central_buffer is {shown(transport.central_buffer)}; "
             f"expected a station that is not a machine: {', '.join(others)}",
             (*path, "central_buffer"),
-        )
-    if not isinstance(transport.return_to_station, bool):
-        raise ShopError(
-            f"transport: return_to_station is {shown(transport.return_to_station)}; "
-            "expected true or false",
-            (*path, "return_to_station"),
         )
     _check_travel(transport, (*path, "travel"))
 

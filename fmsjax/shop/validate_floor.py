@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError
-from typing import Any
 
 from fmsjax.errors import shown, unknown
 from fmsjax.shop import limits
@@ -21,17 +20,17 @@ from fmsjax.shop.checks import (
 from fmsjax.shop.model import (
     BegunSetup,
     Calendar,
+    Crew,
     Machine,
     Mode,
     Plan,
     Resource,
     Shop,
-    Span,
     Trip,
     Visit,
 )
 from fmsjax.shop.past import past_of, stranded_trips
-from fmsjax.shop.validate_rules import check_crews
+from fmsjax.shop.validate_keys import check_keys
 
 
 def check_plant(shop: Shop) -> dict[str, int]:
@@ -41,24 +40,17 @@ def check_plant(shop: Shop) -> dict[str, int]:
     check_whole(len(shop.calendars), "the number of calendars", 0, limits.CALENDARS, ("calendars",))
     check_whole(len(shop.resources), "the number of resources", 0, limits.RESOURCES, ("resources",))
     distinct_names((resource.name for resource in shop.resources), "resource", ("resources",))
-    lists: list[tuple[Any, str, Path]] = [
-        (machine.down, f"machine {shown(machine.name)}: down", ("machines", index, "down"))
-        for index, machine in enumerate(shop.machines)
-    ]
+    for index, resource in enumerate(shop.resources):
+        check_keys(resource, f"resource {shown(resource.name)}", ("resources", index))
+    span_count = sum(len(machine.down) for machine in shop.machines)
     for name, calendar in shop.calendars.items():
+        place = f"calendar {shown(name)}"
         check_name(name, "the name of a calendar", ("calendars",))
         check_list([calendar], Calendar, "calendars", ("calendars", name))
-        lists += [
-            (getattr(calendar, key), f"calendar {shown(name)}: {key}", ("calendars", name, key))
-            for key in ("open", "extra", "closed")
-            if key != "open" or calendar.open is not None
-        ]
-    count = sum(len(spans) for spans, _, _ in lists if isinstance(spans, list | tuple))
-    check_whole(count, "the number of intervals in calendars and `down`", 0, limits.SPANS)
-    for spans, what, path in lists:
-        _check_spans(spans, what, path)
-    for name, calendar in shop.calendars.items():
-        _check_rhythm(calendar, f"calendar {shown(name)}", ("calendars", name))
+        check_keys(calendar, place, ("calendars", name))
+        _check_period(calendar, place, ("calendars", name))
+        span_count += len(calendar.open or ()) + len(calendar.extra) + len(calendar.closed)
+    check_whole(span_count, "the number of intervals in calendars and `down`", 0, limits.SPANS)
     groups: dict[str, Sequence[Machine | Resource]] = {
         "machine": shop.machines,
         "resource": shop.resources,
@@ -68,10 +60,6 @@ def check_plant(shop: Shop) -> dict[str, int]:
             if owner.calendar is not None and owner.calendar not in tuple(shop.calendars):
                 fault = unknown("calendar", owner.calendar, shop.calendars)
                 raise ShopError(f"{kind} {shown(owner.name)}: {fault}", (f"{kind}s", index))
-    for index, resource in enumerate(shop.resources):
-        check_whole(
-            resource.count, f"resource {shown(resource.name)}: count", 0, path=("resources", index)
-        )
     return {resource.name: resource.count for resource in shop.resources}
 
 
@@ -80,12 +68,9 @@ def check_needs(mode: Mode, counts: Mapping[str, int], place: str, path: Path) -
     for key, needs in (("needs", mode.needs), ("setup_needs", mode.setup_needs)):
         what = f"{place}: {key}"
         here = (*path, key)
-        check_mapping({} if needs is None else needs, what, here, "resource")
-        check_whole(len(needs or ()), f"{place}: the number of {key}", 0, limits.NEEDS, here)
         for name, units in (needs or {}).items():
             if name not in counts:
                 raise ShopError(f"{what}: {unknown('resource', name, counts)}", here)
-            check_whole(units, f"{what} of {shown(name)}", 0, path=here)
             if units > counts[name]:
                 raise ShopError(
                     f"{what} {units} of {shown(name)}, whose count is {counts[name]}", here
@@ -97,10 +82,9 @@ def check_assemblies(shop: Shop) -> None:
     numbers = {job.name: index for index, job in enumerate(shop.jobs)}
     links = 0
     for index, job in enumerate(shop.jobs):
-        if job.after != ():
+        if job.after:
             what = f"job {shown(job.name)}: after"
             path = ("jobs", index, "after")
-            check_list(job.after, str, what, path)
             links += len(job.after)
             check_whole(links, "the number of jobs in all `after`", 0, limits.PREDECESSORS, path)
             for name in job.after:
@@ -122,7 +106,9 @@ def check_previous(shop: Shop, plan: Plan) -> None:
     check_list([plan], Plan, "previous", path)
     check_list(plan.operations, Visit, "previous: operations", path)
     check_list(plan.trips, Trip, "previous: trips", path)
-    check_crews(plan)
+    check_list(plan.crews, Crew, "previous: crews", (*path, "crews"))
+    for index, crew in enumerate(plan.crews):
+        check_keys(crew, "previous: a crew", (*path, "crews", index))
     if plan.now is not None:
         check_number(plan.now, "now", path)
     jobs = {job.name: job for job in shop.jobs}
@@ -146,10 +132,8 @@ def _check_begun_setups(shop: Shop, plan: Plan) -> None:
     what = "previous: begun_setups"
     check_list(plan.begun_setups, BegunSetup, what, path)
     plain = [machine.name for machine in shop.machines if machine.capacity is None]
-    for setup in plan.begun_setups:
-        check_name(setup.job, f"{what}: a job", path)
-        check_whole(setup.operation, f"{what}: an operation", 1, path=path)
-        check_number(setup.left, f"{what}: the time left", path)
+    for index, setup in enumerate(plan.begun_setups):
+        check_keys(setup, what, (*path, index))
         if setup.machine not in plain:
             fault = "expected at most one per machine, and none for a load"
             raise ShopError(f"{what} names {shown(setup.machine)}; {fault}", path)
@@ -179,21 +163,7 @@ def _check_kept(shop: Shop) -> None:
         raise ShopError(f"previous: {fault}; remove it", path)
 
 
-def _check_spans(spans: Sequence[Span], what: str, path: Path) -> None:
-    check_list(spans, object, what, path)
-    for index, span in enumerate(spans):
-        here = (*path, index)
-        if not isinstance(span, list | tuple) or len(span) != 2:
-            raise ShopError(f"{what} holds {shown(span)}; expected pairs like [[0, 480]]", here)
-        for time in span:
-            check_number(time, f"{what}: a time", here, -limits.NUMBER)
-        if span[1] < span[0]:
-            raise ShopError(f"{what} holds {list(span)}, which ends before it starts", here)
-
-
-def _check_rhythm(calendar: Calendar, what: str, path: Path) -> None:
-    if calendar.period is not None:
-        check_number(calendar.period, f"{what}: period", (*path, "period"), above=True)
+def _check_period(calendar: Calendar, what: str, path: Path) -> None:
     if calendar.open is None:
         return
     if calendar.period is None or not any(start < end for start, end in calendar.open):

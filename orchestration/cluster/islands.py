@@ -24,7 +24,7 @@ from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
 from . import epochs, messages
 from .nodes import Needs
-from .pool import ATTEMPTS, PATIENCE_SECONDS, SILENCE_SECONDS, Actor, Lost, Pool
+from .pool import PATIENCE_SECONDS, SILENCE_SECONDS, Actor, Lost, Pool
 
 _GATHERING_SHARE = 0.005  # of the time, with the checkpoints that follow
 _FEW = 32  # islands, which are cheap enough to gather more often early on, for the history
@@ -76,7 +76,7 @@ class IslandActors:
     def slices(self, run: Run) -> Iterator[Run]:
         """As `run.loop.slices`, but only after those that end with a gathering."""
         tally = tally_of(self.spec, run)
-        failures = 0
+        failed_on: list[str | None] = []
         is_assigned = False
         while not has_ended(self.spec, tally):
             self._set_time_up(run, tally)
@@ -94,20 +94,18 @@ class IslandActors:
                     started = time.perf_counter()
                     run = self._gathered(run, tally)
             except _ActorLost as loss:
-                failures += 1
                 is_assigned = False
-                [lost] = loss.args
+                node, lost = loss.args
+                failed_on.append(node)
                 run = self._with_lost_time(run)
                 tally = tally_of(self.spec, run)
                 if has_ended(self.spec, tally):
                     warn(f"a Ray actor was lost ({lost.reason}); the run's time is over")
                     yield run
-                elif failures >= ATTEMPTS:
-                    raise lost.as_last() from None
                 else:
-                    lost.announce()
+                    self.pool.allow_retry(lost, failed_on)
                 continue
-            failures = 0
+            failed_on.clear()
             is_assigned = True
             yield run
             self.costs = self.costs[1], time.perf_counter() - started
@@ -273,7 +271,7 @@ class IslandActors:
             check_signals()  # Slurm ends the nodes together with the driver
             self.lost_on += lost
             self.give_back()
-            raise _ActorLost(lost.popitem()[1])
+            raise _ActorLost(*lost.popitem())
         for reply in replies.values():
             if isinstance(reply, FmsjaxError):
                 raise reply

@@ -3,7 +3,7 @@
 import pickle
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -61,12 +61,6 @@ class Lost(NamedTuple):
     """In place of a result: the actor died, or something in it broke."""
 
     reason: str
-
-    def as_last(self) -> FmsjaxError:
-        return FmsjaxError(f"a Ray actor failed {ATTEMPTS} times in a row ({self.reason})")
-
-    def announce(self) -> None:
-        warn(f"a Ray actor was lost ({self.reason}); another goes on from the last stored state")
 
 
 class Pool:
@@ -126,6 +120,13 @@ class Pool:
         self.idle[needs].remove(actor := idle[-1])
         actor.idle_since = None
         return actor
+
+    def allow_retry(self, lost: Lost, failed_on: Sequence[str | None]) -> None:
+        """Says that the work goes on, or raises if it has failed too often. `failed_on` has the
+        nodes of its failures since it last got on; one that is set aside counts against no work."""
+        if sum(node not in self.nodes.broken for node in failed_on) >= ATTEMPTS:
+            raise FmsjaxError(f"a Ray actor failed {ATTEMPTS} times in a row ({lost.reason})")
+        warn(f"a Ray actor was lost ({lost.reason}); another goes on from the last stored state")
 
     def give_back(self, actor: Actor) -> None:
         """Makes a taken actor idle, or ends it if its node has been set aside."""

@@ -17,7 +17,7 @@ from fmsjax.shop.model import Shop
 from fmsjax.support.files import write_files
 
 from ..cluster.nodes import Needs
-from ..cluster.pool import ATTEMPTS, Actor, Lost, Pool
+from ..cluster.pool import Actor, Lost, Pool
 from ..settings import Settings
 from ..signals import caught_signal, check_signals, shielded
 from . import remote
@@ -172,10 +172,11 @@ class _Dispatch:
 
     def _retry(self, work: _Work, actor: Actor, lost: Lost) -> None:
         work.failed_on.append(actor.node)
-        if sum(node not in self.pool.nodes.broken for node in work.failed_on) >= ATTEMPTS:
-            self._give_up(work, lost.as_last())
+        try:
+            self.pool.allow_retry(lost, work.failed_on)
+        except FmsjaxError as error:
+            self._give_up(work, error)
         else:
-            lost.announce()
             self.waiting[actor.needs].append(work)
 
     def _give_up(self, work: _Work, error: FmsjaxError) -> None:

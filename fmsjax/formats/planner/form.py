@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from pathlib import PurePath
 from typing import Any, TypeVar
 
@@ -40,7 +41,7 @@ from fmsjax.formats.text.units import (
 )
 from fmsjax.shop import limits
 from fmsjax.shop.dates import DUE_AT_END, date_text
-from fmsjax.shop.keys import Kind, keys_of
+from fmsjax.shop.keys import PLANT_RULES, Kind, keys_of
 from fmsjax.shop.model import Job, Machine, Operation
 from fmsjax.shop.ticks import exact, plain
 
@@ -49,7 +50,7 @@ DASHES = ("-", "--", "\u2013", "\u2014")
 TRUTHS = dict.fromkeys(("true", "yes", "y", "ja", "x", "1"), True)
 TRUTHS |= dict.fromkeys(("false", "no", "n", "nein", "0", ""), False)
 TOTALS = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt)")
-_KEYS = [key for record in (Machine, Job, Operation) for key in keys_of(record)]
+_KEYS = [key for record in (Machine, Job, Operation) for key in keys_of(record, PLANT_RULES)]
 _TIMES = (
     *("time", "fixed_time", "route", "setup", "lag", "due", "release", "pinned_start"),
     *(key.column for key in _KEYS if key.kind in (Kind.MOMENT, Kind.DURATION)),
@@ -126,7 +127,7 @@ class Form:
     def habits(self) -> Habits:
         """How this table writes numbers and dates."""
         columns = [self.columns[role] for role in _NUMBERS if role in self.columns]
-        cells = (row.at(column) for row in self.rows for column in columns)
+        cells = chain.from_iterable(map(self.cells, columns))
         hints = self.reading.hints
         is_wide = not self.columns.keys() & {"time", "route", "due", "from"}
         return reader_for(self.table, hints.decimal, hints.dates, None if is_wide else cells).habits
@@ -241,9 +242,11 @@ class Form:
         of day means its end. A cell that shows 00:00 has none only if no cell has one, in this
         column or in that of the role `beside`."""
         unit = self.unit(role)
-        cells = {*self.cells(self.columns.get(role))} - {None}
+        if role not in self.columns:
+            return self.cells(None)
+        cells = {*self.cells(self.columns[role])} - {None}
         as_date = self._dates_as_numbers(role, cells) if unit is None else None
-        has_clock = any(map(_shows_a_time, [*cells, *self.cells(self.columns.get(beside))]))
+        has_clock = any(map(_shows_a_time, cells | {*self.cells(self.columns.get(beside))}))
 
         def moment(cell: Any) -> float | None:
             found = as_date(cell) if as_date and is_number(cell) else to_date(cell, self.habits)
@@ -313,7 +316,9 @@ class Form:
                 warn(f"{self.table.name}: {question}")
 
     def _is_total(self, row: Row, is_last: bool) -> bool:
-        first = next(cell for cell in row.cells if cell is not None)
+        first = row.cells[0]
+        if first is None:
+            first = row.cells[row.filled()[0]]
         if not isinstance(first, str) or first[0] not in "GSTgst" or self.table.verbatim:
             return False
         machine = self.columns.get(self.first("machine", "center", "route") or "")
@@ -326,7 +331,7 @@ class Form:
         warned = set()
         width = top.filled()[-1] + 1
         nameless = [c for c, v in enumerate(top.cells) if v is None]
-        for row in rows:
+        for row in rows if nameless else (row for row in rows if len(row.cells) > len(top.cells)):
             for column in (*nameless, *range(len(top.cells), len(row.cells))):
                 if row.at(column) is None or column in warned:
                     continue

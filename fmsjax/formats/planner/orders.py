@@ -29,6 +29,8 @@ ROLES = (
     *("weight", "priority", "penalty", "after", "family"),
     *("recipe", "load_size", "transfer_qty", "status", *roles_of(Job)),
 )
+_KEYS_OF_OPERATIONS = roles_of(Operation)
+_DETAILS = ("family", "recipe", "release", "operation_release", "breaks", "label")
 _URGENCY = {
     8: "urgent rush critical hot highest veryhigh asap eilig",
     4: "high a hoch",
@@ -325,25 +327,39 @@ def _job(
     def of_step_or_order(step: Step, role: str) -> Any:
         return of_order(role) if (value := of_step(role, step)) is None else value
 
+    def details_of(step: Step, modes: Sequence[Mode], job_release: float) -> dict[str, Any]:
+        is_in_load = any(plant.takes_loads(mode.machine) for mode in modes)
+        recipe = of_step("recipe", step) or (of_order("recipe") if is_in_load else None)
+        earliest = of_step("release", step) or 0
+        details = {
+            "family": recipe or of_step_or_order(step, "family"),
+            "release": of_step("operation_release", step) or earliest * (earliest > job_release),
+            "breaks": of_step("breaks", step),
+            "label": of_step("label", step),
+        }
+        return {name: value for name, value in details.items() if value}
+
+    def keys_of(step: Step, modes: Sequence[Mode]) -> dict[str, Any]:
+        keys = fields_of(Operation, partial(of_step_or_order, step))
+        if (pin := keys.get("pin")) and pin.machine:
+            machine = Names(mode.machine for mode in modes).find(pin.machine)
+            keys["pin"] = replace(pin, machine=machine or pin.machine)
+        return keys
+
     # A quantity may fall along the route, as parts are scrapped.
-    quantities = [None if of_order("batch") else of_step("batch", step) for step in steps]
+    ordered_quantity = of_order("batch")
+    quantities = [None if ordered_quantity else of_step("batch", step) for step in steps]
     given = list(filter(None, quantities))
     if given != sorted(given, reverse=True) and "operation" not in body.form.columns:
         body.agreed("batch", rows, name)
-    batch = of_order("batch") or next(iter(given), 1)
+    batch = ordered_quantity or next(iter(given), 1)
     quantity = batch
     release = max(of_order("release") or 0, of_step("release", steps[0]) or 0)
-    shared = [body.notes[row] for row in rows]
-    notes = {
-        k: v for k, v in shared[0].items() if all(row_notes.get(k, v) == v for row_notes in shared)
-    }
-    notes = {} if order else {k: v for k, v in notes.items() if k != body.form.label("step_name")}
-    notes = {
-        header: text for header, text in notes.items() if not header.startswith(OPERATION_NOTE)
-    }
+    notes = {} if order else _notes_of_job(body, rows)
     is_counted = all(step.label in (None, str(n)) for n, step in enumerate(steps, 1))
-    tables = [body, order[0]] if order else [body]
-    has_keys = any(role in table.values for table in tables for role in roles_of(Operation))
+    roles = body.values.keys() | (order[0].values.keys() if order else set())
+    has_keys = not roles.isdisjoint(_KEYS_OF_OPERATIONS)
+    has_details = not roles.isdisjoint(_DETAILS)
 
     operations: list[Operation] = []
     for step, step_quantity in zip(steps, quantities, strict=True):
@@ -368,26 +384,11 @@ def _job(
                 )
             release += step.outside + lag
         else:
-            modes = _per_piece(body, step, plant, quantity, batch)
-            keys = fields_of(Operation, partial(of_step_or_order, step)) if has_keys else {}
-            if (pin := keys.get("pin")) and pin.machine:
-                machine = Names(mode.machine for mode in modes).find(pin.machine)
-                keys["pin"] = replace(pin, machine=machine or pin.machine)
-            is_in_load = any(plant.takes_loads(mode.machine) for mode in modes)
-            recipe = of_step("recipe", step) or (of_order("recipe") if is_in_load else None)
-            earliest = of_step("release", step) or 0
-            operation = Operation(
-                modes=tuple(modes),
-                family=recipe or of_step_or_order(step, "family"),
-                lag=lag,
-                release=of_step("operation_release", step)
-                or (earliest if earliest > release else 0),
-                breaks=of_step("breaks", step) or "pause",
-                label=of_step("label", step) or (None if is_counted else step.label),
-                notes=remarks or None,
-                **keys,
-            )
-            operations.append(operation)
+            modes = tuple(_per_piece(body, step, plant, quantity, batch))
+            keys: dict[str, Any] = {"lag": lag, "label": None if is_counted else step.label}
+            keys |= details_of(step, modes, release) if has_details else {}
+            keys |= keys_of(step, modes) if has_keys else {}
+            operations.append(Operation(modes, notes=remarks or None, **keys))
     if not operations:
         raise body.form.fault(rows[0], "machine", "one operation of the job on a machine")
     notes |= order[0].notes[order[1][0]] if order else {}
@@ -403,11 +404,22 @@ def _job(
     )
 
 
+def _notes_of_job(body: _Columns, rows: Sequence[int]) -> dict[str, str]:
+    """Those on which all of a job's rows agree. The others are its operations'."""
+    return {
+        header: text
+        for header, text in body.notes[rows[0]].items()
+        if all(body.notes[row].get(header, text) == text for row in rows)
+        and header != body.form.label("step_name")
+        and not header.startswith(OPERATION_NOTE)
+    }
+
+
 def _per_piece(
     body: _Columns, step: Step, plant: Plant, quantity: float, batch: float
 ) -> list[Mode]:
     """The step's modes, with times that its job's `batch` multiplies. Those of a load stay."""
-    if quantity == batch and not body.values.keys() & {"basis", "fixed_time"}:
+    if quantity == batch and "basis" not in body.values and "fixed_time" not in body.values:
         return step.modes
     modes = []
     for mode, row in zip(step.modes, step.rows, strict=True):

@@ -147,7 +147,11 @@ def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[
     entries = entries_of(form)
     places = _places(form, plant, entries)
     shared = shared_steps(form, owners, entries, places)
-    statuses = statuses_of(form)
+    rows_by_status: dict[Status, set[int]] = {status: set() for status in Status}
+    for index, status in enumerate(statuses_of(form) if "status" in form.columns else ()):
+        rows_by_status[status].add(index)
+    finished_rows = rows_by_status[Status.FINISHED]
+    cancelled_rows = rows_by_status[Status.CANCELLED]
     keys = form.values("operation", lambda cell: _key(form, cell), needed=True)
     costs = form.numbers("cost")
     setups = form.durations("setup")
@@ -161,8 +165,8 @@ def steps_of(form: Form, plant: Plant, owners: Sequence[str]) -> dict[str, list[
         if (step := route.get(key)) is None:
             step = Step(index, label)
             route[key] = step
-        step.is_left_out |= statuses[index] is Status.FINISHED
-        if statuses[index] is Status.CANCELLED:
+        step.is_left_out |= index in finished_rows
+        if index in cancelled_rows:
             cancelled.append(step)
         elif is_outside[index] or not places[machine]:
             step.outside = time + (setups[index] or 0)

@@ -1,20 +1,18 @@
 """A shop as a workbook that reads back as it was, and an example to fill in."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 from fmsjax.errors import FmsjaxError
 from fmsjax.formats.canonical import to_native
-from fmsjax.formats.planner.form import OPERATION_NOTE, as_one_cell
-from fmsjax.formats.planner.keys import cells_of, roles_of
+from fmsjax.formats.planner.form import OPERATION_NOTE
+from fmsjax.formats.planner.keys import cells_of, usual_roles
 from fmsjax.formats.planner.settings import FLEET, FORMATS
 from fmsjax.formats.text.sheets import write_sheets
-from fmsjax.shop.model import Job, Machine, Operation, Shop
-from fmsjax.shop.skills import has_skills
+from fmsjax.shop.model import Job, Machine, Mode, Operation, Resource, Shop, Transport
 
 Record = dict[str, Any]
-_OF_JOBS = ("release", "due", "weight", "batch", "penalty")
 
 
 def to_workbook(shop: Shop) -> bytes:
@@ -24,18 +22,10 @@ def to_workbook(shop: Shop) -> bytes:
             "a workbook cannot hold a previous plan; write JSON, or leave out previous="
         )
     format = FORMATS[int(to_native(shop)["format"].rpartition("/")[2]) - 1]
-    always: tuple[str, ...] = ("job", "operation", "machine", "time", "cost", "family", *_OF_JOBS)
-    sheets = {"Orders": _table(list(_orders(shop)), always)}
+    sheets = {"Orders": _table(list(_orders(shop)), usual_roles(Job, Operation, Mode))}
     if any(header.startswith(OPERATION_NOTE) for header in sheets["Orders"][0]):
         format = FORMATS[2]
-    always = ("speed", "input_buffer", "output_buffer")
-    machines = [
-        {"machine": machine.name}
-        | {key: getattr(machine, key) for key in (*always, "calendar", "power", "idle_power")}
-        | cells_of(machine)
-        for machine in shop.machines
-    ]
-    sheets["Machines"] = _table(machines, always)
+    sheets["Machines"] = _table(list(map(cells_of, shop.machines)), usual_roles(Machine))
     settings: Record = {"format": format, "name": shop.name, "day": shop.day}
     settings |= {"objectives": ", ".join(shop.objectives) or None, "encoding": shop.encoding}
     settings |= {"start": shop.start} if shop.start else {}
@@ -43,12 +33,12 @@ def to_workbook(shop: Shop) -> bytes:
         rows = zip(transport.stations, transport.travel, strict=True)
         sheets["Travel"] = [("from \\ to", *transport.stations), *((s, *row) for s, row in rows)]
         settings["load_unload"] = transport.stations[0]
-        settings |= {
-            key: getattr(transport, key) for key in FLEET if key != "power" or transport.power
-        }
+        fleet = cells_of(transport)
+        usual = usual_roles(Transport)
+        settings |= {key: fleet[key] for key in FLEET if key in usual or fleet[key] is not None}
     lists: dict[str, list[Sequence[Any]]] = {
         "Setups": [("machine", "from", "to", "time")],
-        "Resources": [("name", "count", "calendar", *["skills"] * has_skills(shop))],
+        "Resources": _table(list(map(cells_of, shop.resources)), usual_roles(Resource)),
         "Calendars": [("calendar", "period", "kind", "from", "to")],
         "Downtime": [("machine", "from", "to")],
     }
@@ -56,9 +46,6 @@ def to_workbook(shop: Shop) -> bytes:
         for previous, times in [(None, machine.first_setup), *machine.setup.items()]:
             lists["Setups"] += [(machine.name, previous, *pair) for pair in times.items()]
         lists["Downtime"] += [(machine.name, *span) for span in machine.down]
-    for resource in shop.resources:
-        skills = [as_one_cell(resource.skills) or None] * has_skills(shop)
-        lists["Resources"].append((resource.name, resource.count, resource.calendar, *skills))
     for name, calendar in shop.calendars.items():
         spans = [
             (kind, *span)
@@ -124,21 +111,11 @@ def template(today: datetime) -> bytes:
 
 def _orders(shop: Shop) -> Iterator[Record]:
     for job in shop.jobs:
-        of_job = {key: getattr(job, key) for key in _OF_JOBS} | {"after": as_one_cell(job.after)}
-        of_job |= _notes(job.notes) | cells_of(job)
+        of_job = cells_of(job) | _notes(job.notes)
         for number, op in enumerate(job.operations, 1):
-            step = {"family": op.family, "label": op.label, "lag": op.lag}
-            step |= _operation_notes(job, op)
-            step |= {"operation_release": op.release, "breaks": op.breaks != "pause" and op.breaks}
-            step |= cells_of(op)
+            step = cells_of(op) | _operation_notes(job, op)
             for mode in op.modes:
-                row = {"job": job.name, "operation": number}
-                row |= {key: getattr(mode, key) for key in ("machine", "time", "cost", "setup")}
-                for key in ("needs", "setup_needs"):
-                    row[key] = as_one_cell(
-                        [f"{n}: {k}" for n, k in (getattr(mode, key) or {}).items()]
-                    )
-                yield row | step | of_job
+                yield {"job": job.name, "operation": number} | cells_of(mode) | step | of_job
                 of_job = {}
 
 
@@ -163,17 +140,9 @@ def _notes(notes: Mapping[str, str] | None) -> Record:
     return {f"note: {header}": text for header, text in (notes or {}).items()}
 
 
-def _table(records: Sequence[Record], always: Sequence[str]) -> list[Sequence[Any]]:
-    """Other columns than those of `always` stand only if they hold anything. For a declared key,
-    0 is something."""
-    declared = {role for record in (Machine, Job, Operation) for role in roles_of(record)}
-    always = list({*always, *(key for record in records for key in record.keys() & declared)})
-    used = {key for record in records for key, value in record.items() if value} | {*always}
-    header = [
-        key for key in dict.fromkeys(key for record in records for key in record) if key in used
-    ]
-    rows = (
-        [record.get(k) if k in always else record.get(k) or None for k in header]
-        for record in records
-    )
-    return [header, *rows]
+def _table(records: Sequence[Record], usual: Collection[str]) -> list[Sequence[Any]]:
+    """Other columns than the `usual` ones stand only if they hold anything."""
+    used = {key for record in records for key, value in record.items() if value is not None}
+    keys = dict.fromkeys(key for record in records for key in record)
+    header = [key for key in keys if key in used or key in usual]
+    return [header, *([record.get(key) for key in header] for record in records)]

@@ -9,7 +9,7 @@ import numpy as np
 from fmsjax.kernels.codes import UNBOUNDED
 from fmsjax.kernels.decoder.state import NOBODY
 from fmsjax.kernels.tables.routing import Routing
-from fmsjax.shop.keys import given_keys
+from fmsjax.shop.keys import has_plant_rules
 from fmsjax.shop.model import LOAD_UNLOAD, Job, Machine, Operation, Shop, pieces_of, pinned_start
 from fmsjax.shop.ticks import exact
 
@@ -77,7 +77,7 @@ _TIMES: dict[str, Callable[[_Row], float | Fraction | None]] = {
 
 def rule_times(shop: Shop, routing: Routing) -> RuleTimes:
     """Per rule that the shop uses, each row's exact time for it, or None."""
-    if not any(given_keys(record) for job in shop.jobs for record in (job, *job.operations)):
+    if not any(has_plant_rules(record) for job in shop.jobs for record in (job, *job.operations)):
         return {}
     stations = [*shop.machines, Machine(LOAD_UNLOAD)]
     rows = [
