@@ -26,8 +26,8 @@ from fmsjax.kernels.scalar.decoding import (
 from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules, has_ties, record
 from fmsjax.kernels.scalar.placement import request_of
 from fmsjax.kernels.scalar.settling import (
-    NOTE,
     Record,
+    empty_record,
     hold_back,
     is_tied_to_next,
     settled,
@@ -40,7 +40,7 @@ from fmsjax.kernels.scalar.step import place, preview
 # A task's priority at time t is `base + per_slack * max(latest_start - t, 0)`.
 PRIORITY = record(reals="base per_slack latest_start")
 # `first_blocked` and `next_blocked` link the jobs that wait for one job to be complete.
-_PROGRESS = record(integers="task first_blocked next_blocked")
+_PROGRESS = record(indices="task", integers="first_blocked next_blocked")
 _PREVIEWS = 6_000_000  # per schedule, about; a very large shop has only so many jobs open
 _VEHICLES_PER_PREVIEW = 8  # weighing so many costs as much as the rest of a preview
 _LEAST_OPEN = 16
@@ -102,7 +102,7 @@ def dispatch(
     could begin earlier by its ticks in `head_starts`."""
     model = shop.model
     rule = rule._replace(weights=Weights(*map(float, rule.weights)))
-    urgency = urgencies(shop) * max(model.rows["duration"].mean(), 1)
+    urgency = urgencies(shop)
     attempts = []
     for head_start in _HEAD_STARTS:
         queue = _queue_of(shop, rule, head_start * urgency + head_starts, whole_jobs, all_open)
@@ -111,11 +111,10 @@ def dispatch(
         not_before = punctual_starts(model) if rule.is_punctual else np.zeros(len(genes), np.int64)
         if rule.is_held and model.timed:
             not_before = np.maximum(not_before, planned_starts(model))
-        notes = (np.zeros(len(genes), NOTE), np.zeros(len(genes), np.int32))
-        record = Record(not_before, *notes, shop.start.memory[None].copy(), len(genes), False)
+        record = empty_record(shop, not_before, saves_states=False)
         _fill(model, state, rule, queue, genes, record)
         violation = state.totals["violation"][0]
-        attempts.append((violation, genes, not_before))
+        attempts.append((violation, genes, record.not_before))
         if violation == 0 or not urgency.any():
             break
     violation, genes, not_before = min(attempts, key=lambda attempt: attempt[0])
@@ -139,7 +138,8 @@ def _queue_of(
     priority += rule.weights.arrival * release
     begin = np.zeros_like(release) if whole_jobs else release + rule.weights.priority * priority
     least_open = jobs if all_open else offers
-    progress = np.full(jobs, NOBODY, _PROGRESS)
+    progress = np.zeros(jobs, _PROGRESS)
+    progress["first_blocked"] = NOBODY
     progress["task"] = first_tasks
     reservations, next_reservations = reservations_of(model)
     return _Queue(
@@ -159,10 +159,12 @@ def _queue_of(
 
 def _leading_tasks(shop: ScalarShop) -> np.ndarray:
     """Those whose parts lie in a limited input buffer, and then those that kept work is tied to."""
+    delivered = shop.links.ranked[: shop.links.leading]
     ties = shop.start.ties
+    if not len(ties):
+        return delivered
     jobs = np.flatnonzero((ties["wait_until"] < UNBOUNDED) | (ties["is_blocking"] > 0))
     tied = ties["next_task"][jobs[np.argsort(shop.start.parts["ready"][jobs], kind="stable")]]
-    delivered = shop.links.ranked[: shop.links.leading]
     return np.array(list(dict.fromkeys([*delivered.tolist(), *tied.tolist()])), np.int32)
 
 
@@ -248,6 +250,7 @@ def _offer(
     """The task in the mode that ends first, once the rule's weights are added."""
     weights = rule.weights
     terms = rule.priorities[task]
+    not_before = record.not_before[task]
     least = np.inf
     earliest = np.inf
     fastest = np.inf
@@ -258,7 +261,7 @@ def _offer(
         if has_rules(model) and model.rules[row].joins:  # no load waits for a part
             continue
         mode = model.rows[row]
-        request = request_of(model, row, rule.vehicle_code, record.not_before[task])
+        request = request_of(model, row, rule.vehicle_code, not_before)
         placed = preview(model, state, request, state.machines[mode.machine].end)
         loaded = placed.trip.drop - placed.trip.pickup
         # A setup that pauses counts as begun after the pause, so one that fits goes first.

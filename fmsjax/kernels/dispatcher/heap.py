@@ -5,7 +5,7 @@ import numpy as np
 from fmsjax.kernels.scalar.compiling import native
 from fmsjax.kernels.scalar.model import record
 
-ENTRY = record(integers="job", reals="key")
+ENTRY = record(indices="job", reals="key")
 
 
 @native

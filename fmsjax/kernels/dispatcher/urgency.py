@@ -36,20 +36,24 @@ def latest_starts(shop: ScalarShop) -> np.ndarray:
 
 
 def urgencies(shop: ScalarShop) -> np.ndarray:
-    """(tasks,) 0 without a limit, and else from 1 for the least urgent to 2 for the most."""
+    """(tasks,) ticks: 0 without a limit, and else from one mean duration for the least urgent
+    to two for the most."""
     latest = latest_starts(shop)
     is_limited = np.isfinite(latest)
     urgency = np.zeros(len(latest))
     if is_limited.any():
         limits = latest[is_limited]
         urgency[is_limited] = 1 + (limits.max() - limits) / (np.ptp(limits) or 1)
+        urgency *= max(shop.model.rows["duration"].mean(), 1)
     return urgency
 
 
 def reservations_of(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """The pinned starts by machine and time, with one more that ends the list; and per station,
     where its own begin. A task with a choice of machine reserves its first."""
-    rows = model.tasks["first_row"][: len(model.rules)]
+    if not len(model.rules):
+        return np.zeros(0, _RESERVATION), np.zeros(0, np.int64)
+    rows = model.tasks["first_row"]
     rows = rows[model.rules["latest_start"][rows] < UNBOUNDED]
     reservations = np.full(len(rows) + 1, NOBODY, _RESERVATION)
     pins = reservations[:-1]

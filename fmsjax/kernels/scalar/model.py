@@ -17,10 +17,12 @@ NEVER = 2**60  # later than every time
 ALWAYS_OPEN = 0  # the calendar without closed time
 
 
-def record(integers: str = "", times: str = "", reals: str = "") -> np.dtype:
-    """A record type with the named fields, as int32, int64 and float64."""
+def record(integers: str = "", times: str = "", reals: str = "", indices: str = "") -> np.dtype:
+    """A record type with the named fields, as int32, int64 and float64. `indices` are uint32,
+    which spares Numba a test for a negative index at each use."""
     fields = [(name, "i8") for name in times.split()]
     fields += [(name, "f8") for name in reals.split()]
+    fields += [(name, "u4") for name in indices.split()]
     fields += [(name, "i4") for name in integers.split()]
     return np.dtype(fields, align=True)
 
@@ -28,7 +30,8 @@ def record(integers: str = "", times: str = "", reals: str = "") -> np.dtype:
 # A row's setup holds `needs[first_setup_need:first_work_need]`, and its processing those from there
 # to `stop_need`. `changes_machine` is NOBODY if the previous plan lacks the task.
 ROW = record(
-    integers="""task job machine setup_after setup_column setup_calendar work_calendar
+    indices="task job machine",
+    integers="""setup_after setup_column setup_calendar work_calendar
         first_setup_need first_work_need stop_need changes_machine""",
     times="duration lot_setup",
     reals="cost",

@@ -20,8 +20,8 @@ from fmsjax.kernels.scalar.placement import Placement, leave_of
 from fmsjax.kernels.scalar.state import State, copy, copy_of
 from fmsjax.kernels.scalar.step import count_open_time, place, request_at
 
-# Per position. Only a model with `rules` gets the last three, and the duration is the load's.
-NOTE = record(integers="waited_for culprit vehicle", times="start end setup duration")
+_NOTE = record(integers="waited_for culprit vehicle", times="start")
+_TIMING = record(integers="position", times="end setup duration")  # the duration is the load's
 
 _SAVED_STATES = 32  # at most
 _PATIENCE = 50  # placements per task, after which the order is taken to have no valid times
@@ -35,24 +35,28 @@ class Record(NamedTuple):
 
     not_before: np.ndarray  # (tasks,) by task
     notes: np.ndarray  # (tasks,) by position
-    positions: np.ndarray  # (tasks,) by task; only a model with `rules` gets them
+    timings: np.ndarray  # (tasks,) by task; empty if the model has no `rules`
     states: np.ndarray  # (saved states + 1, words) every `interval` genes; the last at the end
     interval: int
     counts_open_time: bool
 
 
 def empty_record(
-    shop: ScalarShop, not_before: np.ndarray, counts_open_time: bool = False
+    shop: ScalarShop,
+    not_before: np.ndarray,
+    counts_open_time: bool = False,
+    saves_states: bool = True,
 ) -> Record:
     """Room for a note per placement, and for the states to which settling may go back."""
     tasks = len(not_before)
     interval = max(
         -(-tasks // _SAVED_STATES), len(shop.start.memory) // _WORDS_PER_STEP, _LEAST_INTERVAL
     )
+    interval = interval if saves_states else tasks
     return Record(
         not_before=not_before.copy(),
-        notes=np.zeros(tasks, NOTE),
-        positions=np.zeros(tasks, np.int32),
+        notes=np.zeros(tasks, _NOTE),
+        timings=np.zeros(tasks if shop.model.variant else 0, _TIMING),
         states=np.tile(shop.start.memory, (-(-tasks // interval) + 1, 1)),
         interval=interval,
         counts_open_time=counts_open_time,
@@ -148,10 +152,11 @@ def take_note(model: Model, state: State, record: Record, position: int, placed:
     note.start = placed.start
     if has_rules(model):
         mode = model.rows[placed.row]
-        note.end = placed.end
-        note.setup = placed.setup
-        note.duration = state.loads[mode.machine].duration
-        record.positions[mode.task] = position
+        timing = record.timings[mode.task]
+        timing.position = position
+        timing.end = placed.end
+        timing.setup = placed.setup
+        timing.duration = state.loads[mode.machine].duration
 
 
 @apart
@@ -170,9 +175,9 @@ def hold_back(
     back = NEVER
     if placed.start > wait_until:
         back = _make_wait_less(model, genes, record, task, placed.start, first)
-    if leave_of(placed) > taken_at and record.positions[taken_by] >= first:
-        position = signed(record.positions[taken_by])
-        start = min(leave_of(placed) + record.notes[position].setup, LATEST_TIME)
+    if leave_of(placed) > taken_at and record.timings[taken_by].position >= first:
+        position = signed(record.timings[taken_by].position)
+        start = min(leave_of(placed) + record.timings[taken_by].setup, LATEST_TIME)
         if start > record.not_before[taken_by]:
             record.not_before[taken_by] = start
             earlier = _make_wait_less(model, genes, record, taken_by, start, first)
@@ -188,15 +193,15 @@ def _make_wait_less(
     Returns the position of the first of them, or NEVER."""
     back = NEVER
     for earlier in range(task - 1, model.jobs[model.tasks[task].job].first_task - 1, -1):
-        position = signed(record.positions[earlier])
-        note = record.notes[position]
+        timing = record.timings[earlier]
+        position = signed(timing.position)
         row = row_in(genes[position])
         end = start - model.rules[row].max_wait - model.tasks[earlier].lag
-        if note.end >= end or position < first:
+        if timing.end >= end or position < first:
             break
         # If that end lies in closed time, one tick more takes the work across the break.
-        start = latest_start(model.calendars, model.rows[row].work_calendar, end, note.duration)
-        start = min(max(start, note.start + 1), LATEST_TIME)
+        start = latest_start(model.calendars, model.rows[row].work_calendar, end, timing.duration)
+        start = min(max(start, record.notes[position].start + 1), LATEST_TIME)
         record.not_before[earlier] = start
         back = position
     return back

@@ -1,5 +1,6 @@
 """What each job, machine, vehicle and resource is doing, part of the way through a schedule."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,15 +40,20 @@ class State(NamedTuple):
 
 def packed(*fields: np.ndarray) -> State:
     """A state with copies of `fields`, which are those of `State` without the memory."""
-    words = [field.view(np.int64) for field in fields]
-    memory = np.concatenate(words)
-    pieces = np.split(memory, np.cumsum([len(piece) for piece in words])[:-1])
-    views = [piece.view(field.dtype) for piece, field in zip(pieces, fields, strict=True)]
-    return State(memory, *views)
+    return _laid_out(np.concatenate([field.view(np.int64) for field in fields]), fields)
 
 
 def copy_of(state: State) -> State:
-    return packed(*state[1:])
+    return _laid_out(state.memory.copy(), state[1:])
+
+
+def _laid_out(memory: np.ndarray, like: Sequence[np.ndarray]) -> State:
+    views = []
+    offset = 0
+    for field in like:
+        views.append(np.ndarray(len(field), field.dtype, memory, offset))
+        offset += field.nbytes
+    return State(memory, *views)
 
 
 @native

@@ -95,10 +95,11 @@ def preview(model: Model, state: State, request: Request, clear: int) -> Placeme
             times = (signed(0), signed(0), start, start, start, machine.end)
             return Placement(request.row, signed(NOBODY), *times, LOAD, signed(NOBODY), trip)
     ready = setup_end
-    if there >= ready and not (there == ready and part_waited_for == INPUT_BUFFER):
-        ready = there
-        waited_for = part_waited_for
-        culprit = part_culprit
+    # No branch, as a CPU cannot foresee this one. In a tie, a full buffer is the machine's fault.
+    is_part_last = there >= ready + (part_waited_for == INPUT_BUFFER)
+    waited_for = part_waited_for if is_part_last else waited_for
+    culprit = part_culprit if is_part_last else culprit
+    ready = max(ready, there)
     if release > ready:
         ready = release
         waited_for = RELEASE

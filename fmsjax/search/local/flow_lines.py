@@ -103,7 +103,7 @@ def _score_plain(times: np.ndarray, scratch: Scratch, order: np.ndarray, count: 
     for stage in range(stages):
         tails[count, stage] = 0
     for place in range(count):
-        back = count - 1 - place
+        back = unsigned(count - 1 - place)
         head = 0
         tail = 0
         early = times[order[place]]
@@ -112,13 +112,14 @@ def _score_plain(times: np.ndarray, scratch: Scratch, order: np.ndarray, count: 
             head = max(head, heads[place, stage]) + early[stage]
             heads[place + 1, stage] = head
             other = unsigned(stages - 1 - stage)
-            tail = max(tail, tails[back + 1, other]) + late[other]
+            tail = max(tail, tails[back + unsigned(1), other]) + late[other]
             tails[back, other] = tail
+    inserted = times[job]
     for place in range(count + 1):
         end = 0
         makespan = 0
         for stage in range(stages):
-            end = max(end, heads[place, stage]) + times[job, stage]
+            end = max(end, heads[place, stage]) + inserted[stage]
             makespan = max(makespan, end + tails[place, stage])
         scratch.makespans[place] = makespan
 

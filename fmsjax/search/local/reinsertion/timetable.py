@@ -17,12 +17,14 @@ from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
 # `last_setup`, or takes a vehicle from `origin` to the station `leaves`. On a machine,
 # `open_begin` and `open_end` are in open time, and leave out the changeover.
 BOOKING = record(
-    integers="earlier later line task origin leaves",
+    indices="earlier later",
+    integers="line task origin leaves",
     times="begin end open_begin open_end",
     reals="key",
 )
 ENTRY = record(
-    integers="row vehicle",
+    indices="row",
+    integers="vehicle",
     times="setup setup_start setup_end start end pickup drop",
     reals="key price",
 )
@@ -87,7 +89,7 @@ def empty_timetable(shop: ScalarShop, horizon: int) -> Timetable:
 
     buckets = int(np.clip(2 * tasks // model.machine_count, 1, _MOST_HINTS // len(lines) + 1))
     bucket_bits = (horizon // buckets).bit_length()
-    hints = np.full((len(lines), (horizon >> bucket_bits) + 2), len(bookings) - 1, np.int32)
+    hints = np.full((len(lines), (horizon >> bucket_bits) + 2), len(bookings) - 1, np.uint32)
     return Timetable(
         bookings=bookings,
         entries=np.zeros(tasks, ENTRY),
@@ -104,7 +106,7 @@ def empty_timetable(shop: ScalarShop, horizon: int) -> Timetable:
 
 def _journal(dtype: np.dtype, records: int) -> Journal:
     size = _CHANGES * records
-    return Journal(np.empty(size, dtype), np.empty(size, np.int32), np.zeros(1, np.int64))
+    return Journal(np.empty(size, dtype), np.empty(size, np.uint32), np.zeros(1, np.int64))
 
 
 @native

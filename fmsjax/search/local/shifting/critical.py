@@ -24,17 +24,20 @@ def find_waits(
     waiting = len(genes) - 1
     while model.rows[row_in(genes[waiting])].job != job:
         waiting -= 1
+    mode = model.rows[row_in(genes[waiting])]
+    note = notes[waiting]
     for position in range(waiting - 1, -1, -1):
-        mode = model.rows[row_in(genes[waiting])]
         other = model.rows[row_in(genes[position])]
-        if not _holds_up(model, mode, notes[waiting], other, notes[position]):
+        if not _holds_up(model, mode, note, other, notes[position]):
             continue
-        if other.job != mode.job and notes[waiting].waited_for != step.AWAITED_JOB:
+        if other.job != mode.job and note.waited_for != step.AWAITED_JOB:
             waits[count].waiting = waiting
             waits[count].holding = position
-            waits[count].is_for_vehicle = notes[waiting].waited_for == step.VEHICLE
+            waits[count].is_for_vehicle = note.waited_for == step.VEHICLE
             count += 1
         waiting = position
+        mode = other
+        note = notes[position]
     return count
 
 

@@ -233,7 +233,7 @@ def _copy_record(source: Record, target: Record, first_state: int) -> None:
         target.notes[position] = source.notes[position]
     if first_state == 0:
         copy(source.not_before, target.not_before, len(source.notes))
-        copy(source.positions, target.positions, len(source.notes))
+        copy(source.timings, target.timings, len(source.timings))
 
 
 @native
