@@ -10,6 +10,7 @@ import numpy as np
 
 from fmsjax.search.algorithms.memetic.episodes import Episode, Length, Turn
 from fmsjax.search.algorithms.memetic.methods import EXACT_ANYWHERE, LocalProblem, Method
+from fmsjax.search.algorithms.memetic.targets import first_directions
 from fmsjax.search.algorithms.memetic.tuning import usual_setting
 
 Choice = tuple[Method, Length]
@@ -152,12 +153,12 @@ def next_choice(local: LocalProblem, experience: Experience, may_be_long: bool) 
     shares = time_shares(local, experience)
 
     def due(choice: Choice) -> float:
-        _, length = choice
+        method, length = choice
         if length != Length.LONG:
             return experience.charged[choice] + 0.5 / shares[choice]
         if not may_be_long:
             return np.inf
-        is_early = experience.begun[:, Length.LONG].sum() <= len(local.measures)
+        is_early = experience.begun[:, Length.LONG].sum() < len(first_directions(local, method))
         return -np.inf if is_early else experience.charged[:, Length.LONG].sum()
 
     choice = min(shares, key=due)

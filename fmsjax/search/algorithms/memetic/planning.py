@@ -19,7 +19,16 @@ from fmsjax.search.algorithms.memetic.experience import (
     runner_up,
 )
 from fmsjax.search.algorithms.memetic.methods import CUSTOM, LocalProblem, Method
-from fmsjax.search.algorithms.memetic.targets import Target, along, corner, in_a_gap, steady
+from fmsjax.search.algorithms.memetic.targets import (
+    TARDINESS,
+    Target,
+    along,
+    corner,
+    first_directions,
+    in_a_gap,
+    steady,
+    tardiness_episodes,
+)
 from fmsjax.search.algorithms.memetic.temperatures import moves_to_settle, with_temperatures
 from fmsjax.search.local.tabu.search import is_windowed
 
@@ -29,8 +38,9 @@ _TUNING_OTHERWISE = 0.03
 _TUNING_AT_MOST = 0.4  # on a shop so large that only a few settings fit
 _SHARES = {Length.TRIAL: 0.025, Length.LONG: 0.3, Length.MEDIUM: 0.025, Length.SHORT: 0.002}
 _DIRECTED_SHARE = 0.5  # of a long episode on an island with a direction
-_TARDINESS_SHARE = 0.65  # of the first long episode on the step
-_SHARE_ON_THE_STEP = 0.2  # of the others
+_SHARE_ON_THE_STEP = 0.2  # of a long episode on a front,
+_TARDINESS_SHARE = 0.45  # or with tardiness, of each first one for that,
+_SHARE_AFTER_TARDINESS = 0.1  # and of the others
 _SPECIAL_SHARE = 0.1  # of an episode for one objective among several
 _POLISHING = 0.04  # at the end, for short episodes
 _LAST_LONG_START = 0.8
@@ -38,7 +48,6 @@ _LAST_LONG_START_ALONE = 0.95  # with one objective
 _SHORT_ENOUGH_TO_VARY = 0.2
 _USUAL_PACE = 0.003  # the share that a generation is taken for, while that is unknown
 
-_TARDINESS = (m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST, m.EARLINESS_TARDINESS)
 _SHORTER = {Length.TRIAL: 12, Length.LONG: 1, Length.MEDIUM: 12, Length.SHORT: 150}
 _TARDINESS_ODDS = 10  # that a rule is tuned for tardiness, against 1 for a maximum
 _TUNED_TASKS = 200  # with fewer, a cooling reorders whole jobs by itself
@@ -180,7 +189,7 @@ def _goes_on_tuning(context: Context) -> bool:
 def _tuning(context: Context, rng: np.random.Generator) -> Episode:
     experience = context.experience
     measures = context.local.measures
-    odds = 1 + np.isin(measures, m.SUMS_OVER_JOBS) + _TARDINESS_ODDS * np.isin(measures, _TARDINESS)
+    odds = 1 + np.isin(measures, m.SUMS_OVER_JOBS) + _TARDINESS_ODDS * np.isin(measures, TARDINESS)
     objective = rng.choice(len(odds), p=odds / odds.sum())
     return _from_the_archive(
         context, Method.RULES, Length.MEDIUM, _only(context, objective)
@@ -268,12 +277,9 @@ def _target(
     """The first long episodes take the ends of the front and its centre, or the island's part."""
     front = context.front
     objectives = front.shape[1]
-    ends = np.argsort(~np.isin(context.local.measures, _TARDINESS), kind="stable")
-    first_shares = np.insert(np.eye(objectives)[ends], 1, 1 / objectives, axis=0)
-    if length == Length.LONG and number < len(first_shares):
-        return along(
-            front, first_shares[number] if context.direction is None else context.direction
-        )
+    directions = first_directions(context.local, method)
+    if length == Length.LONG and number < len(directions):
+        return along(front, directions[number] if context.direction is None else context.direction)
     draw = rng.random()
     if draw < _CORNER_SHARE or context.is_alone or method == Method.TARGETS:
         return corner(front, rng.choice(context.local.methods[method]))
@@ -282,11 +288,12 @@ def _target(
     return in_a_gap(front, rng)
 
 
-def _is_first_for_tardiness(context: Context) -> bool:
-    """Of all objectives, tardiness gains most from more time, as a share of its value."""
-    is_first = context.experience.begun[:, Length.LONG].sum() == 1
-    has_tardiness = np.isin(context.local.measures, _TARDINESS).any()
-    return bool(is_first and has_tardiness)
+def _share_on_the_step(context: Context, method: Method) -> float:
+    """Of a long episode on a front, which is counted as begun already."""
+    for_tardiness = tardiness_episodes(context.local, method)
+    if context.experience.begun[:, Length.LONG].sum() <= for_tardiness:
+        return _TARDINESS_SHARE
+    return _SHARE_AFTER_TARDINESS if for_tardiness else _SHARE_ON_THE_STEP
 
 
 def _with_length(context: Context, episode: Episode, rng: np.random.Generator) -> Episode:
@@ -300,7 +307,7 @@ def _with_length(context: Context, episode: Episode, rng: np.random.Generator) -
     elif length == Length.LONG and context.direction is not None:
         share = _DIRECTED_SHARE
     elif length == Length.LONG and episode.kind != Method.WINDOWS:
-        share = _TARDINESS_SHARE if _is_first_for_tardiness(context) else _SHARE_ON_THE_STEP
+        share = _share_on_the_step(context, episode.kind)
     elif episode.kind == Method.TARGETS and not context.is_alone:
         share = _SPECIAL_SHARE
     share = min(share, left)

@@ -9,6 +9,7 @@ from fmsjax.search.algorithms.memetic.methods import EXACT_ANYWHERE, LocalProble
 from fmsjax.search.local.goal import EMPTY_TRAVEL, GUIDED_COUNT, LOADED_TRAVEL, NEAR_MAXIMUM, Goal
 from fmsjax.support.fronts import spans_of
 
+TARDINESS = (m.TARDINESS, m.WEIGHTED_TARDINESS, m.PENALTY_COST, m.EARLINESS_TARDINESS)
 _PENALTY = 4.0  # on passing a limit, against a weight of 1 on the objective that is to improve
 _LEAST_WEIGHT = 0.002  # so that ties go to the better point
 _SAMPLE = 64  # points, among which one in a gap is drawn
@@ -49,6 +50,22 @@ def along(front: np.ndarray, shares: np.ndarray) -> Target:
 
 def corner(front: np.ndarray, objective: int) -> Target:
     return along(front, np.eye(front.shape[1])[objective])
+
+
+def first_directions(local: LocalProblem, method: Method) -> np.ndarray:
+    """(episodes, objectives) weights of the first long episodes: tardiness, the centre of the
+    front, and its other ends."""
+    objectives = len(local.measures)
+    ends = np.eye(objectives)[np.argsort(~np.isin(local.measures, TARDINESS), kind="stable")]
+    repeats = max(tardiness_episodes(local, method), 1)
+    return np.vstack([*[ends[0]] * repeats, np.full(objectives, 1 / objectives), ends[1:]])
+
+
+def tardiness_episodes(local: LocalProblem, method: Method) -> int:
+    """How many of them are longer ones for tardiness, which of all objectives gains most from more
+    time. On the step it also differs much from one cooling to the next, so it gets two."""
+    is_on_a_front = len(local.measures) > 1 and np.isin(local.measures, TARDINESS).any()
+    return 2 if is_on_a_front and method != Method.WINDOWS else 0
 
 
 def steady(local: LocalProblem, front: np.ndarray, per_shift: float) -> Target | None:
