@@ -174,7 +174,7 @@ def on_devices(spec: RunSpec[Given], runs: int = 1) -> RunSpec[Given]:
     backend = local_backend(device, width)
     problem = replace(spec.problem, backend=backend, exact_size=None)
     searches = (
-        replace(prepare(problem, each.plugin, vars(each.parameters)), is_brief=each.is_brief)
+        replace(prepare(problem, each.plugin, vars(each.parameters)), optimising=each.optimising)
         for each in spec.searches
     )
     return _with_interval(replace(spec, searches=tuple(searches), warm=set()))

@@ -109,7 +109,7 @@ def _on_device(members: Sequence[Member]) -> list[State]:
     problem = members[0].search.problem
     call = (problem.backend, kernel_key(search), *kernel_arguments(members))
     has_user_code = bool(search.user_code) or has_custom(problem.shop, problem.objectives)
-    run = partial(cache.call, has_user_code=has_user_code, is_brief=search.is_brief)
+    run = partial(cache.call, has_user_code=has_user_code, optimising=search.optimising)
     try:
         if problem.backend.wide:
             turns = min(max(1, *map(_turns_left, members)), _QUEUED)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fmsjax.kernels.arrays import ShopArrays
 from fmsjax.kernels.backends.memory import check_fits
+from fmsjax.kernels.backends.native import Optimising
 from fmsjax.kernels.choices import seeded
 from fmsjax.kernels.genes import widened, without_lead
 from fmsjax.kernels.scalar.chromosomes import timed_chromosomes
@@ -35,7 +36,7 @@ class Search:
     parameters: Parameters  # with the population, encoding and archive in use
     problem: Problem
     most_at_once: int  # searches like it that fit on the devices
-    is_brief: bool = False  # so brief that optimising its kernel would take longer than it saves
+    optimising: Optimising = Optimising.FULL  # of its kernel; less pays where it has little to do
 
     @property
     def algorithm(self) -> Algorithm[Any]:

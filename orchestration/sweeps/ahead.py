@@ -1,7 +1,7 @@
 """Shortens a small study's wait for the compiler.
 
 The kernels of the next jobs are compiled while earlier jobs run, and those that have little
-to do are not optimised.
+to do are optimised less.
 """
 
 import time
@@ -11,7 +11,9 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from math import inf
 
+from fmsjax.kernels.backends.native import Optimising
 from fmsjax.run.share import compile_run
 from fmsjax.run.spec import RunSpec, on_devices, operations_per_evaluation
 from fmsjax.search.algorithms.catalogue import algorithm_for
@@ -24,6 +26,7 @@ from ..signals import in_thread, interruptibly
 MOST_JOBS = 2000  # of a small study. In a larger one, compiling is a small share of the time
 # Decoded operations, in all jobs of a kind. Unoptimised, they take about as long as optimising.
 _BRIEF_WORK = 2**23
+_BRIEF_SECONDS = 5  # likewise, of jobs that go by the clock
 _MOST_AHEAD = 8  # kinds; more would push each other out of the memory's cache
 
 
@@ -72,18 +75,11 @@ class Ahead:
             interruptibly(partial(wait, running))
 
     def suited(self, spec: RunSpec[Settings], settings: Settings) -> RunSpec[Settings]:
-        """With `is_brief` set, if all jobs of its kind have little to do."""
-        stop = spec.settings.stop
-        search = spec.searches[0]
-        if not stop.is_counted or spec.islands > 1:
+        """With less optimising, if all jobs of its kind have little to do."""
+        if spec.islands > 1:
             return spec
-        each = search.algorithm.evaluations(search.problem, search.parameters)
-        by_generations = float("inf") if stop.generations is None else each * (stop.generations + 1)
-        evaluations = min(by_generations, stop.evaluations or float("inf"))
-        work = (
-            evaluations * operations_per_evaluation(search.problem) * self.counts[kind_of(settings)]
-        )
-        return replace(spec, searches=(replace(search, is_brief=0 < work <= _BRIEF_WORK),))
+        optimising = _optimising_for(spec, self.counts[kind_of(settings)])
+        return replace(spec, searches=(replace(spec.searches[0], optimising=optimising),))
 
     def _start(self, number: int, settings: Settings) -> Future[float] | None:
         try:
@@ -91,3 +87,16 @@ class Ahead:
         except Exception:  # the job will tell
             return None
         return in_thread(partial(compile_run, spec))
+
+
+def _optimising_for(spec: RunSpec[Settings], jobs: int) -> Optimising:
+    stop = spec.settings.stop
+    search = spec.searches[0]
+    if not stop.is_counted:  # its kernel's speed decides its front, so it is always optimised
+        is_brief = jobs * (stop.seconds or inf) <= _BRIEF_SECONDS
+        return Optimising.LIGHT if is_brief else Optimising.FULL
+    each = search.algorithm.evaluations(search.problem, search.parameters)
+    by_generations = inf if stop.generations is None else each * (stop.generations + 1)
+    evaluations = min(by_generations, stop.evaluations or inf)
+    work = jobs * evaluations * operations_per_evaluation(search.problem)
+    return Optimising.NONE if 0 < work <= _BRIEF_WORK else Optimising.FULL

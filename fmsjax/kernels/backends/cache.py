@@ -26,7 +26,7 @@ from jax.stages import Compiled, Lowered
 from fmsjax.errors import FmsjaxError, first_line, warn
 from fmsjax.kernels.backends.backend import Backend, backend_for
 from fmsjax.kernels.backends.memory import USABLE_SHARE, room_of
-from fmsjax.kernels.backends.native import COMPILER_OPTIONS, UNOPTIMISED
+from fmsjax.kernels.backends.native import Optimising, compiler_options
 from fmsjax.kernels.backends.sharding import COPIED, SHARED, sharding
 from fmsjax.support.cache_folder import (
     XLA_SUFFIX,
@@ -56,7 +56,7 @@ def call(
     static: tuple[Hashable, ...],
     *arguments: Any,
     has_user_code: bool = False,
-    is_brief: bool = False,
+    optimising: Optimising = Optimising.FULL,
     shared: int = 0,
     turns: int = 1,
 ) -> Value:
@@ -67,7 +67,6 @@ def call(
     The last result comes back to the host.
 
     A kernel that `has_user_code` is kept under its traced program, which shows every edit.
-    If its work `is_brief`, a CPU compiles it without optimising.
     """
     leaves, tree = jax.tree.flatten(arguments)
     signature = (function, backend, static, tree, *((x.shape, x.dtype) for x in leaves))
@@ -85,12 +84,12 @@ def call(
 
     def make() -> Compiled:
         if has_user_code:
-            return _by_program(cache(lower_for), backend, is_brief)
+            return _by_program(cache(lower_for), backend, optimising)
         name = f"{function.__module__}.{function.__name__}"
-        return _loaded_or_compiled(lower_for, backend, repr((name, *signature[1:])), is_brief)
+        return _loaded_or_compiled(lower_for, backend, repr((name, *signature[1:])), optimising)
 
     with jax.enable_x64(True):
-        compiled = _kept_or_made((signature, is_brief), make)
+        compiled = _kept_or_made((signature, optimising), make)
         try:
             if turns > 1:
                 leaves = jax.device_put(leaves, [sharding(backend, spec) for spec in specs])
@@ -124,36 +123,37 @@ def _kept_or_made(key: Hashable, make: Callable[[], Compiled]) -> Compiled:
     return compiled
 
 
-def _by_program(lower_for: Lowering, backend: Backend, is_brief: bool) -> Compiled:
+def _by_program(lower_for: Lowering, backend: Backend, optimising: Optimising) -> Compiled:
     try:
         lowered = lower_for(backend)
     except FmsjaxError:
         raise
     except Exception:  # `_compile` tells whether plain XLA may stand in
-        return _compile(lower_for, backend, None, is_brief)
+        return _compile(lower_for, backend, None, optimising)
     if "callback" in (text := lowered.as_text()):  # the text does not show what a callback does
-        return _compile(lower_for, backend, None, is_brief)
+        return _compile(lower_for, backend, None, optimising)
     program = repr((hashlib.sha256(text.encode()).hexdigest(), backend, lowered.out_tree))
-    make = partial(_loaded_or_compiled, lower_for, backend, program, is_brief)
-    return _kept_or_made((program, is_brief), make)
+    make = partial(_loaded_or_compiled, lower_for, backend, program, optimising)
+    return _kept_or_made((program, optimising), make)
 
 
 def _loaded_or_compiled(
-    lower_for: Lowering, backend: Backend, name: str, is_brief: bool
+    lower_for: Lowering, backend: Backend, name: str, optimising: Optimising
 ) -> Compiled:
-    """Brief work takes the optimised kernel too, if that is there."""
+    """Work that asks for less takes the fully optimised kernel too, if that is there."""
     entry = _entry(name, backend)
     compiled = _load(entry, backend)
-    if is_brief and not compiled:
-        entry = _entry(f"{name} unoptimised", backend)
+    if optimising < Optimising.FULL and not compiled:
+        entry = _entry(f"{name} {optimising.name}", backend)
         compiled = _load(entry, backend)
-    return compiled or _compile(lower_for, backend, entry, is_brief)
+    return compiled or _compile(lower_for, backend, entry, optimising)
 
 
-def _compile(lower_for: Lowering, backend: Backend, entry: Path | None, is_brief: bool) -> Compiled:
+def _compile(
+    lower_for: Lowering, backend: Backend, entry: Path | None, optimising: Optimising
+) -> Compiled:
     def compile_for(form: Backend) -> Compiled:
-        options = COMPILER_OPTIONS | (UNOPTIMISED if is_brief else {})
-        return lower_for(form).compile(None if form.wide else options)
+        return lower_for(form).compile(None if form.wide else compiler_options(optimising))
 
     announce_compilation()
     try:

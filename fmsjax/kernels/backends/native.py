@@ -5,6 +5,7 @@ pyproject.toml bounds the jax versions, and `cache.call` goes on in plain XLA if
 """
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -24,10 +25,24 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
-# These compile several times as fast, and run several times as slowly. Results are the same.
-UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
-if jax.__version_info__ < (0, 11):  # later releases have only the newer emitters
-    UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
+
+
+class Optimising(IntEnum):
+    """How much a CPU's kernel is optimised. Its results are the same. These are LLVM's levels."""
+
+    NONE = 0  # it compiles several times as fast, and runs several times as slowly
+    LIGHT = 1  # it compiles in three fifths of the time, and runs within about 6% of FULL
+    FULL = 2
+
+
+def compiler_options(optimising: Optimising) -> dict[str, Any]:
+    """XLA's options for a CPU's kernel."""
+    options = dict(COMPILER_OPTIONS)
+    if optimising < Optimising.FULL:
+        options["xla_backend_optimization_level"] = int(optimising)
+        if jax.__version_info__ < (0, 11):  # later releases have only the newer emitters
+            options["xla_cpu_use_fusion_emitters"] = False
+    return options
 
 
 def as_native_routine(

@@ -5,7 +5,7 @@ import numpy as np
 
 from fmsjax.kernels.codes import UNBOUNDED
 from fmsjax.kernels.scalar.calendars import latest_start
-from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import for_rules, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop
 from fmsjax.kernels.scalar.model import NOBODY, Model, record
 from fmsjax.kernels.scalar.placement import Placement
@@ -64,7 +64,7 @@ def reservations_of(model: Model) -> tuple[np.ndarray, np.ndarray]:
     return reservations, pins["machine"].searchsorted(np.arange(len(model.stations)))
 
 
-@native
+@for_rules(otherwise=NOBODY)
 def pin_in_the_way(
     model: Model, state: State, reservations: np.ndarray, upcoming: np.ndarray, placed: Placement
 ) -> int:

@@ -1,12 +1,12 @@
 """Parts that stay on their machine until they go on, as in `kernels.decoder.blocking`."""
 
-from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.compiling import for_rules
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model
 from fmsjax.kernels.scalar.placement import Placement, leave_of
 from fmsjax.kernels.scalar.state import State
 
 
-@native
+@for_rules()
 def note_blocking(model: Model, state: State, placed: Placement, origin: int) -> None:
     """The part leaves the station `origin`, and takes or shares its next machine."""
     mode = model.rows[placed.row]

@@ -1,15 +1,14 @@
 """Numba's options, and the first compilation of an entry point."""
 
-import pickle
-import subprocess
-import sys
 import threading
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
-import numba
+import numba.extending
 import numpy as np
 
+from fmsjax.kernels.scalar.compilers import compiled_in_a_process
 from fmsjax.kernels.scalar.stored_code import Signature, StoredCode
 from fmsjax.support.cache_folder import announce_compilation
 
@@ -27,15 +26,53 @@ single = cast(Callable[[Any], float], np.float32)
 
 def native(function: Function) -> Function:
     """A function for compiled code to call."""
-    return cast(
-        Function, _numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
-    )
+    return _for_compiled_code(function, forceinline=True)
 
 
 def apart(function: Function) -> Function:
     """A `native` function that does much per call. It stays out of its callers, as the time to
     compile one function grows faster than its length."""
-    return cast(Function, _numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    return _for_compiled_code(function)
+
+
+def for_rules(otherwise: Any = None, is_apart: bool = False) -> Callable[[Function], Function]:
+    """A `native` function of a model, for its `rules`. For a model without any it is not
+    compiled at all, and a call gives `otherwise`."""
+    return lambda function: _for_compiled_code(function, (otherwise,), forceinline=not is_apart)
+
+
+def _for_compiled_code(
+    function: Function, without_rules: tuple[Any, ...] = (), **options: bool
+) -> Function:
+    """Numba would compile a function anew for each constant and each width of integer that it is
+    called with. So those are all passed as int64."""
+    compiled = _numba.njit(**_OPTIONS, **options, no_cpython_wrapper=True)(function)
+
+    def is_left_out(first: Any, *_: Any) -> bool:
+        return bool(without_rules) and len(first[first.fields.index("variant")]) == 0
+
+    @_numba.extending.type_callable(function)
+    def typer_for(context: Any) -> Any:
+        @wraps(function)
+        def signature_for(*given: Any) -> Any:
+            if is_left_out(*given):
+                return _numba.typeof(*without_rules)
+            return _numba.typeof(compiled).get_call_type(context, tuple(map(_widened, given)), {})
+
+        return signature_for
+
+    @_numba.extending.lower_builtin(function, _numba.types.VarArg(_numba.types.Any))
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if is_left_out(*signature.args):
+            return context.get_constant_generic(builder, signature.return_type, *without_rules)
+        return context.get_function(_numba.typeof(compiled), signature)(builder, arguments)
+
+    return function
+
+
+def _widened(kind: Any) -> Any:
+    kind = _numba.types.unliteral(kind)
+    return _numba.int64 if kind in (_numba.int32, _numba.uint32) else kind
 
 
 def inlined(function: Function) -> Function:
@@ -54,7 +91,7 @@ def entry_point(function: Function) -> Function:
     def load_or_compile(signature: Signature) -> None:
         if not stored.fetch(signature):
             announce_compilation()
-            stored.make(signature, lambda: _compiled_in_a_process(function, signature))
+            stored.make(signature, lambda: compiled_in_a_process(function, signature))
         compiled.compile(signature)
 
     def call(*arguments: Any) -> Any:
@@ -66,20 +103,5 @@ def entry_point(function: Function) -> Function:
                     variants.add(variant)
         return compiled(*arguments)
 
-    call.__dict__["compiled"] = compiled
+    vars(call).update(compiled=compiled, without_cache=_numba.njit(**_OPTIONS)(function))
     return cast(Function, call)
-
-
-def _compiled_in_a_process(function: Callable[..., Any], signature: Signature) -> bytes | None:
-    """See `compiler`. None if the process fails."""
-    command = [sys.executable, "-P", "-m", f"{__package__}.compiler"]
-    pipe = subprocess.PIPE
-    try:
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as child:
-            assert child.stdin and child.stdout
-            pickle.dump((function.__module__, function.__name__, signature), child.stdin)
-            child.stdin.flush()  # it stays open: the child ends when it closes
-            code = child.stdout.read()
-            return code if child.wait() == 0 else None
-    except OSError:
-        return None

@@ -3,12 +3,14 @@
 import numpy as np
 
 from fmsjax.kernels.codes import VEHICLE_MASK
-from fmsjax.kernels.scalar.compiling import apart, native, signed
+from fmsjax.kernels.scalar.compiling import for_rules, native, signed
 from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.placement import Placement, Request
 from fmsjax.kernels.scalar.state import State, copy
 from fmsjax.kernels.scalar.vehicles import plan_trip
+
+_NO_REQUEST = Request(*[0] * len(Request._fields))
 
 
 @native
@@ -17,7 +19,7 @@ def covers(model: Model, row: int, other: int) -> bool:
     return model.covers[model.rules[row].needs_kind, model.rules[other].needs_kind] > 0
 
 
-@native
+@for_rules(otherwise=False)
 def follows_into_load(model: Model, genes: np.ndarray, position: int) -> bool:
     """Whether the gene asks to join the load of the gene before it, and is of its kind."""
     if not 0 < position < len(genes):
@@ -27,7 +29,7 @@ def follows_into_load(model: Model, genes: np.ndarray, position: int) -> bool:
     return rules.joins and rules.load_kind == before.load_kind != NOBODY
 
 
-@apart
+@for_rules(otherwise=_NO_REQUEST, is_apart=True)
 def gathered(
     model: Model,
     state: State,
@@ -73,7 +75,7 @@ def gathered(
     return Request(first.row, first.vehicle_code, all_ready, needs_row, duration, lot_setup, others)
 
 
-@native
+@for_rules(otherwise=False)
 def can_join(model: Model, state: State, request: Request, ready: int) -> bool:
     """Whether the request fits its machine's last load as that is, with its part `ready` then."""
     load = state.loads[model.rows[request.row].machine]
@@ -86,7 +88,7 @@ def can_join(model: Model, state: State, request: Request, ready: int) -> bool:
     return is_no_longer and covers(model, load.row, request.needs_row)
 
 
-@native
+@for_rules()
 def note_load(model: Model, state: State, request: Request, placed: Placement) -> None:
     """The placement opens its machine's next load, or takes room in the last."""
     load = state.loads[model.rows[placed.row].machine]

@@ -11,7 +11,7 @@ import numpy as np
 
 from fmsjax.kernels.codes import LATEST_TIME, UNBOUNDED, VEHICLE_BITS
 from fmsjax.kernels.scalar.calendars import latest_start
-from fmsjax.kernels.scalar.compiling import apart, entry_point, native, signed
+from fmsjax.kernels.scalar.compiling import apart, entry_point, for_rules, native, signed
 from fmsjax.kernels.scalar.decoding import ScalarShop, chromosome_of, in_linked_order
 from fmsjax.kernels.scalar.genes import row_in
 from fmsjax.kernels.scalar.loads import follows_into_load
@@ -159,7 +159,7 @@ def take_note(model: Model, state: State, record: Record, position: int, placed:
         timing.duration = state.loads[mode.machine].duration
 
 
-@apart
+@for_rules(otherwise=NOBODY, is_apart=True)
 def hold_back(
     model: Model,
     genes: np.ndarray,
@@ -210,6 +210,6 @@ def _make_wait_less(
 @native
 def first_of_load(model: Model, genes: np.ndarray, position: int) -> int:
     """The position of the gene whose load may wait for the one at `position`."""
-    while has_rules(model) and follows_into_load(model, genes, position):
+    while follows_into_load(model, genes, position):
         position -= 1
     return position

@@ -52,7 +52,7 @@ def request_at(
     if model.timed and model.rows[row].machine != model.machine_count:
         earliest = not_before[model.rows[row].task]
     request = request_of(model, row, gene & VEHICLE_MASK, earliest)
-    if has_rules(model) and loads.follows_into_load(model, genes, position + 1):
+    if loads.follows_into_load(model, genes, position + 1):
         return loads.gathered(model, state, genes, not_before, position, request)
     return request
 

@@ -1,20 +1,20 @@
 """Limits on a task's times, and transfer lots. These need the model's `rules`."""
 
 from fmsjax.kernels.scalar.calendars import in_open_time, latest_start
-from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.compiling import for_rules
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.placement import Placement
 from fmsjax.kernels.scalar.state import State
 
 
-@native
+@for_rules(otherwise=0)
 def lateness(model: Model, row: int, start: int, end: int) -> int:
     """By how much a row with these times misses the limits that do not depend on other tasks."""
     rules = model.rules[row]
     return max(start - rules.latest_start, 0) + max(end - rules.latest_end, 0)
 
 
-@native
+@for_rules(otherwise=0)
 def steady_start(model: Model, state: State, row: int) -> int:
     """The earliest start from which the row gets to its last lot only once that is there."""
     lot = model.rules[row].last_lot
@@ -25,7 +25,7 @@ def steady_start(model: Model, state: State, row: int) -> int:
     return latest_start(model.calendars, mode.work_calendar, batch_ready, mode.duration - lot)
 
 
-@native
+@for_rules()
 def note_times(model: Model, state: State, placed: Placement) -> None:
     """Counts the limits that the placement misses, and ties the job's next task to it."""
     mode = model.rows[placed.row]

@@ -7,7 +7,7 @@ import pytest
 
 import fmsjax
 from fmsjax import FmsjaxWarning
-from fmsjax.kernels.backends import cache
+from fmsjax.kernels.backends import cache, native
 from fmsjax.search.devices import local_backend
 
 
@@ -68,7 +68,7 @@ def test_a_refused_routine_gives_one_warning_and_the_same_front(monkeypatch):
     monkeypatch.setenv("FMSJAX_CACHE", "")
     monkeypatch.setattr(cache, "_kept", {})
     monkeypatch.setattr(cache, "_refusals", [])
-    monkeypatch.setattr(cache, "COMPILER_OPTIONS", {"xla_no_such_option": "1"})
+    monkeypatch.setitem(native.COMPILER_OPTIONS, "xla_no_such_option", "1")
     with pytest.warns(FmsjaxWarning, match="plain XLA") as warnings:
         assert front().equals(expected)
         fmsjax.solve(fmsjax.read("ft06-agv"), ["makespan"], "nsga2", generations=0)

@@ -16,6 +16,7 @@ from fmsjax.kernels.backends.backend import NO_DEVICE
 from fmsjax.kernels.custom import needs_decoder
 from fmsjax.kernels.genes import gene_of, widened
 from fmsjax.kernels.scalar.calendars import to_open_time
+from fmsjax.kernels.scalar.compilers import kept_compilers
 from fmsjax.kernels.scalar.decoding import put_off
 from fmsjax.kernels.scalar.settling import compile_settling
 from fmsjax.kernels.tables.build import to_arrays
@@ -88,5 +89,5 @@ def compile_variant(has_rules: bool) -> None:
     ]
     if has_rules:
         calls += [partial(_try_out, local, Method.INSERTION), partial(compile_settling, shop)]
-    with ThreadPoolExecutor(core_count()) as threads:
+    with kept_compilers(), ThreadPoolExecutor(core_count()) as threads:
         list(threads.map(operator.call, calls))

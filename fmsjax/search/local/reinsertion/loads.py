@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from fmsjax.kernels.scalar.compiling import apart, native
+from fmsjax.kernels.scalar.compiling import for_rules, native
 from fmsjax.kernels.scalar.loads import covers
-from fmsjax.kernels.scalar.model import NOBODY, Model, has_rules
+from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.search.local.reinsertion.gaps import Part, Proposal, earliest_start, fit_trip, key_range
 from fmsjax.search.local.reinsertion.timetable import MACHINE_SLOT, Timetable, last_before
 
 _PER_BOOKING = 5  # work, in about a nanosecond each
 
 
-@native
+@for_rules(otherwise=False)
 def is_same_load(model: Model, table: Timetable, one: int, other: int) -> bool:
     """Of two tasks, either of which may be NOBODY."""
-    if not has_rules(model) or one == NOBODY or other == NOBODY:
+    if one == NOBODY or other == NOBODY:
         return False
     first = table.entries[one]
     second = table.entries[other]
@@ -22,7 +22,7 @@ def is_same_load(model: Model, table: Timetable, one: int, other: int) -> bool:
     return is_alike and first.start == second.start and first.end == second.end > second.start
 
 
-@apart
+@for_rules(otherwise=False, is_apart=True)
 def find_load(
     model: Model, table: Timetable, proposal: Proposal, row: int, part: Part, deadline: int
 ) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import inlined, native, signed
 from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, has_ties
 from fmsjax.kernels.scalar.random import unit
 from fmsjax.search.local.reinsertion.insertion import Inserter, insert, mend_setup, part_before
@@ -24,7 +24,7 @@ _EARLY = 4.0  # mean durations by which it otherwise aims earlier, on average
 _LEAST_HASTE = 1e-3  # of the prices' `uphill`, so that a job without a price still prefers early
 
 
-@native
+@inlined
 def try_move(
     model: Model, table: Timetable, inserter: Inserter, removal: Removal, allowed: float
 ) -> float:

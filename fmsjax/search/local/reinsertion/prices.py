@@ -7,7 +7,7 @@ import numpy as np
 from fmsjax.kernels.scalar import measures as m
 from fmsjax.kernels.scalar.compiling import native, signed
 from fmsjax.kernels.scalar.decoding import punctual_starts
-from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, has_rules, record
+from fmsjax.kernels.scalar.model import NEVER, NOBODY, Model, record
 from fmsjax.kernels.scalar.timing import lateness
 from fmsjax.search.local.holding import held_starts
 
@@ -105,8 +105,7 @@ def task_price(model: Model, prices: Prices, entry: np.record, is_member: bool) 
     """A task that has joined a load adds no work."""
     mode = model.rows[entry.row]
     price = prices.rows[entry.row] * (not is_member) + prices.per_setup * entry.setup
-    if has_rules(model):
-        price += prices.per_violation * lateness(model, entry.row, entry.start, entry.end)
+    price += prices.per_violation * lateness(model, entry.row, entry.start, entry.end)
     price += prices.per_travel * (entry.drop - entry.pickup)
     if mode.changes_machine != NOBODY:
         shift = abs(entry.start - model.tasks[mode.task].planned_start)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE, VEHICLE_BITS
 from fmsjax.kernels.scalar import measures as m
-from fmsjax.kernels.scalar.compiling import apart, entry_point, native
+from fmsjax.kernels.scalar.compiling import apart, entry_point, for_rules, inlined, native
 from fmsjax.kernels.scalar.decoding import (
     Decoded,
     ScalarShop,
@@ -158,16 +158,13 @@ def _run(
         _write_genes(model, table, inserter, decoder)
 
 
-@native
+@inlined
 def _decode_and_book(
     model: Model, table: Timetable, inserter: Inserter, decoder: _Decoder
 ) -> float:
     """Returns the price of the schedule."""
     record = decoder.record
-    if has_ties(model):
-        genes = decoder.decoded.genes
-        placed = replay(model, decoder.state, genes, record, 0, usual_patience(record))
-        inserter.trial.work[0] += _PER_PLACEMENT * placed
+    inserter.trial.work[0] += _PER_PLACEMENT * _settle(model, decoder)
     copy(record.states[0], decoder.state.memory, len(decoder.state.memory))
     decode_into(model, decoder.state, decoder.decoded)
     book_all(model, table, inserter, decoder.decoded)
@@ -180,13 +177,21 @@ def _decode_and_book(
     return price
 
 
+@for_rules(otherwise=0)
+def _settle(model: Model, decoder: _Decoder) -> int:
+    """Raises the earliest starts that ties need. Returns the number of placements."""
+    if not has_ties(model):
+        return 0
+    record = decoder.record
+    return replay(model, decoder.state, decoder.decoded.genes, record, 0, usual_patience(record))
+
+
 @apart
 def _write_genes(model: Model, table: Timetable, inserter: Inserter, decoder: _Decoder) -> None:
     for task in range(len(model.tasks)):
         decoder.keys[task] = table.entries[task].key
     sort_by(decoder.keys, decoder.order[decoder.leading :])
-    if has_rules(model):
-        _gather_loads(model, table, decoder.order[decoder.leading :])
+    _gather_loads(model, table, decoder.order[decoder.leading :])
     for position, task in enumerate(decoder.order):
         entry = table.entries[task]
         row = entry.row
@@ -200,7 +205,7 @@ def _write_genes(model: Model, table: Timetable, inserter: Inserter, decoder: _D
         decoder.decoded.genes[position] = row << VEHICLE_BITS | code
 
 
-@native
+@for_rules()
 def _gather_loads(model: Model, table: Timetable, order: np.ndarray) -> None:
     """Among tasks with equal keys, puts the members of each load together."""
     for position in range(1, len(order)):

@@ -1,7 +1,7 @@
 """Puts a job back as a whole, where longest waits or blocking tie its tasks together."""
 
 from fmsjax.kernels.scalar.calendars import latest_start, open_until
-from fmsjax.kernels.scalar.compiling import native
+from fmsjax.kernels.scalar.compiling import for_rules, native
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.search.local.reinsertion.loads import is_same_load
 from fmsjax.search.local.reinsertion.timetable import (
@@ -12,7 +12,7 @@ from fmsjax.search.local.reinsertion.timetable import (
 )
 
 
-@native
+@for_rules(otherwise=NOBODY)
 def start_to_suit(model: Model, table: Timetable, task: int) -> int:
     """The later start that the task before needs, now that `task` is booked; or NOBODY."""
     before = table.entries[task - 1]
@@ -31,7 +31,7 @@ def start_to_suit(model: Model, table: Timetable, task: int) -> int:
     return NOBODY
 
 
-@native
+@for_rules()
 def book_blocking(model: Model, table: Timetable, task: int) -> None:
     """If the task before blocks its machine, that is booked until the part goes on to `task`."""
     before = table.entries[task - 1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmsjax.kernels.codes import LATEST_TIME
-from fmsjax.kernels.scalar.compiling import apart, native, signed
+from fmsjax.kernels.scalar.compiling import for_rules, native, signed
 from fmsjax.kernels.scalar.genes import row_in, with_row
 from fmsjax.kernels.scalar.model import NOBODY, Model
 from fmsjax.kernels.scalar.random import below, unit
@@ -16,7 +16,7 @@ _NO_WAIT = 0.15  # how often a job stops waiting for its due time
 _ON_TIME = 0.5  # how often the jobs move by just so much that one of them is on time
 
 
-@apart
+@for_rules(otherwise=Span(0, 0), is_apart=True)
 def join_load(model: Model, mover: Mover) -> Span:
     """Moves a gene right behind a near one whose load it could share."""
     genes = mover.genes
@@ -41,7 +41,7 @@ def join_load(model: Model, mover: Mover) -> Span:
     return Span(0, 0)
 
 
-@apart
+@for_rules(otherwise=Span(0, 0), is_apart=True)
 def move_load(model: Model, mover: Mover, notes: np.ndarray) -> Span:
     """Moves a whole load earlier or later, and perhaps to another machine. Its members' jobs come
     along as far as they must."""

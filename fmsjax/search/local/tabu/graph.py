@@ -76,13 +76,14 @@ def graph_of(model: Relaxation, delivery: np.ndarray, rows: np.ndarray) -> Graph
 @native
 def ready_for(graph: Graph, node: int) -> int:
     """When its job lets the node start."""
-    return graph.end[node - 1] + graph.lag[node - 1]
+    before = unsigned(node - 1)
+    return graph.end[before] + graph.lag[before]
 
 
 @native
 def rest_after(graph: Graph, node: int) -> int:
     """The longest path from the node's end, by way of its job."""
-    return graph.lag[node] + graph.tail[node + 1]
+    return graph.lag[node] + graph.tail[unsigned(node + 1)]
 
 
 @native
@@ -143,7 +144,8 @@ def _update_times(graph: Graph, first: int, high: int, low: int, stop: int, has_
     end = graph.end
     tail = graph.tail
     one = unsigned(1)
-    for node in graph.order[first:high]:
+    for position in range(first, high):
+        node = graph.order[unsigned(position)]
         ready = end[node - one] + graph.lag[node - one] if has_lags else end[node - one]
         end[node] = max(ready, end[graph.before[node]]) + graph.duration[node]
     for position in range(stop - 1, low - 1, -1):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.kernels.scalar.compiling import native, signed
+from fmsjax.kernels.scalar.compiling import native, signed, unsigned
 from fmsjax.kernels.scalar.measures import COST, MAX_WORKLOAD, WORKLOAD
 from fmsjax.kernels.scalar.random import below
 from fmsjax.kernels.scalar.state import copy
@@ -129,8 +129,8 @@ def _block_moves(
                 is_vain = has_fixed_end or (left == start and not has_fixed_start)
             if is_vain or (distance == 1 and forward):
                 continue
-            early = path[left]
-            late = path[left + distance]
+            early = path[unsigned(left)]
+            late = path[unsigned(left + distance)]
             if not may_precede(graph, late - 1 + forward, early + forward):
                 continue
             estimate, until = _estimate(graph, search, left, distance, forward)
@@ -151,17 +151,17 @@ def _estimate(
 ) -> tuple[int, int]:
     """The longest path through a stretch of the critical path, once its first node has moved
     `forward` to its end, or else its last to its start. Also until which turn that is tabu."""
-    early = graph.path[left]
-    late = graph.path[left + distance]
+    early = graph.path[unsigned(left)]
+    late = graph.path[unsigned(left + distance)]
     time = signed(graph.end[graph.before[early]])
     estimate = 0
     until = 0
     for step in range(distance + 1):
         if forward:
-            node = graph.path[left + step + 1] if step < distance else early
+            node = graph.path[unsigned(left + step + 1)] if step < distance else early
             until = max(until, search.forbidden[_pair(node, early)])
         else:
-            node = graph.path[left + step - 1] if step else late
+            node = graph.path[unsigned(left + step - 1)] if step else late
             until = max(until, search.forbidden[_pair(late, node)])
         time = max(time, ready_for(graph, node)) + graph.duration[node]
         estimate = max(estimate, time + rest_after(graph, node))
