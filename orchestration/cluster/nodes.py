@@ -1,7 +1,7 @@
 """The cluster's nodes: what fits on them, and which are set aside."""
 
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -109,6 +109,10 @@ class Nodes:
             if len(self.strikes[node]) >= _STRIKES:
                 self.set_aside(node, f"its actors keep failing ({reason})")
 
+    def unexplained(self, failed_on: Iterable[str | None]) -> int:
+        """How many of the failures on these nodes are not those of a node that is set aside."""
+        return sum(node not in self.broken for node in failed_on)
+
     def pardon(self) -> bool:
         """When no other node comes, those that lost work get it again. Says if there were any."""
         struck = [node for node, lost in self.strikes.items() if len(lost) >= _STRIKES]
@@ -118,9 +122,13 @@ class Nodes:
         self.stale_at = 0.0
         return bool(struck)
 
+    def learn_of(self, node: str) -> None:
+        """Asks the head at once about a node that has joined since it was last asked."""
+        self._refresh(now=node not in self.alive)
+
     def name(self, node: str) -> str:
         """The node as a user knows it: by its host and its address."""
-        self._refresh(node not in self.alive)
+        self.learn_of(node)
         facts = self.alive.get(node)
         return (
             f"{facts['NodeManagerHostname']} ({facts['NodeManagerAddress']})" if facts else node[:8]

@@ -75,7 +75,7 @@ class Pool:
         self.replies: SimpleQueue[_Reply] = SimpleQueue()
         self.by_name: dict[str, Actor] = {}
         self.next_round = 0.0
-        self.false_starts = 0  # in a row, on nodes that are not known
+        self.false_starts: list[str | None] = []  # in a row: the node of each, if known
 
     @property
     def size(self) -> int:
@@ -123,8 +123,8 @@ class Pool:
 
     def allow_retry(self, lost: Lost, failed_on: Sequence[str | None]) -> None:
         """Says that the work goes on, or raises if it has failed too often. `failed_on` has the
-        nodes of its failures since it last got on; one that is set aside counts against no work."""
-        if sum(node not in self.nodes.broken for node in failed_on) >= ATTEMPTS:
+        nodes of its failures since it last got on."""
+        if self.nodes.unexplained(failed_on) >= ATTEMPTS:
             raise FmsjaxError(f"a Ray actor failed {ATTEMPTS} times in a row ({lost.reason})")
         warn(f"a Ray actor was lost ({lost.reason}); another goes on from the last stored state")
 
@@ -224,7 +224,7 @@ class Pool:
     def _check_waiting(self, needs: Needs, room: Room) -> None:
         waited = time.monotonic() - self.waiting_since[needs]
         limit = needs.ray.wait
-        if self.false_starts >= ATTEMPTS * max(room.actors, 1):
+        if self.nodes.unexplained(self.false_starts) >= ATTEMPTS * max(room.actors, 1):
             raise FmsjaxError("Ray's actors die as they start; see Ray's logs on the nodes")
         if limit is None and not room.actors:
             may_be_replaced = self.may_grow and self.nodes.is_only_barred(needs)
@@ -266,15 +266,18 @@ class Pool:
 
     def _go_on_starting(self, actor: Actor, future: Future[Any]) -> None:
         if error := future.exception():
-            self.false_starts += not actor.node
+            self.false_starts.append(actor.node)
             if actor.node and isinstance(error, ray.exceptions.RayTaskError):
                 self.nodes.set_aside(actor.node, f"fmsjax does not start ({_reason(error)})")
             elif actor.node:
                 self.nodes.strike(actor.node, actor, _reason(error))
-                self.false_starts += 1
             self.end(actor)
         elif not actor.node:
             actor.node = future.result()
+            self.nodes.learn_of(actor.node)
+            if actor.gpus != self.nodes.room_for(actor.needs).gpus:
+                self.end(actor)  # asked for before its node brought the first GPU
+                return
             self._await(actor, actor.handle.ready.remote(__version__, bool(actor.gpus)))
         else:
             if why := future.result():
@@ -284,7 +287,7 @@ class Pool:
                 self.end(actor)
                 return
             actor.is_ready = True
-            self.false_starts = 0
+            self.false_starts.clear()
             self.waiting_since.pop(actor.needs, None)
             self.give_back(actor)
 

@@ -6,7 +6,7 @@ from itertools import cycle
 from types import SimpleNamespace
 
 import pytest
-from fmsjax_orchestration.cluster.pool import Actor, Lost
+from fmsjax_orchestration.cluster.pool import Actor, Lost, Pool
 from fmsjax_orchestration.settings import checked
 from fmsjax_orchestration.sweeps import remote, spreading
 from fmsjax_orchestration.sweeps.lifecycle import Job
@@ -64,6 +64,7 @@ class UnsteadyPool:
         pass
 
     give_back = want
+    allow_retry = Pool.allow_retry
 
     def take(self, needs, _):
         return Actor(None, "", needs, 0, "node")
