@@ -98,8 +98,11 @@ def _insertion(local: LocalProblem, episode: Episode, allowance: Allowance) -> T
         return settled(local.shop, timed.genes, timed.starts * are_ticks)
 
     genes = without_leads(local.shop.model, episode.genes[: model.tasks])
-    pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
-    now, best, moves = insert_jobs(model, _goal(local, episode).linear, genes, *pace)
+    goal = _goal(local, episode)
+    cooling = allowance.cooling(episode)
+    now, best, moves = insert_jobs(
+        model, goal.linear, genes, cooling, allowance.effort, allowance.rng
+    )
     found = [chromosome(now), chromosome(best)]
     return Turn(episode._replace(genes=found[0]), found, moves)
 
@@ -118,7 +121,10 @@ def _tabu(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     goal = _goal(local, episode)
     cost, idle, moves = tabu.tabu_search(model, goal, walk, before, allowance.effort, allowance.rng)
     found = _listed(shortlist, walk.listed)
-    found += [walk.now] if tabu.is_windowed(model) else [walk.best] * bool(cost != episode.cost)
+    if tabu.is_windowed(model):
+        found.append(walk.now)
+    elif cost != episode.cost:
+        found.append(walk.best)
     genes = genes_of(model, walk.now)
     episode = episode._replace(genes=genes, best=genes_of(model, walk.best), cost=cost, idle=idle)
     translate = genes_of if local.is_exact_for(Method.TABU) else genes_by_start
@@ -131,8 +137,11 @@ def _windows(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tur
     shortlist = _shortlist(local, episode, allowance.front)
     solution = solution_of(local.shop, episode.genes, may_overtake)
     walk = windows.Walk(solution, shortlist, blank_solutions(model, len(shortlist.costs)))
-    pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
-    uphill, moves = windows.anneal(model, _goal(local, episode), walk, local.pieces, *pace)
+    goal = _goal(local, episode)
+    cooling = allowance.cooling(episode)
+    uphill, moves = windows.anneal(
+        model, goal, walk, local.pieces, cooling, allowance.effort, allowance.rng
+    )
     # Where it stands is scored too, since on a large shop its estimates are not exact.
     translate = genes_with_leads if may_overtake else genes_of
     found = [translate(model, each) for each in (solution, *_listed(shortlist, walk.listed))]
@@ -144,8 +153,11 @@ def _targets(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tur
     solution = sequence_of(local.shop, episode.genes)
     setting = episode.setting.copy()
     targets = setting[-model.jobs :] if episode.done > 1 else None
-    pace = (allowance.cooling(episode), allowance.effort, allowance.rng)
-    outcome = pursue_targets(model, _goal(local, episode), solution, targets, *pace)
+    goal = _goal(local, episode)
+    cooling = allowance.cooling(episode)
+    outcome = pursue_targets(
+        model, goal, solution, targets, cooling, allowance.effort, allowance.rng
+    )
     setting[-model.jobs :] = outcome.targets
     episode = episode._replace(genes=genes_of(model, solution), setting=setting)
     return Turn(episode, [outcome.best], outcome.moves)
@@ -153,16 +165,36 @@ def _targets(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tur
 
 def _reinsertion(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     shortlist = _shortlist(local, episode, allowance.front)
-    pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
-    outcome = reinsert(local.shop, _goal(local, episode), episode.genes, episode.learnt, *pace)
+    goal = _goal(local, episode)
+    cooling = allowance.cooling(episode)
+    outcome = reinsert(
+        local.shop,
+        goal,
+        episode.genes,
+        episode.learnt,
+        cooling,
+        allowance.effort,
+        shortlist,
+        allowance.rng,
+    )
     episode = episode._replace(genes=outcome.chromosome, learnt=outcome.learnt)
     return Turn(episode, list(outcome.found), outcome.moves)
 
 
 def _shifting(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     shortlist = _shortlist(local, episode, allowance.front)
-    pace = (allowance.cooling(episode), allowance.effort, shortlist, allowance.rng)
-    outcome = shift_genes(local.shop, _goal(local, episode), episode.genes, local.whole_jobs, *pace)
+    goal = _goal(local, episode)
+    cooling = allowance.cooling(episode)
+    outcome = shift_genes(
+        local.shop,
+        goal,
+        episode.genes,
+        local.whole_jobs,
+        cooling,
+        allowance.effort,
+        shortlist,
+        allowance.rng,
+    )
     found = [outcome.chromosome, *outcome.found]
     if local.whole_jobs:
         found = [in_whole_jobs(local.shop.model, genes) for genes in found]
@@ -173,8 +205,16 @@ def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tu
     work, moves = allowance.effort
     per_step = _PER_SAMPLED_STEP + _PER_SAMPLED_TASK * len(episode.genes)
     steps = max(min(work // per_step, moves // NEIGHBOURS), 1)
-    start = (local.problem, episode.towards, episode.genes, allowance.front)
-    genes, uphill, found = sample(*start, allowance.cooling(episode), steps, allowance.rng)
+    cooling = allowance.cooling(episode)
+    genes, uphill, found = sample(
+        local.problem,
+        episode.towards,
+        episode.genes,
+        allowance.front,
+        cooling,
+        steps,
+        allowance.rng,
+    )
     return Turn(episode._replace(genes=genes, learnt=uphill), list(found), steps * NEIGHBOURS)
 
 
@@ -191,7 +231,8 @@ def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
         else:
             setting = tuning.changed_setting(episode.setting, episode.idle, rng)
         genes = dispatch(local.shop, tuning.rule_of(local, objective, setting), local.whole_jobs)
-        met.append(tried := scored(local.problem, genes[None]))
+        tried = scored(local.problem, genes[None])
+        met.append(tried)
         episode = episode._replace(idle=episode.idle + 1)
         if tried.values[0, objective] <= episode.cost:
             episode = episode._replace(setting=setting, cost=float(tried.values[0, objective]))

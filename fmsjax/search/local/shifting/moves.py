@@ -132,11 +132,11 @@ def shift(model: Model, mover: Mover, origin: int, target: int, keeps_machines: 
     for position in range(origin, target + way, way):
         gene = genes[position]
         mode = model.rows[row_in(gene)]
-        open_by_last_end = len(model.jobs) + mode.machine
-        if marks[mode.job] == move or marks[open_by_last_end] == move:
+        machine_mark = len(model.jobs) + mode.machine
+        if marks[mode.job] == move or marks[machine_mark] == move:
             marks[mode.job] = move
             if keeps_machines and mode.machine != mover_machine:
-                marks[open_by_last_end] = move
+                marks[machine_mark] = move
             mover.dragged[count] = gene
             count += 1
         else:

@@ -105,7 +105,8 @@ def apply_changes(
     measures: np.ndarray,
     count: int,
 ) -> None:
-    """Trades the rows and vehicles in `trial.changes` with the solution's, so twice undoes it."""
+    """Swaps the modes and vehicles in `trial.changes` with the solution's. A second call swaps
+    them back."""
     has_new_mode = False
     for index in range(count):
         change = trial.changes[index]
