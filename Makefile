@@ -1,6 +1,8 @@
 # `make run` and `make test` need only Python 3.11 to 3.13; they build .venv themselves.
 PYTHON ?= python3
 BIN := .venv/bin
+# Quicker than pip's own compiling: on all cores, and without the packages' tests.
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib fmsjax orchestration || true
 
 .PHONY: run test lint gpu-counts benchmark-tools
 
@@ -34,9 +36,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(COMPILE)
 	touch $@
 
 .venv/.test .venv/.benchmark: .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(COMPILE)
 	touch $@ .venv/.run

@@ -49,6 +49,7 @@ def test_a_decoded_result_is_stored_and_compared_like_any_other(here):
 
 
 @pytest.mark.parametrize("x64", [False, True])
+@pytest.mark.slow
 def test_the_evaluator_and_keys_compose_with_transformations(x64):
     evaluate = fmsjax.evaluator(FT06)
     keys = np.random.default_rng(0).random((2, 3, 5, fmsjax.key_count(FT06)), np.float32)
@@ -90,6 +91,7 @@ GENES = np.asarray(fmsjax.encode(FT06, [ROUND] * 4).genes)
         (changed(GENES, 0, 5), "names vehicle 3, but the shop has 2"),
     ],
 )
+@pytest.mark.slow
 def test_invalid_genes_are_named_or_under_jit_give_nan(genes, message):
     evaluate = fmsjax.evaluator(FT06)
     for call in (evaluate, partial(fmsjax.decode, FT06), lambda p: fmsjax.solve(FT06, initial=p)):
@@ -144,6 +146,7 @@ def test_a_callback_sees_every_generation_changes_nothing_and_may_stop(ft06):
     assert (info["generations"], info["status"]) == (7, "finished")
 
 
+@pytest.mark.slow
 def test_a_custom_objective_is_read_anew_and_may_not_be_nan():
     offsets = [np.zeros(6)]
 

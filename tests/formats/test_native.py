@@ -99,6 +99,7 @@ SAMPLES = {
 
 
 @pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.slow
 def test_cut_or_garbled_files_raise_only_our_error(tmp_path, name):
     rng, path, refused = random.Random(name), tmp_path / name, 0
     role = {"travel": "layout", "setups": "setups"}.get(path.stem)

@@ -83,6 +83,7 @@ def test_a_part_overtakes_one_that_arrived_before_it():
     assert result.trips["job"].to_pylist() == ["Long", "Rush"] and fmsjax.verify(result) == []
 
 
+@pytest.mark.slow
 def test_a_gpus_layout_gives_the_same_values():
     shop = random_shop(0)
     genes = fmsjax.random_population(shop, 16).genes
@@ -91,6 +92,7 @@ def test_a_gpus_layout_gives_the_same_values():
     assert (values == fmsjax.evaluator(shop, names)(Population(genes))).all()
 
 
+@pytest.mark.slow
 def test_a_population_is_shared_among_the_devices():
     code = """
 import fmsjax, jax

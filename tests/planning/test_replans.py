@@ -43,6 +43,7 @@ def test_that_holds_for_every_kind_of_shop_and_from_replan_to_replan(here, featu
         assert fmsjax.verify(result) == [] and places_in(result, steadiest(result)) == old
 
 
+@pytest.mark.slow
 def test_a_genetic_algorithm_holds_it_too(ft06):
     first = fmsjax.solve(ft06.shop, algorithm="nsga2", generations=0, population=8)
     again = fmsjax.solve(ft06.shop, algorithm="nsga2", previous=first, now=30, generations=1)

@@ -55,6 +55,7 @@ def test_a_gene_may_hold_an_earliest_start():
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.slow
 def test_every_algorithm_ends_with_the_one_schedule_that_breaks_least(algorithm):
     parameters = (
         {"window": 1} if algorithm == "hga" else {}

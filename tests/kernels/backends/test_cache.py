@@ -60,6 +60,7 @@ def test_an_entry_that_others_may_write_to_is_not_loaded(tmp_path, traces_in_a_n
     assert traces_in_a_new_process() == 2
 
 
+@pytest.mark.slow
 def test_a_refused_routine_gives_one_warning_and_the_same_front(monkeypatch):
     def front():
         return fmsjax.solve(fmsjax.read("ft06-agv"), algorithm="nsga2", generations=5).front
@@ -75,6 +76,7 @@ def test_a_refused_routine_gives_one_warning_and_the_same_front(monkeypatch):
     assert len(warnings) == 1 and len(cache._refusals) > 1
 
 
+@pytest.mark.slow
 def test_shops_of_about_one_size_share_their_kernels(caplog):
     caplog.set_level(logging.INFO, "fmsjax")
     for jobs, machines, vehicles in ((17, 10, 3), (21, 9, 7), (25, 10, 12)):

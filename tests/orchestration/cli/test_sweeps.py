@@ -107,11 +107,13 @@ def test_hydra_composes_one_job_of_each_kind(listed, monkeypatch):
     assert (jobs[-1]["folder"], jobs[-1]["instance"], jobs[-1]["seed"]) == ("1999", "b", 499)
 
 
+@pytest.mark.slow
 def test_bandyopadhyays_grid(cli):
     cli("+experiment=bandyopadhyay", "seed=0", "stop.generations=10", "output=grid")
     assert len(fmsjax.compare("grid")) == 9
 
 
+@pytest.mark.slow
 def test_optuna_finds_the_trial_with_the_best_front(cli, here):
     words = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=5", "algorithm.mutation=interval(0,1)"]
     assert "best_params" in cli("-m", *QUICK, *words, "output=s")

@@ -64,6 +64,7 @@ def test_resume_writes_the_report_that_a_full_disk_prevented(here, cli, monkeypa
 
 
 @pytest.mark.parametrize("ending", ["2>&1 | true", ">&- 2>&-"])
+@pytest.mark.slow
 def test_closed_streams_cost_no_result(here, ending):
     line = f"set -o pipefail; {shlex.join([*COMMAND, *QUICK, 'report=false'])} {ending}"
     assert finish(start("-c", line, command=["bash"])) == ""
@@ -85,6 +86,7 @@ with folders.locked(Path()):
 """
 
 
+@pytest.mark.slow
 def test_without_flock_another_node_takes_over_only_from_a_dead_process(here):
     holder = start("-c", NO_FLOCK, "first", 300, command=[sys.executable])
     wait_for((here / "first").exists, holder)
@@ -96,6 +98,7 @@ def test_without_flock_another_node_takes_over_only_from_a_dead_process(here):
     assert (here / "second").exists()
 
 
+@pytest.mark.slow
 def test_a_checkpoint_alone_can_be_loaded_picked_and_compared(here, cli):
     words = ["instance=ft06-agv", "algorithm=nsga2", "stop.generations=10000000"]
     process = start(*words, "islands.count=2", "islands.backend=local", "output=runs/cut")

@@ -6,6 +6,7 @@ from itertools import cycle
 from types import SimpleNamespace
 
 import pytest
+from fmsjax_orchestration.cluster.nodes import Nodes, Room
 from fmsjax_orchestration.cluster.pool import Actor, Lost, Pool
 from fmsjax_orchestration.settings import checked
 from fmsjax_orchestration.sweeps import remote, spreading
@@ -54,7 +55,8 @@ class UnsteadyPool:
 
     def __init__(self, replies):
         self.outcomes = cycle([*[False] * replies, True])
-        self.nodes = SimpleNamespace(room_for=lambda _: SimpleNamespace(gpus=0), broken={})
+        self.nodes = Nodes()
+        self.nodes.room_for = lambda _: Room(gpus=0, actors=1, barred=frozenset())
         self.size = 1
         self.losses = 0
         self.idle = defaultdict(lambda: True)
