@@ -23,6 +23,7 @@ def lists_of(result):
 
 
 @pytest.mark.parametrize("shop", [FLEXIBLE, random_shop(0)], ids=["flexible", "buffers"])
+@pytest.mark.slow
 def test_any_keys_decode_to_a_front_whose_lists_encode_to_it_again(shop):
     keys = np.random.default_rng(0).random((64, fmsjax.key_count(shop)))
     keys[:5] = np.array([0, 1, np.nan, -7, np.inf])[:, None]
@@ -125,6 +126,7 @@ def test_wrong_lists_are_named(lists, message):
 
 
 @pytest.mark.parametrize("algorithm", ["memetic", "nsga2", "nsga2_agv"])
+@pytest.mark.slow
 def test_a_search_keeps_and_uses_what_it_starts_from(ft06, algorithm):
     solve = partial(fmsjax.solve, FT06, algorithm=algorithm, generations=0)
     for initial in (ft06, fmsjax.encode(FT06, *lists_of(ft06))):

@@ -117,6 +117,7 @@ def test_due_friday_is_shown_as_friday(here):
     assert list(openpyxl.load_workbook(lists)["Machines"].values)[1][-1] == "Fri 2027-01-08"
 
 
+@pytest.mark.slow
 def test_the_lists_print_a_page_per_machine_and_person(monday, cli, here):
     if not (shutil.which("soffice") and shutil.which("pdftotext")) and not os.environ.get("CI"):
         pytest.skip("needs LibreOffice and poppler")

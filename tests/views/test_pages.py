@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pytest
 from support import renamed
 
 import fmsjax
@@ -14,6 +15,7 @@ def point_at(page, element):
     page.wait_for_selector(".hovertext")
 
 
+@pytest.mark.slow
 def test_clicking_a_point_shows_its_schedule(cli, browse, ft06):
     renamed(ft06, "J1", HOSTILE).save("run")
     cli("report", "run", f"solution={len(ft06.values) - 1}")
@@ -65,6 +67,7 @@ def test_a_planner_finds_a_late_order_and_what_it_waited_for(cli, browse, here):
     assert "operation 10 on Mill" in page.text_content("#tip")
 
 
+@pytest.mark.slow
 def test_the_comparison_draws_a_heat_map_for_two_settings(cli, browse, ft06):
     for number in range(4):
         settings = ft06.info["settings"] | {

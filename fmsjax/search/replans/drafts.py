@@ -121,8 +121,20 @@ def annealed(
     chromosome = start.chromosome
     round_length = 0.0
     for first, last in pairwise(heats):
-        pace = (Cooling(0.0, first, last), effort, empty_shortlist(1, np.zeros((0, 1))), rng)
-        outcome = reinsert(shop, goal, chromosome, round_length, *pace, prices, first_movable)
+        cooling = Cooling(0.0, first, last)
+        shortlist = empty_shortlist(1, np.zeros((0, 1)))
+        outcome = reinsert(
+            shop,
+            goal,
+            chromosome,
+            round_length,
+            cooling,
+            effort,
+            shortlist,
+            rng,
+            prices,
+            first_movable,
+        )
         chromosome = outcome.chromosome
         round_length = outcome.learnt
         best = min(best, draft_of(shop, chromosome), key=rank)

@@ -52,6 +52,7 @@ QUICK = ["instance=ft06-agv", "algorithm=nsga2", "stop.generations=60", "output=
 
 
 @pytest.mark.parametrize("sweep", [[], ["-m", "seed=0,1"]], ids=["run", "sweep"])
+@pytest.mark.slow
 def test_resume_writes_the_report_that_a_full_disk_prevented(here, cli, monkeypatch, sweep):
     def full(contents):
         raise fmsjax.FmsjaxError("cannot write report.html: No space left on device")

@@ -146,6 +146,7 @@ def test_tabu_search_in_windows_never_loses(monkeypatch, kind):
 
 @pytest.mark.parametrize("method", ["reinsertion", "shifting"])
 @pytest.mark.parametrize("is_replanned", [False, True])
+@pytest.mark.slow
 def test_a_search_on_the_step_is_exact_under_every_rule(method, is_replanned):
     gains = []
     for seed in range(30):
