@@ -30,6 +30,9 @@ def spans_of(front: np.ndarray) -> np.ndarray:
 def thin_evenly(points: np.ndarray, count: int) -> np.ndarray:
     """The rows that stay if the most crowded goes, again and again. Each objective's best stays.
 
+    `operators.archive.thinned` does this inside a kernel. The default search cannot use that, as it
+    would have to wait for the compiler at each new size.
+
     >>> thin_evenly(np.array([[0, 9], [1, 8], [2, 7], [5, 4], [9, 0]]), 4).tolist()
     [0, 2, 3, 4]
     """
