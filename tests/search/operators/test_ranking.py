@@ -9,8 +9,9 @@ from fmsjax.kernels.backends.backend import backend_for
 from fmsjax.kernels.backends.native import COMPILER_OPTIONS
 from fmsjax.search.algorithm import Scored
 from fmsjax.search.arrivals import admitted
-from fmsjax.search.operators.archive import merge, unscored
+from fmsjax.search.operators.archive import merge, thinned, unscored
 from fmsjax.search.operators.ranking import best_first, rank
+from fmsjax.support.fronts import thin_evenly
 
 
 @pytest.fixture(params=[False, True], ids=["cpu", "gpu"])
@@ -44,6 +45,14 @@ def test_a_full_archive_is_thinned_evenly(backend, on_host):
     archive, _ = add(unscored(np.zeros((256, 1), np.int32), 2), offered)
     kept = np.sort(archive.genes[:, 0])
     assert (kept[0], kept[-1]) == (0, 4095) and np.diff(kept).max() < 1.7 * 4095 / 255
+
+
+def test_the_host_thins_as_the_kernel_does(backend):
+    thin = jax.jit(partial(thinned, backend, capacity=20), compiler_options=COMPILER_OPTIONS)
+    for seed in range(10):
+        values = np.random.default_rng(seed).dirichlet(np.ones(3), 64)
+        stays = thin(values, np.ones(len(values), bool))
+        assert np.flatnonzero(stays).tolist() == thin_evenly(values, 20).tolist()
 
 
 def test_the_archive_is_the_front_so_far_until_it_is_full(backend):
