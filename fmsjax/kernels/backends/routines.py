@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 
+from fmsjax.kernels.backends.access import put, take
 from fmsjax.kernels.backends.backend import Backend
+from fmsjax.kernels.backends.loops import iota
 from fmsjax.kernels.backends.native import as_native_routine
 from fmsjax.kernels.types import Array
 
@@ -60,3 +62,18 @@ def over_vectors(
 def entry(vector: Array, is_it: Array) -> Array:
     """The one entry that `is_it` marks. A block cannot index its registers."""
     return jnp.where(is_it, vector, 0).sum(dtype=vector.dtype)
+
+
+def entry_at(backend: Backend, vector: Array, position: Array) -> Array:
+    """`vector[position]`, within `over_vectors`."""
+    if fits_a_block(backend, len(vector)):
+        return entry(vector, iota(len(vector)) == position)
+    return take(vector, position)
+
+
+def with_entry(backend: Backend, vector: Array, position: Array, value: Array) -> Array:
+    """`vector` with one entry replaced, or none if `position` is past its end. Within
+    `over_vectors`."""
+    if fits_a_block(backend, len(vector)):
+        return jnp.where(iota(len(vector)) == position, value, vector)
+    return put(vector, position, jnp.where(position < len(vector), value, take(vector, position)))

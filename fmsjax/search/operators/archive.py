@@ -15,7 +15,7 @@ from fmsjax.kernels.backends.access import take
 from fmsjax.kernels.backends.backend import Backend
 from fmsjax.kernels.backends.loops import iota, repeat
 from fmsjax.kernels.backends.native import as_native_routine
-from fmsjax.kernels.backends.routines import entry, over_vectors
+from fmsjax.kernels.backends.routines import entry_at, over_vectors, with_entry
 from fmsjax.kernels.sorting import added, along, float_keys, order_by, restore
 from fmsjax.kernels.types import Array
 from fmsjax.search.algorithm import Scored
@@ -126,7 +126,7 @@ def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Arr
         _Neighbours(below, above, take(column, below), take(column, above))
         for column, below, above in zip(scaled, lower, upper, strict=True)
     ]
-    thin = partial(_thin, capacity)
+    thin = partial(_thin, backend, capacity)
     return over_vectors(backend, "thin", thin, alive.astype(np.int32), lists) > 0
 
 
@@ -139,24 +139,21 @@ class _Neighbours(NamedTuple):
     upper_value: Array
 
 
-def _thin(capacity: int, alive: Array, lists: list[_Neighbours]) -> Array:
-    index = iota(len(alive))
-
-    def without(is_it: Array, neighbours: _Neighbours) -> _Neighbours:
-        gone = _Neighbours(*(entry(field, is_it) for field in neighbours))
-        was_above = index == gone.upper
-        was_below = index == gone.lower
+def _thin(backend: Backend, capacity: int, alive: Array, lists: list[_Neighbours]) -> Array:
+    def without(point: Array, neighbours: _Neighbours) -> _Neighbours:
+        gone = _Neighbours(*(entry_at(backend, field, point) for field in neighbours))
         return _Neighbours(
-            lower=jnp.where(was_above, gone.lower, neighbours.lower),
-            upper=jnp.where(was_below, gone.upper, neighbours.upper),
-            lower_value=jnp.where(was_above, gone.lower_value, neighbours.lower_value),
-            upper_value=jnp.where(was_below, gone.upper_value, neighbours.upper_value),
+            lower=with_entry(backend, neighbours.lower, gone.upper, gone.lower),
+            upper=with_entry(backend, neighbours.upper, gone.lower, gone.upper),
+            lower_value=with_entry(backend, neighbours.lower_value, gone.upper, gone.lower_value),
+            upper_value=with_entry(backend, neighbours.upper_value, gone.lower, gone.upper_value),
         )
 
     def drop(_: Array, state: tuple[Array, list[_Neighbours]]) -> tuple[Array, list[_Neighbours]]:
         alive, lists = state
         gaps = added(neighbours.upper_value - neighbours.lower_value for neighbours in lists)
-        is_it = index == lax.argmin(jnp.where(alive > 0, gaps, jnp.inf), 0, np.int32)
-        return jnp.where(is_it, 0, alive), [without(is_it, neighbours) for neighbours in lists]
+        point = lax.argmin(jnp.where(alive > 0, gaps, jnp.inf), 0, np.int32)
+        alive = with_entry(backend, alive, point, jnp.int32(0))
+        return alive, [without(point, neighbours) for neighbours in lists]
 
     return repeat(capacity, alive.sum(dtype=np.int32), drop, (alive, lists))[0]
