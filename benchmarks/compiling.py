@@ -1,52 +1,66 @@
 """How long a cold sweep of short jobs waits for the compiler, beside an earlier fmsjax."""
 
-import json
 import os
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
-from common import COMMAND, row, run_parts
+import numpy as np
+from common import command, row, run_parts
 
-SWEEP = ["-m", "instance=ft06-agv,fms43,cell", "seed=range(3)"]
+UNLIKE_SHOPS = "instance=ft06-agv,fms43,cell"  # no two have the same features
 GENETIC = "algorithm=nsga2,nsga3,moead,nsga2_agv,hga"
 
 
-def cold_sweep(words: list[str], source: Path | None) -> tuple[float, float, float]:
-    """The seconds of the command, and those that its jobs spent compiling and searching."""
+def cold_and_warm(words: list[str], source: Path | None) -> tuple[float, float]:
+    """The seconds of the command on an empty cache, and then on the cache that it left."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         environment = os.environ | {"FMSJAX_CACHE": str(folder / "cache")}
         if source:
             environment["PYTHONPATH"] = str(source.absolute())
-        started = time.perf_counter()
-        command = [*COMMAND, *SWEEP, *words, "output=sweep"]
-        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-        whole = time.perf_counter() - started
-        infos = [json.loads(path.read_text()) for path in folder.glob("sweep/*/run.json")]
-    compiling = sum(info["compile_seconds"] for info in infos)
-    return whole, compiling, sum(info["search_seconds"] for info in infos)
+        sweep = ["-m", *words, "seed=range(3)"]
+        cold = command(*sweep, "output=cold", cwd=folder, env=environment)
+        return cold, command(*sweep, "output=warm", cwd=folder, env=environment)
 
 
 def side_by_side(options: Any, *words: str) -> None:
-    row("fmsjax", "command", "compiling", "searching")
+    row("fmsjax", "cold", "warm", "compiling")
     for name, source in (("earlier", options.beside), ("this", None))[not options.beside :]:
-        row(name, *(round(seconds, 1) for seconds in cold_sweep(list(words), source)))
+        cold, warm = cold_and_warm(list(words), source)
+        row(name, round(cold, 1), round(warm, 1), round(cold - warm, 1))
 
 
 def counted(options: Any) -> None:
-    side_by_side(options, GENETIC, "stop.generations=20")
+    side_by_side(options, UNLIKE_SHOPS, GENETIC, "stop.generations=20")
+
+
+def job_shop(folder: Path, jobs: int) -> str:
+    """Writes a square one in the standard format, which every release reads."""
+    rng = np.random.default_rng(jobs)
+    lines = [f"{jobs} {jobs}"]
+    for _ in range(jobs):
+        steps = (f"{machine} {rng.integers(1, 100)}" for machine in rng.permutation(jobs))
+        lines.append(" ".join(steps))
+    path = folder / f"{jobs}.txt"
+    path.write_text("\n".join(lines))
+    return str(path)
+
+
+def sizes(options: Any) -> None:
+    """Three job shops of 36, 100 and 225 operations."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [job_shop(Path(folder), jobs) for jobs in (6, 10, 15)]
+        side_by_side(options, f"instance={','.join(paths)}", GENETIC, "stop.generations=20")
 
 
 def timed(options: Any) -> None:
-    side_by_side(options, GENETIC, "stop.seconds=0.2")
+    side_by_side(options, UNLIKE_SHOPS, GENETIC, "stop.seconds=0.2")
 
 
 def with_memetic(options: Any) -> None:
-    side_by_side(options, GENETIC.replace("hga", "memetic"), "stop.generations=20")
+    side_by_side(options, UNLIKE_SHOPS, GENETIC.replace("hga", "memetic"), "stop.generations=20")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [counted, timed, with_memetic])
+    run_parts(__doc__, [counted, sizes, timed, with_memetic])

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fmsjax.kernels.arrays import ShopArrays
+from fmsjax.kernels.genes import gene_of
 from fmsjax.kernels.scalar import placement as step
 from fmsjax.kernels.scalar.decoding import Decoded, decode, tasks_of_trips
 from fmsjax.kernels.scalar.model import Model
@@ -91,6 +92,12 @@ def schedule_tables(
         return pa.table(columns)
 
     return table(operations), table(trips) if trips else None
+
+
+def compile_tables(arrays: ShopArrays) -> None:
+    """Compiles the step that `schedule_tables` needs for this shop, or loads it from the cache."""
+    scalar = scalar_shop(arrays)
+    decode(scalar, np.asarray(gene_of(scalar.model.tasks["first_row"])))
 
 
 def _culprits(shop: Shop, model: Model) -> list[str | None]:

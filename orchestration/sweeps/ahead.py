@@ -1,33 +1,26 @@
-"""Shortens a small study's wait for the compiler.
+"""Shortens a small study's wait for the compiler: the next jobs' kernels are compiled early."""
 
-The kernels of the next jobs are compiled while earlier jobs run, and those that have little
-to do are optimised less.
-"""
-
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from functools import partial
-from math import inf
 
-from fmsjax.kernels.backends.native import Optimising
+from fmsjax.run.schedules import compile_tables
 from fmsjax.run.share import compile_run
-from fmsjax.run.spec import RunSpec, on_devices, operations_per_evaluation
+from fmsjax.run.spec import RunSpec, on_devices
 from fmsjax.search.algorithms.catalogue import algorithm_for
 from fmsjax.search.parameters import rate_names
 from fmsjax.support.cores import core_count
 
 from ..settings import Settings
 from ..signals import in_thread, interruptibly
+from .brief_work import suited_to_its_work
 
 MOST_JOBS = 2000  # of a small study. In a larger one, compiling is a small share of the time
-# Decoded operations, in all jobs of a kind. Unoptimised, they take about as long as optimising.
-_BRIEF_WORK = 2**23
-_BRIEF_SECONDS = 5  # likewise, of jobs that go by the clock
-_MOST_AHEAD = 8  # kinds; more would push each other out of the memory's cache
+_MOST_AHEAD = 16  # kinds; more would push each other out of the memory's cache
 
 
 def kind_of(settings: Settings) -> str:
@@ -39,64 +32,69 @@ def kind_of(settings: Settings) -> str:
     return repr(vars(settings) | {"seed": 0, "parameters": others})
 
 
-@dataclass
 class Ahead:
-    """Of the jobs that run in this process, in their order."""
+    """Compiles for the jobs that run in this process, in their order."""
 
-    jobs: Sequence[tuple[int, Settings]]
-    spec_of: Callable[[int, Settings], RunSpec[Settings]]
-    counts: Counter[str] = field(default_factory=Counter)
-    firsts: dict[str, tuple[int, Settings]] = field(default_factory=dict)
-    compiling: dict[str, Future[float] | None] = field(default_factory=dict)  # by kind
-
-    def __post_init__(self) -> None:
-        for number, settings in self.jobs:
-            self.counts[kind := kind_of(settings)] += 1
-            self.firsts.setdefault(kind, (number, settings))
+    def __init__(
+        self,
+        jobs: Sequence[tuple[int, Settings]],
+        spec_of: Callable[[int, Settings], RunSpec[Settings]],
+    ) -> None:
+        self._spec_of = spec_of
+        self._counts: Counter[str] = Counter()
+        self._firsts: dict[str, tuple[int, Settings]] = {}
+        for number, settings in jobs:
+            kind = kind_of(settings)
+            self._counts[kind] += 1
+            self._firsts.setdefault(kind, (number, settings))
+        self._has_several_shops = len({repr(settings.reading) for _, settings in jobs}) > 1
+        self._begun: set[str] = set()  # kinds
+        self._compiling: list[Future[None]] = []
+        # Tracing holds the GIL, so one thread more keeps all cores busy.
+        self._threads = min(core_count() + 1, _MOST_AHEAD)
+        self._free_threads = threading.Semaphore(self._threads)
 
     def prepare_for(self, settings: Settings) -> float:
         """Starts on this job's kernel and the next ones, and returns the seconds that this took.
         A job that goes by the clock gets the cores to itself, so it waits for all of them."""
         started = time.perf_counter()
-        kinds = list(self.firsts)
         kind = kind_of(settings)
-        is_counted = settings.stop.is_counted
-        if kind in self.firsts and (is_counted or kind not in self.compiling):
-            for upcoming in kinds[kinds.index(kind) :][: min(core_count() + 1, _MOST_AHEAD)]:
-                if upcoming not in self.compiling:
-                    self.compiling[upcoming] = self._start(*self.firsts[upcoming])
-        if not is_counted:
+        if settings.stop.is_counted:
+            self._begin_from(kind, self._threads)
+        else:
+            if kind not in self._begun:
+                self._begin_from(kind, _MOST_AHEAD)
             self.finish()
         return time.perf_counter() - started
 
     def finish(self) -> None:
-        running = [future for future in self.compiling.values() if future and not future.done()]
-        if running:
+        """Waits for all that is being compiled."""
+        if running := [future for future in self._compiling if not future.done()]:
             interruptibly(partial(wait, running))
 
     def suited(self, spec: RunSpec[Settings], settings: Settings) -> RunSpec[Settings]:
-        """With less optimising, if all jobs of its kind have little to do."""
-        if spec.islands > 1:
-            return spec
-        optimising = _optimising_for(spec, self.counts[kind_of(settings)])
-        return replace(spec, searches=(replace(spec.searches[0], optimising=optimising),))
+        """The run with the kernel that is compiled for its kind."""
+        return suited_to_its_work(spec, self._counts[kind_of(settings)], self._has_several_shops)
 
-    def _start(self, number: int, settings: Settings) -> Future[float] | None:
-        try:
-            spec = on_devices(self.suited(self.spec_of(number, settings), settings))
-        except Exception:  # the job will tell
-            return None
-        return in_thread(partial(compile_run, spec))
+    def _begin_from(self, kind: str, count: int) -> None:
+        if kind not in self._firsts:
+            return
+        kinds = list(self._firsts)
+        for upcoming in kinds[kinds.index(kind) :][:count]:
+            if upcoming not in self._begun:
+                with suppress(Exception):  # the job will tell
+                    self._begin(*self._firsts[upcoming])
+                self._begun.add(upcoming)
 
+    def _begin(self, number: int, settings: Settings) -> None:
+        spec = on_devices(self.suited(self._spec_of(number, settings), settings))
+        if not self._begun and not spec.searches[0].algorithm.on_host:
+            self._queue(partial(compile_tables, spec.problem.shop))
+        self._queue(partial(compile_run, spec))
 
-def _optimising_for(spec: RunSpec[Settings], jobs: int) -> Optimising:
-    stop = spec.settings.stop
-    search = spec.searches[0]
-    if not stop.is_counted:  # its kernel's speed decides its front, so it is always optimised
-        is_brief = jobs * (stop.seconds or inf) <= _BRIEF_SECONDS
-        return Optimising.LIGHT if is_brief else Optimising.FULL
-    each = search.algorithm.evaluations(search.problem, search.parameters)
-    by_generations = inf if stop.generations is None else each * (stop.generations + 1)
-    evaluations = min(by_generations, stop.evaluations or inf)
-    work = jobs * evaluations * operations_per_evaluation(search.problem)
-    return Optimising.NONE if 0 < work <= _BRIEF_WORK else Optimising.FULL
+    def _queue(self, work: Callable[[], object]) -> None:
+        def when_a_thread_is_free() -> None:
+            with self._free_threads:
+                work()
+
+        self._compiling.append(in_thread(when_a_thread_is_free))

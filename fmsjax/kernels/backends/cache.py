@@ -16,7 +16,7 @@ from contextvars import ContextVar
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 import jax
@@ -38,11 +38,19 @@ from fmsjax.support.cache_folder import (
 from fmsjax.support.files import write_files
 
 Value = TypeVar("Value")
-Lowering = Callable[[Backend], Lowered]
 _KEPT = 32  # each holds many memory maps, of which a process has a limited number
 _kept: dict[Hashable, Compiled] = {}
 _making: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()  # a lock per kernel
 _lock = threading.Lock()
+
+
+class _Request(NamedTuple):
+    """A kernel that is to be loaded or compiled."""
+
+    lower_for: Callable[[Backend], Lowered]
+    backend: Backend
+    optimising: Optimising
+    has_user_code: bool
 
 
 class DeviceMemoryError(MemoryError):
@@ -83,10 +91,11 @@ def call(
         return flat.lower(*inputs)
 
     def make() -> Compiled:
+        request = _Request(cache(lower_for), backend, optimising, has_user_code)
         if has_user_code:
-            return _by_program(cache(lower_for), backend, optimising)
+            return _by_program(request)
         name = f"{function.__module__}.{function.__name__}"
-        return _loaded_or_compiled(lower_for, backend, repr((name, *signature[1:])), optimising)
+        return _loaded_or_compiled(request, repr((name, *signature[1:])))
 
     with jax.enable_x64(True):
         compiled = _kept_or_made((signature, optimising), make)
@@ -123,37 +132,37 @@ def _kept_or_made(key: Hashable, make: Callable[[], Compiled]) -> Compiled:
     return compiled
 
 
-def _by_program(lower_for: Lowering, backend: Backend, optimising: Optimising) -> Compiled:
+def _by_program(request: _Request) -> Compiled:
     try:
-        lowered = lower_for(backend)
+        lowered = request.lower_for(request.backend)
     except FmsjaxError:
         raise
     except Exception:  # `_compile` tells whether plain XLA may stand in
-        return _compile(lower_for, backend, None, optimising)
+        return _compile(request, None)
     if "callback" in (text := lowered.as_text()):  # the text does not show what a callback does
-        return _compile(lower_for, backend, None, optimising)
-    program = repr((hashlib.sha256(text.encode()).hexdigest(), backend, lowered.out_tree))
-    make = partial(_loaded_or_compiled, lower_for, backend, program, optimising)
-    return _kept_or_made((program, optimising), make)
+        return _compile(request, None)
+    program = repr((hashlib.sha256(text.encode()).hexdigest(), request.backend, lowered.out_tree))
+    make = partial(_loaded_or_compiled, request, program)
+    return _kept_or_made((program, request.optimising), make)
 
 
-def _loaded_or_compiled(
-    lower_for: Lowering, backend: Backend, name: str, optimising: Optimising
-) -> Compiled:
+def _loaded_or_compiled(request: _Request, name: str) -> Compiled:
     """Work that asks for less takes the fully optimised kernel too, if that is there."""
+    backend = request.backend
     entry = _entry(name, backend)
     compiled = _load(entry, backend)
-    if optimising < Optimising.FULL and not compiled:
-        entry = _entry(f"{name} {optimising.name}", backend)
+    if request.optimising < Optimising.FULL and not compiled:
+        entry = _entry(f"{name} {request.optimising.name}", backend)
         compiled = _load(entry, backend)
-    return compiled or _compile(lower_for, backend, entry, optimising)
+    return compiled or _compile(request, entry)
 
 
-def _compile(
-    lower_for: Lowering, backend: Backend, entry: Path | None, optimising: Optimising
-) -> Compiled:
+def _compile(request: _Request, entry: Path | None) -> Compiled:
+    backend = request.backend
+    options = compiler_options(request.optimising, request.has_user_code)
+
     def compile_for(form: Backend) -> Compiled:
-        return lower_for(form).compile(None if form.wide else compiler_options(optimising))
+        return request.lower_for(form).compile(None if form.wide else options)
 
     announce_compilation()
     try:

@@ -35,13 +35,17 @@ class Optimising(IntEnum):
     FULL = 2
 
 
-def compiler_options(optimising: Optimising) -> dict[str, Any]:
+def compiler_options(optimising: Optimising, has_user_code: bool) -> dict[str, Any]:
     """XLA's options for a CPU's kernel."""
     options = dict(COMPILER_OPTIONS)
-    if optimising < Optimising.FULL:
-        options["xla_backend_optimization_level"] = int(optimising)
-        if jax.__version_info__ < (0, 11):  # later releases have only the newer emitters
-            options["xla_cpu_use_fusion_emitters"] = False
+    if optimising == Optimising.FULL:
+        return options
+    options["xla_backend_optimization_level"] = int(optimising)
+    options["xla_cpu_parallel_codegen_split_count"] = 1  # other kernels keep the cores busy
+    if not has_user_code:  # whose sums of floats would be rounded in another order
+        options["xla_disable_hlo_passes"] += ",tree_reduction_rewriter"
+    if jax.__version_info__ < (0, 11):  # later releases have only the newer emitters
+        options["xla_cpu_use_fusion_emitters"] = False
     return options
 
 

@@ -12,7 +12,7 @@ from fmsjax.kernels.tables.calendars import calendar_tables
 from fmsjax.kernels.tables.links import links_of
 from fmsjax.kernels.tables.loads import loads_of
 from fmsjax.kernels.tables.options import Option, number_of, with_options
-from fmsjax.kernels.tables.padding import at_least, padded, padded_length
+from fmsjax.kernels.tables.padding import at_least, coarse_length, padded, padded_length
 from fmsjax.kernels.tables.previous import previous_of
 from fmsjax.kernels.tables.resources import demand_of, first_free, scarce_units
 from fmsjax.kernels.tables.routing import Routing, routing_of, station_names
@@ -30,9 +30,11 @@ _FEW_MODES = 4  # per task; up to here their count is not padded
 _FEW_VEHICLES = 2  # likewise
 
 
-def to_arrays(shop: Shop, timed: bool = False, varies: bool = False) -> ShopArrays:
+def to_arrays(
+    shop: Shop, timed: bool = False, varies: bool = False, coarse: bool = False
+) -> ShopArrays:
     """`shop` must be valid. With `timed`, its chromosomes hold earliest starts. If it `varies`,
-    its ticks and calendars suit any scenario."""
+    its ticks and calendars suit any scenario. With `coarse`, its tasks are padded further."""
     shop = with_options(shop)
     routing = routing_of(shop)
     setups = setup_tables(shop, routing)
@@ -50,6 +52,8 @@ def to_arrays(shop: Shop, timed: bool = False, varies: bool = False) -> ShopArra
         vehicles=shop.transport.vehicles if shop.transport else 0,
     )
     shape = _shape(shop, counts, times, inputs, outputs)
+    if coarse:
+        shape = replace(shape, tasks=coarse_length(counts.tasks))
     if timed or rules or varies:  # work that is held back may end long after the horizon
         shape = replace(shape, timed=timed, clock="int64")
     rows = at_least(max(counts.rows, shape.tasks * min(shape.modes, _FEW_MODES)))

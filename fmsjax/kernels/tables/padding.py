@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from fmsjax.shop.ticks import MOST_TICKS
 
 _SHORTEST = 64
+_SHORTEST_COARSE = 256
 # Rows longer than this get a line more, or those of a tile would all compete for a few cache lines.
 _LONG = 160
 _CACHE_LINE = 16  # genes
@@ -22,6 +23,15 @@ def padded_length(tasks: int) -> int:
     sizes = (power_of_four * 3 // 8, power_of_four * 5 // 8, power_of_four)
     size = next(size for size in sizes if size >= tasks)
     return size + _CACHE_LINE if size > _LONG else size
+
+
+def coarse_length(tasks: int) -> int:
+    """One of fewer and longer sizes, which more shops share.
+
+    >>> [coarse_length(tasks) for tasks in (1, 150, 256, 257)]
+    [272, 272, 272, 1040]
+    """
+    return padded_length(at_least(tasks, _SHORTEST_COARSE, step=4))
 
 
 def at_least(count: int, size: int = 1, step: int = 2) -> int:
