@@ -71,11 +71,22 @@ def along(values: Array, order: Array) -> Array:
     return take(values.ravel(), _flat(order, values.shape[-1]))
 
 
-def restore(values: Array, order: Array) -> Array:
+def restore(backend: Backend, values: Array, order: Array) -> Array:
     """Undoes `along`."""
-    flat = jnp.zeros(values.size, values.dtype).at[_flat(order, order.shape[-1]).ravel()]
-    placed = flat.set(values.ravel(), mode="promise_in_bounds", unique_indices=True)
-    return placed.reshape(values.shape)
+    places = _flat(order, order.shape[-1]).ravel()
+    if backend.wide:
+        empty = jnp.zeros(values.size, values.dtype).at[places]
+        placed = empty.set(values.ravel(), mode="promise_in_bounds", unique_indices=True)
+        return placed.reshape(values.shape)
+
+    # XLA's scatter takes a CPU longer to compile.
+    def scatter(values: Array, places: Array) -> Array:
+        def place(index: Array, placed: Array) -> Array:
+            return put(placed, take(places, index), take(values, index))
+
+        return repeat(0, len(values), place, jnp.zeros_like(values))
+
+    return as_native_routine(backend, scatter)(values.ravel(), places).reshape(values.shape)
 
 
 def count_up(backend: Backend, flags: Array) -> Array:

@@ -65,7 +65,7 @@ def niched_first(backend: Backend, key: Array, values: Array, lines: Array) -> A
     def places(*keys: tuple[Array, int]) -> Array:
         order = order_by(backend, [(niche, len(lines).bit_length()), group, *keys])
         starts = jnp.maximum.accumulate(jnp.where(changes(niche[order]), iota(count), 0))
-        return restore(iota(count) - starts, order)
+        return restore(backend, iota(count) - starts, order)
 
     # An empty niche takes its nearest point, and any other a random one.
     is_nearest = places(*float_keys(distance.astype(np.float32).astype(np.float64))) == 0

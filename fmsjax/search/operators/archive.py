@@ -119,13 +119,12 @@ def thinned(backend: Backend, values: Array, alive: Array, capacity: int) -> Arr
     span = ranked[:, last, None] - ranked[:, :1]
     scaled = jnp.where(alive, (columns - ranked[:, :1]) / jnp.where(span > 0, span, 1.0), 0.0)
     # Per objective, a doubly linked list. Node `count` lies far below all, and the next far above.
-    lower = restore(jnp.where(index == 0, count, jnp.roll(order, 1, axis=1)), order)
-    upper = restore(jnp.where(index >= last, count + 1, jnp.roll(order, -1, axis=1)), order)
+    lower = restore(backend, jnp.where(index == 0, count, jnp.roll(order, 1, axis=1)), order)
+    upper = restore(
+        backend, jnp.where(index >= last, count + 1, jnp.roll(order, -1, axis=1)), order
+    )
     scaled = jnp.concatenate([scaled, np.tile([FAR_BELOW, FAR_ABOVE], (objectives, 1))], axis=1)
-    lists = [
-        _Neighbours(below, above, take(column, below), take(column, above))
-        for column, below, above in zip(scaled, lower, upper, strict=True)
-    ]
+    lists = list(map(_Neighbours, lower, upper, along(scaled, lower), along(scaled, upper)))
     thin = partial(_thin, backend, capacity)
     return over_vectors(backend, "thin", thin, alive.astype(np.int32), lists) > 0
 

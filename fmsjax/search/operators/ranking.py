@@ -37,7 +37,7 @@ def rank(backend: Backend, values: Array) -> Ranking:
     order = order_by(backend, keys)
     steps = changes(along(high, order)) | changes(along(low, order))
     counted = count_up(backend, steps.ravel()).reshape(objectives, count)
-    grades = restore(counted - counted[:, :1], order)
+    grades = restore(backend, counted - counted[:, :1], order)
 
     # In lexicographic order, only an earlier point can dominate a later one.
     bits = count.bit_length()
@@ -52,7 +52,7 @@ def rank(backend: Backend, values: Array) -> Ranking:
         front = as_native_routine(backend, _search_fronts)(points[1], twin)
     else:
         front = as_native_routine(backend, _sweep)(points[1:], count_up(backend, ~twin))
-    both = restore(front * 2 + twin, order)  # one scatter in place of two
+    both = restore(backend, front * 2 + twin, order)  # one scatter in place of two
     return Ranking(front=both >> 1, twin=(both & 1) == 1, grades=grades)
 
 
@@ -81,7 +81,9 @@ def crowding(backend: Backend, values: Array, group: Array, grades: Array) -> Ar
 
     span = at_end(last) - at_end(first)
     gap = (jnp.roll(value, -1, axis=1) - jnp.roll(value, 1, axis=1)) / span
-    distances = restore(jnp.where(span > 0, jnp.where(first | last, jnp.inf, gap), 0.0), order)
+    distances = restore(
+        backend, jnp.where(span > 0, jnp.where(first | last, jnp.inf, gap), 0.0), order
+    )
     return added(distances[objective] for objective in range(objectives))
 
 
