@@ -59,6 +59,8 @@ class Ahead:
         A job that goes by the clock gets the cores to itself, so it waits for all of them."""
         started = time.perf_counter()
         kind = kind_of(settings)
+        if not self._begun and kind in self._firsts:
+            self._begin_numba(kind)
         if settings.stop.is_counted:
             self._begin_from(kind, self._threads)
         else:
@@ -76,21 +78,29 @@ class Ahead:
         """The run with the kernel that is compiled for its kind."""
         return suited_to_its_work(spec, self._counts[kind_of(settings)], self._has_several_shops)
 
+    def _begin_numba(self, kind: str) -> None:
+        """It takes longest, so it goes first. Every result needs its step, which the local
+        searches bring with them."""
+        with suppress(Exception):  # the job will tell
+            for other, (_, settings) in self._firsts.items():
+                if algorithm_for(settings.algorithm).value.on_host:
+                    self._begin_from(other, 1)
+                    return
+            self._queue(partial(compile_tables, self._spec(kind).problem.shop))
+
     def _begin_from(self, kind: str, count: int) -> None:
         if kind not in self._firsts:
             return
         kinds = list(self._firsts)
         for upcoming in kinds[kinds.index(kind) :][:count]:
             if upcoming not in self._begun:
-                with suppress(Exception):  # the job will tell
-                    self._begin(*self._firsts[upcoming])
                 self._begun.add(upcoming)
+                with suppress(Exception):  # the job will tell
+                    self._queue(partial(compile_run, self._spec(upcoming)))
 
-    def _begin(self, number: int, settings: Settings) -> None:
-        spec = on_devices(self.suited(self._spec_of(number, settings), settings))
-        if not self._begun and not spec.searches[0].algorithm.on_host:
-            self._queue(partial(compile_tables, spec.problem.shop))
-        self._queue(partial(compile_run, spec))
+    def _spec(self, kind: str) -> RunSpec[Settings]:
+        number, settings = self._firsts[kind]
+        return on_devices(self.suited(self._spec_of(number, settings), settings))
 
     def _queue(self, work: Callable[[], object]) -> None:
         def when_a_thread_is_free() -> None:

@@ -66,6 +66,7 @@ def covered(
     return repeat(0, jnp.int32(count), add, jnp.zeros(len(index), np.int32)) > 0
 
 
+@partial(jax.jit, static_argnums=0)  # so that algorithms share its trace
 def merge(backend: Backend, archive: Scored, offered: Scored) -> tuple[Scored, Array]:
     """The archive with the good points of `offered`, and whether it kept any of them.
 
