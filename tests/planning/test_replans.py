@@ -8,7 +8,8 @@ import pytest
 from support import FEATURES, FLOOR, places_in, random_shop
 
 import fmsjax
-from fmsjax import FmsjaxError, FmsjaxWarning, Job, Machine, Mode, Operation, Pin, Shop
+from fmsjax import FmsjaxError, FmsjaxWarning, Job, Machine, Mode, Operation, Pin, Shop, Transport
+from fmsjax.planning.quick_replans import only
 from fmsjax.planning.replanning.matching import with_previous
 from fmsjax.planning.replanning.plans import open_plan
 from fmsjax.results.completions import late_counts
@@ -80,6 +81,29 @@ def test_a_breakdown_leaves_the_work_that_it_does_not_reach(plant, monday):
     moved = [old[key] for key in old if new[key] != old[key]]
     assert fmsjax.verify(result) == [] and moved
     assert min(start for _, start in moved) >= begin - 120  # a setup may have been under way
+
+
+def test_a_load_whose_parts_share_a_vehicle_does_not_hold_up_the_repair():
+    """The vehicle brings B to the oven at once, and A from 9 to 10. In the other order their load
+    would start at 12."""
+    oven = Operation([Mode("Oven", 5)])
+    jobs = [
+        Job("A", [oven], release=9),
+        Job("B", [oven]),
+        Job("C", [Operation([Mode("L1", 4), Mode("L2", 4)])], release=20),
+    ]
+    machines = [Machine("Oven", capacity=2), Machine("L1"), Machine("L2")]
+    transport = Transport(["LU", "Oven", "L1", "L2"], (1 - np.eye(4)).tolist(), 1)
+    shop = Shop(machines, jobs, transport)
+    plan = fmsjax.solve(shop, ["total_workload", "mean_flow_time"], generations=4)
+    plan = only(plan, 0)
+    old = places_in(plan)
+    assert old["A", 1] == old["B", 1] == ("Oven", 10)
+
+    machine, start = old["C", 1]
+    result = fmsjax.solve(with_downtime(shop, machine, 20, 500), previous=plan, generations=0)
+    other = "L1" if machine == "L2" else "L2"
+    assert places_in(result, steadiest(result)) == old | {("C", 1): (other, start)}
 
 
 def set_up_shop(**changes):

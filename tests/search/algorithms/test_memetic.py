@@ -24,6 +24,7 @@ from fmsjax.formats.canonical import to_json
 from fmsjax.kernels.backends import cache
 from fmsjax.search.algorithms.memetic import tuning
 from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length
+from fmsjax.search.algorithms.memetic.experience import contenders, merits, no_experience
 from fmsjax.search.algorithms.memetic.methods import Method, local_problem
 from fmsjax.search.algorithms.memetic.turns import take_turn
 from fmsjax.search.directions import directions
@@ -169,6 +170,18 @@ def test_the_trials_find_the_method_for_the_long_episodes(shop, objective, metho
     search = search_for(fmsjax.generate(**shop), [objective], "memetic", {"walkers": 2})
     state = advance(search, first_state(search, 0), Limits(until=45, generations=150))
     assert state.extra["experience_begun"][:, Length.LONG].argmax() == method
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_trial_that_proposed_nothing_has_no_merit():
+    shop = fmsjax.generate(6, 4, kind="plant")
+    local = local_problem(search_for(shop, ["mean_flow_time", "makespan"], "memetic", {}).problem)
+    experience = no_experience(local)
+    best, *others = contenders(local)
+    experience.cost_before_trials[()] = 1
+    experience.trial_costs[others] = np.finfo(float).max
+    experience.trial_costs[best] = 0.999
+    assert others and merits(local, experience) == {best: 1} | dict.fromkeys(others, 0)
 
 
 def test_on_an_order_book_it_is_far_ahead_of_every_rule():

@@ -92,9 +92,9 @@ def merits(local: LocalProblem, experience: Experience) -> dict[Method, float]:
     costs = experience.trial_costs[methods]
     if np.isinf(costs).any():
         return dict.fromkeys(methods, 1.0)
-    gains = experience.cost_before_trials - costs
-    shares = gains / gains.max() if gains.max() > 0 else 1.0 * (gains == gains.max())
-    return dict(zip(methods, shares.clip(0).tolist(), strict=True))
+    gains = np.maximum(experience.cost_before_trials - costs, 0)
+    shares = gains / gains.max() if gains.any() else 1.0 * (costs == costs.min())
+    return dict(zip(methods, shares.tolist(), strict=True))
 
 
 def ranking(local: LocalProblem, experience: Experience) -> list[Method]:

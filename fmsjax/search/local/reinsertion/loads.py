@@ -69,3 +69,49 @@ def _fits_load(
     fit_trip(model, table, proposal, part, opener.start)
     least, most, _ = key_range(table, proposal, -np.inf)
     return entry.drop <= opener.start and part.key < opener.key and least <= opener.key <= most
+
+
+@for_rules()
+def gather_loads(model: Model, table: Timetable, order: np.ndarray) -> None:
+    """Among tasks with equal keys, puts the members of each load together."""
+    for position in range(1, len(order)):
+        last = order[position - 1]
+        for other in range(position, len(order)):
+            task = order[other]
+            if table.entries[task].key != table.entries[last].key:
+                break
+            if is_same_load(model, table, last, task) and _is_free(model, order, position, other):
+                for moved in range(other, position, -1):
+                    order[moved] = order[moved - 1]
+                order[position] = task
+                break
+    _sort_members(model, table, order)
+
+
+@native
+def _sort_members(model: Model, table: Timetable, order: np.ndarray) -> None:
+    """Within a load the parts must be fetched in the timetable's order, or it may start later."""
+    for position in range(1, len(order)):
+        task = order[position]
+        while position > 0 and is_same_load(model, table, order[position - 1], task):
+            if _pickup(table, order[position - 1]) <= _pickup(table, task):
+                break
+            order[position] = order[position - 1]
+            position -= 1
+        order[position] = task
+
+
+@native
+def _pickup(table: Timetable, task: int) -> int:
+    entry = table.entries[task]
+    return entry.pickup * (entry.vehicle != NOBODY)
+
+
+@native
+def _is_free(model: Model, order: np.ndarray, first: int, position: int) -> bool:
+    """Whether the task at `position` surely waits for none of those from `first` on."""
+    task = model.tasks[order[position]]
+    for other in range(first, position):
+        if model.tasks[order[other]].job == task.job or task.first_awaited < task.stop_awaited:
+            return False
+    return True

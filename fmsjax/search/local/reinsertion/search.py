@@ -12,7 +12,7 @@ import numpy as np
 
 from fmsjax.kernels.codes import EARLIEST_PICKUP, FIRST_VEHICLE, VEHICLE_BITS
 from fmsjax.kernels.scalar import measures as m
-from fmsjax.kernels.scalar.compiling import apart, entry_point, for_rules, inlined, native
+from fmsjax.kernels.scalar.compiling import apart, entry_point, for_rules, inlined
 from fmsjax.kernels.scalar.decoding import (
     Decoded,
     ScalarShop,
@@ -31,7 +31,7 @@ from fmsjax.search.local.found import Found, Outcome, chromosomes_in, keep, part
 from fmsjax.search.local.goal import GUIDED_COUNT, Goal, Shortlist, cost_of, slot_for
 from fmsjax.search.local.reinsertion.insertion import Inserter, inserter_of
 from fmsjax.search.local.reinsertion.loading import book_all
-from fmsjax.search.local.reinsertion.loads import is_same_load
+from fmsjax.search.local.reinsertion.loads import gather_loads, is_same_load
 from fmsjax.search.local.reinsertion.move import try_move
 from fmsjax.search.local.reinsertion.prices import Prices, job_price, prices_of
 from fmsjax.search.local.reinsertion.removal import Removal, empty_removal
@@ -191,7 +191,7 @@ def _write_genes(model: Model, table: Timetable, inserter: Inserter, decoder: _D
     for task in range(len(model.tasks)):
         decoder.keys[task] = table.entries[task].key
     sort_by(decoder.keys, decoder.order[decoder.leading :])
-    _gather_loads(model, table, decoder.order[decoder.leading :])
+    gather_loads(model, table, decoder.order[decoder.leading :])
     for position, task in enumerate(decoder.order):
         entry = table.entries[task]
         row = entry.row
@@ -203,29 +203,3 @@ def _write_genes(model: Model, table: Timetable, inserter: Inserter, decoder: _D
         is_named = entry.vehicle != NOBODY and model.output_places == 0
         code = FIRST_VEHICLE + entry.vehicle if is_named else EARLIEST_PICKUP
         decoder.decoded.genes[position] = row << VEHICLE_BITS | code
-
-
-@for_rules()
-def _gather_loads(model: Model, table: Timetable, order: np.ndarray) -> None:
-    """Among tasks with equal keys, puts the members of each load together."""
-    for position in range(1, len(order)):
-        last = order[position - 1]
-        for other in range(position, len(order)):
-            task = order[other]
-            if table.entries[task].key != table.entries[last].key:
-                break
-            if is_same_load(model, table, last, task) and _is_free(model, order, position, other):
-                for moved in range(other, position, -1):
-                    order[moved] = order[moved - 1]
-                order[position] = task
-                break
-
-
-@native
-def _is_free(model: Model, order: np.ndarray, first: int, position: int) -> bool:
-    """Whether the task at `position` surely waits for none of those from `first` on."""
-    task = model.tasks[order[position]]
-    for other in range(first, position):
-        if model.tasks[order[other]].job == task.job or task.first_awaited < task.stop_awaited:
-            return False
-    return True
