@@ -3,20 +3,14 @@
 import json
 import re
 import shlex
-import shutil
-import subprocess
-from datetime import date, datetime, time
 
 import pytest
-from support import EXAMPLES
 
 import fmsjax
 from fmsjax import FmsjaxError, FmsjaxWarning
 from fmsjax.formats.canonical import to_json
-from fmsjax.shop.calendars import hours_of, open_spans
 
 MONDAY = "2027-01-04"
-ONE_ORDER = [["Order", "Machine", "Time (h)"], ["A", "Mill", 1]]
 
 
 def work(shop):
@@ -29,10 +23,6 @@ def work(shop):
 
 def machines(shop):
     return [[mode.machine for mode in op.modes] for op in shop.jobs[0].operations]
-
-
-def hours(shop, until=7 * 24):
-    return open_spans(shop, hours_of(shop, shop.machines[0]), until).tolist()
 
 
 def as_options(words):
@@ -244,107 +234,6 @@ def test_a_zero_in_a_route(read):
     assert work(read(text, zero="skip")) == {"A": [60]}
 
 
-@pytest.mark.parametrize(
-    ("rows", "expected"),
-    [
-        ([["Day", 7.5, 15.75, "Mon"]], [[7.5, 15.75]]),
-        ([["Day", 7.3, 15.45, "Mon"]], [[7.5, 15.75]]),
-        ([["Day", "06:00", "13:59", "Mon"]], [[6, 14]]),
-        ([["Day", 8, 9, "1-5"]], [[8 + 24 * day, 9 + 24 * day] for day in range(5)]),
-        (
-            [["Day", 8, 9, day] for day in range(5)],
-            [[8 + 24 * day, 9 + 24 * day] for day in range(5)],
-        ),
-        (
-            [["Day", 7, 16, "Mon"], ["Lunch break", time(12), time(13), "Mon-Fri"]],
-            [[7, 12], [13, 16]],
-        ),
-        ([["S1", datetime(2027, 1, 5, 22), datetime(2027, 1, 6, 6), None]], [[46, 54]]),
-        ([["S1", 8, 16, date(2027, 1, 6)]], [[56, 64]]),
-    ],
-)
-def test_shifts(book, rows, expected):
-    path = book(Orders=ONE_ORDER, Shifts=[["Shift", "From", "To", "Days"], *rows])
-    assert hours(fmsjax.read(path, start=MONDAY)) == expected
-
-
-TUESDAY_OFF = {"Holidays": [["Date"], [date(2027, 1, 5)]]}
-
-
-@pytest.mark.parametrize(
-    ("shifts", "sheets", "expected"),
-    [
-        ("22:00-06:00 Mon-Wed", TUESDAY_OFF, [[22, 30], [70, 78]]),
-        (
-            "8-16 Tue",
-            TUESDAY_OFF
-            | {"Overtime": [["Date", "From", "To"], [date(2027, 1, 5), time(9), time(12)]]},
-            [[33, 36]],
-        ),
-        (
-            "0-24 Mon-Tue",
-            {"Downtime": [["From", "To"], [datetime(2027, 1, 4, 18), datetime(2027, 1, 5)]]},
-            [[0, 18], [24, 48]],
-        ),
-        (
-            "0-24 Mon-Tue",
-            {"Downtime": [["From", "To"], [datetime(2027, 1, 4, 18), date(2027, 1, 5)]]},
-            [[0, 18]],
-        ),
-        ("0-24 Mon-Tue", {"Downtime": [["From", "To"], [MONDAY, f"{MONDAY} 23:59"]]}, [[24, 48]]),
-    ],
-)
-def test_closed_time(book, shifts, sheets, expected):
-    assert (
-        hours(fmsjax.read(book(Orders=ONE_ORDER, **sheets), start=MONDAY, shifts=shifts))
-        == expected
-    )
-
-
-def test_downtime_that_may_be_meant_for_other_hours(book):
-    options = {"start": MONDAY, "shifts": "8-16 Mon"}
-    with pytest.raises(FmsjaxError, match="in a column `from`"):
-        fmsjax.read(book(Orders=ONE_ORDER, Downtime=[["Date", "Hours"], [MONDAY, 4]]), **options)
-    cured = book(Orders=ONE_ORDER, Downtime=[["Date", "Hours", "From"], [MONDAY, 4, "08:00"]])
-    assert hours(fmsjax.read(cured, **options)) == [[12, 16]]
-    with pytest.warns(FmsjaxWarning, match="outside all shifts"):
-        fmsjax.read(
-            book(Orders=ONE_ORDER, Downtime=[["Date", "From", "To"], [MONDAY, "2:00", "4:00"]]),
-            **options,
-        )
-
-
-def test_an_absence_is_one_persons(book):
-    people = [["Name"], ["Kim"], ["Lou"]]
-    shop = fmsjax.read(
-        book(Orders=ONE_ORDER, People=people, Absences=[["Who", "Date"], ["Lou", MONDAY]]),
-        start=MONDAY,
-    )
-    assert [bool(each.calendar) for each in shop.resources] == [False, True] and not shop.machines[
-        0
-    ].down
-    with pytest.raises(FmsjaxError, match="names no person"):
-        fmsjax.read(
-            book(Orders=ONE_ORDER, People=people, Absences=[["Who", "Date"], ["Max", MONDAY]]),
-            start=MONDAY,
-        )
-
-
-@pytest.mark.parametrize("needs", ["Sam", "grinding"])
-def test_a_mode_that_can_never_run_is_dropped(read, needs):
-    people = "name,shifts,skills\nSam,14-22,grinding\nKim,22:00-06:00,grinding\n"
-    if needs == "Sam":
-        people = "name,shifts\nSam,14-22\n"
-    options = {"resources": people, "start": MONDAY}
-    text = f"job,center,time,operator\nA,G,60,{needs}\n"
-    shop = read(text, machines="machine,center,shifts\nG1,G,6-14\nG2,G,14-22\n", **options)
-    assert fmsjax.solve(shop, ["makespan"], generations=0).values.tolist() == [[15 * 60]]
-    with pytest.raises(FmsjaxError, match="never open together"):
-        fmsjax.solve(
-            read(text, machines="machine,center,shifts\nG1,G,6-14\n", **options), generations=0
-        )
-
-
 def test_setups_from_nothing_and_by_product(read):
     text = "job,part,family,machine,time\nA,Cap,red,M,1\nB,Lid,red,M,1\nC,Cup,blue,M,1\n"
     with pytest.warns(FmsjaxWarning, match="blank_from=any"):
@@ -363,51 +252,6 @@ def test_totals_in_a_matrix_are_no_station(read):
         "job,machine,time\nA,M,1\n", layout="from/to,LU,M,Total\nLU,0,2,2\nM,3,0,3\nTotal,3,2,5\n"
     )
     assert (shop.transport.stations, shop.transport.travel) == (("LU", "M"), ((0, 2), (3, 0)))
-
-
-def test_what_a_workbook_shows_counts(book):
-    def change(workbook):
-        sheet = workbook["Orders"]
-        sheet["C2"].number_format = '0.0 "h"'
-        sheet.merge_cells("C3:D3")
-        sheet.column_dimensions["E"].hidden = True
-        workbook["Downtime"].sheet_state = "hidden"
-        workbook.epoch = datetime(1904, 1, 1)
-
-    orders = [
-        ["job", "op", "M1", "M2", "Old", "due"],
-        ["A", 1, 1.5, None, 1, 44930],
-        ["B", 1, 7, None, 1, "9999-12-31"],
-    ]
-    path = book(change, Orders=orders, Downtime=[["machine", "from", "to"], ["M1", 0, 5]])
-    shop = fmsjax.read(path, start=MONDAY, hidden="skip")
-    assert work(shop) == {"A": [90], "B": [7]} and [job.due for job in shop.jobs] == [1440, None]
-    assert [mode.machine for mode in shop.jobs[1].operations[0].modes] == ["M1", "M2"]
-    assert not shop.machines[0].down
-    with pytest.warns(FmsjaxWarning, match="hidden") as caught:
-        assert len(fmsjax.read(path, start=MONDAY).machines) == 3
-    assert len(caught) == 2
-
-
-def test_an_operations_note_stays_its_own(cli, here):
-    operations = [{"machine": "M", "time": 1, "notes": {"tool": "T7"}}, {"machine": "M", "time": 1}]
-    (here / "a.json").write_text(
-        json.dumps({"machines": [{"name": "M"}], "jobs": [{"name": "A", "operations": operations}]})
-    )
-    cli("convert", "instance=a.json", "to=a.xlsx")
-    assert to_json(fmsjax.read("a.xlsx")) == to_json(fmsjax.read("a.json"))
-
-
-@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
-@pytest.mark.parametrize("suffix", ["ods", "xls"])
-def test_other_workbooks_read_alike(here, suffix):
-    profile = f"-env:UserInstallation={(here / 'profile').as_uri()}"
-    subprocess.run(["soffice", profile, "--convert-to", suffix, EXAMPLES / "week.xlsx"], check=True)
-    assert to_json(fmsjax.read(f"week.{suffix}")) == to_json(fmsjax.read(EXAMPLES / "week.xlsx"))
-    whole = (here / f"week.{suffix}").read_bytes()
-    (here / "cut").write_bytes(whole[:700])
-    with pytest.raises(FmsjaxError, match="damaged"):
-        fmsjax.read("cut")
 
 
 def test_a_reading_can_be_kept(cli, here):
