@@ -23,9 +23,8 @@ def rank_sum_p(one: Sequence[float], other: Sequence[float]) -> float:
     >>> rank_sum_p([1, 1, 1], [0, 0, 0])
     0.1
     """
-    ranks = (2 * _ranks(np.concatenate([one, other]))).astype(
-        int
-    )  # a tie's mean rank is then whole
+    # Doubled, a tie's mean rank is whole.
+    ranks = (2 * _ranks(np.concatenate([one, other]))).astype(int)
     size = len(one)
     found = ranks[: len(one)].sum()
     if len(ranks) > _EXACT_UP_TO:

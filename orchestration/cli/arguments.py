@@ -112,7 +112,6 @@ def _is_quoted(value: str) -> bool:
 
 
 def _quoted(text: str) -> str:
-    literal = re.sub(
-        r"(\\*)\$\{(?!(?:hydra|now|oc\.env):)", r"\1\1\\${", text
-    )  # else it is interpolated
+    # Unescaped, "${" would be interpolated.
+    literal = re.sub(r"(\\*)\$\{(?!(?:hydra|now|oc\.env):)", r"\1\1\\${", text)
     return str(QuotedString(literal, Quote.single).with_quotes())

@@ -123,9 +123,8 @@ class Launch:
 
     def _open(self, ending: ExitStack, output: str | None) -> Sweep:
         folder = ending.enter_context(claimed(output))
-        self.hydra.sweep.dir = str(folder.absolute()).replace(
-            "${", "\\${"
-        )  # for plugins' own files
+        # Hydra's plugins put their own files there.
+        self.hydra.sweep.dir = str(folder.absolute()).replace("${", "\\${")
         if not self.hydra.launcher._target_.startswith(OURS):
             launcher: Any = OmegaConf.to_container(self.hydra.launcher, resolve=True)
             self.listing.launcher = launcher

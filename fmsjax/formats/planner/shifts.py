@@ -97,9 +97,8 @@ def with_calendars(
                 )
             chosen[owner] = variants[key]
     for kind, name in down.keys() - {owner for owner in owners if owner[0] == "machine"}:
-        calendar = (
-            calendars[base] if (base := chosen[kind, name]) else Calendar()
-        )  # a resource's absence
+        base = chosen[kind, name]
+        calendar = calendars[base] if base else Calendar()  # a resource may have no shifts
         title = f"{base or 'always'} ({name})"
         chosen[kind, name] = title
         calendars[title] = replace(calendar, closed=(*calendar.closed, *down[kind, name]))

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba.extending
@@ -38,36 +38,40 @@ def apart(function: Function) -> Function:
 def for_rules(otherwise: Any = None, is_apart: bool = False) -> Callable[[Function], Function]:
     """A `native` function of a model, for its `rules`. For a model without any it is not
     compiled at all, and a call gives `otherwise`."""
-    return lambda function: _for_compiled_code(function, (otherwise,), forceinline=not is_apart)
+    return partial(
+        _for_compiled_code, needs_rules=True, otherwise=otherwise, forceinline=not is_apart
+    )
 
 
 def _for_compiled_code(
-    function: Function, without_rules: tuple[Any, ...] = (), **options: bool
+    function: Function, needs_rules: bool = False, otherwise: Any = None, **options: bool
 ) -> Function:
     """Numba would compile a function anew for each constant and each width of integer that it is
     called with. So those are all passed as int64."""
     compiled = _numba.njit(**_OPTIONS, **options, no_cpython_wrapper=True)(function)
 
-    def is_left_out(first: Any, *_: Any) -> bool:
-        return bool(without_rules) and len(first[first.fields.index("variant")]) == 0
-
     @_numba.extending.type_callable(function)
     def typer_for(context: Any) -> Any:
         @wraps(function)
         def signature_for(*given: Any) -> Any:
-            if is_left_out(*given):
-                return _numba.typeof(*without_rules)
+            if needs_rules and not _type_has_rules(given[0]):
+                return _numba.typeof(otherwise)
             return _numba.typeof(compiled).get_call_type(context, tuple(map(_widened, given)), {})
 
         return signature_for
 
     @_numba.extending.lower_builtin(function, _numba.types.VarArg(_numba.types.Any))
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if is_left_out(*signature.args):
-            return context.get_constant_generic(builder, signature.return_type, *without_rules)
+        if needs_rules and not _type_has_rules(signature.args[0]):
+            return context.get_constant_generic(builder, signature.return_type, otherwise)
         return context.get_function(_numba.typeof(compiled), signature)(builder, arguments)
 
     return function
+
+
+def _type_has_rules(model_type: Any) -> bool:
+    """What `has_rules` will give for a model of this type, known before anything is compiled."""
+    return len(model_type[model_type.fields.index("variant")]) > 0
 
 
 def _widened(kind: Any) -> Any:

@@ -22,10 +22,10 @@ import fmsjax
 from fmsjax import Calendar, Job, Machine, Mode, Operation, Shop
 from fmsjax.formats.canonical import to_json
 from fmsjax.kernels.backends import cache
-from fmsjax.search.algorithms.memetic import tuning
-from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length
+from fmsjax.search.algorithms.memetic.episodes import Allowance, Length, new_episode
 from fmsjax.search.algorithms.memetic.experience import contenders, merits, no_experience
 from fmsjax.search.algorithms.memetic.methods import Method, local_problem
+from fmsjax.search.algorithms.memetic.targets import Target
 from fmsjax.search.algorithms.memetic.turns import take_turn
 from fmsjax.search.directions import directions
 from fmsjax.search.engine import Limits, advance
@@ -134,16 +134,18 @@ def test_a_state_without_episodes_goes_on_from_its_archive(ft06):
     search = search_for(ft06.shop, None, "memetic", {"steps": 50})
     state = advance(search, first_state(search, 0), Limits(until=3))
     assert "episode_setting" in state.extra
-    after = advance(search, state._replace(extra=first_state(search, 0).extra), Limits(until=8))
-    assert after.generation == 8 and after.improved > 3
+    lacking = {name: array for name, array in state.extra.items() if name != "episode_uphill"}
+    for extra in (first_state(search, 0).extra, lacking):
+        after = advance(search, state._replace(extra=extra), Limits(until=8))
+        assert after.generation == 8 and after.improved > 3
 
 
 def test_tuning_beats_as_many_fresh_rules_on_a_sum():
     shop = fmsjax.generate(40, 8, kind="flexible")
     local = local_problem(search_for(shop, ["mean_flow_time"], "memetic", {}).problem)
     rng = np.random.default_rng(0)
-    target = np.array([[1.0], [0], [0]])
-    start = Episode(Method.RULES, Length.MEDIUM, None, None, target, tuning.usual_setting(local, 0))
+    target = Target(np.ones(1), np.zeros(1), np.zeros(1))
+    start = new_episode(local, Method.RULES, Length.MEDIUM, None, target)
 
     def tuned(settings):
         return take_turn(local, start, Allowance(Effort(2**60, settings), (0, 1), None, rng))

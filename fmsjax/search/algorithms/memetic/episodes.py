@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmsjax.search.algorithms.memetic.methods import Method
+from fmsjax.search.algorithms.memetic.methods import LocalProblem, Method
 from fmsjax.search.algorithms.memetic.targets import Target
+from fmsjax.search.algorithms.memetic.tuning import usual_setting
 from fmsjax.search.local.cooling import Cooling, Effort
 
 
@@ -25,7 +26,8 @@ class Episode(NamedTuple):
     genes: np.ndarray  # where the search stands
     best: np.ndarray  # tabu search's best in this episode
     target: np.ndarray  # (3, objectives): a `Target`
-    setting: np.ndarray  # see `tuning`; a search by targets keeps those in the handicaps' place
+    setting: np.ndarray  # the rule that is being tuned; see `tuning`
+    job_targets: np.ndarray  # (jobs,) of a search by targets
     guidance: float = 1.0
     generations: float = np.inf  # its length, unless its share of the budget ends it first
     began: float = 0.0  # the budget spent before it
@@ -33,9 +35,11 @@ class Episode(NamedTuple):
     done: int = 0  # generations
     hot: float = 0.0  # see `Cooling`
     cold: float = 0.0
-    learnt: float = 0.0  # the typical step uphill, or the length of a round of reinsertions
+    uphill: float = 0.0
+    round_length: float = 0.0  # of reinsertion
     cost: float = np.inf  # of `best` or of `setting`, as the method counts it
     idle: int = 0  # see `Tally`
+    settings_tried: int = 0  # for the objective that is being tuned, in all episodes
     reached: float = np.inf  # the least cost for the target, as the step counts it
 
     def phase(self, spent: float, ahead: int = 0) -> float:
@@ -51,6 +55,15 @@ class Episode(NamedTuple):
         return Method(self.method)
 
 
+def new_episode(
+    local: LocalProblem, method: Method, length: Length, genes: np.ndarray, target: Target
+) -> Episode:
+    """One that starts from `genes`."""
+    setting = usual_setting(local, objective=0)
+    job_targets = np.zeros(local.relaxation.jobs)
+    return Episode(method, length, genes, genes, np.array(target), setting, job_targets)
+
+
 class Allowance(NamedTuple):
     """What a worker may do in one generation."""
 
@@ -61,7 +74,7 @@ class Allowance(NamedTuple):
 
     def cooling(self, episode: Episode) -> Cooling:
         first, last = episode.hot * (episode.cold / episode.hot) ** np.minimum(self.phases, 1)
-        return Cooling(float(episode.learnt), float(first), float(last))
+        return Cooling(float(episode.uphill), float(first), float(last))
 
 
 class Turn(NamedTuple):

@@ -187,7 +187,7 @@ def learn(
 
 def _learn_setting(experience: Experience, episode: Episode, tried_before: np.ndarray) -> None:
     objective = episode.towards.weights.argmax()
-    experience.settings_tried[objective] += episode.idle - tried_before[objective]
+    experience.settings_tried[objective] += episode.settings_tried - tried_before[objective]
     if episode.cost <= experience.setting_costs[objective]:
         experience.setting_costs[objective] = episode.cost
         experience.settings[objective] = episode.setting

@@ -162,7 +162,8 @@ def _packed(episodes: list[Episode], elites: Elites, experience: Experience) -> 
 def _unpacked(local: LocalProblem, extra: Extra) -> tuple[list[Episode], Elites, Experience]:
     """A run that lacks these, as does one from an earlier release, goes on from its archive.
     So does a new stage, which has other methods."""
-    if "experience_used" not in extra or extra.get(_METHODS) != len(local.methods):
+    is_whole = all(f"episode_{name}" in extra for name in Episode._fields)
+    if not is_whole or extra.get(_METHODS) != len(local.methods):
         no_elites = Elites(np.zeros((0, local.relaxation.tasks), np.int32), np.zeros(0))
         return [], no_elites, no_experience(local)
 

@@ -10,7 +10,7 @@ from fmsjax.kernels.scalar.settling import settled
 from fmsjax.search.algorithm import Budget, Scored
 from fmsjax.search.algorithms.memetic import tuning
 from fmsjax.search.algorithms.memetic.elites import Elites, relinked
-from fmsjax.search.algorithms.memetic.episodes import Episode, Length
+from fmsjax.search.algorithms.memetic.episodes import Episode, Length, new_episode
 from fmsjax.search.algorithms.memetic.experience import (
     Experience,
     contenders,
@@ -197,7 +197,7 @@ def _tuning(context: Context, rng: np.random.Generator) -> Episode:
         generations=1,
         setting=experience.settings[objective].copy(),
         cost=experience.setting_costs[objective],
-        idle=experience.settings_tried[objective],
+        settings_tried=experience.settings_tried[objective],
     )
 
 
@@ -220,9 +220,8 @@ def _only(context: Context, objective: int) -> Target:
 def _from_the_archive(context: Context, method: Method, length: Length, target: Target) -> Episode:
     """An episode from the archive's best for `target`."""
     genes = np.asarray(context.archive.genes[target.costs(context.front).argmin()])
-    setting = 0 * context.experience.settings[0]
-    began = float(context.budget.spent)
-    return Episode(method, length, genes, genes, np.array(target), setting, began=began)
+    episode = new_episode(context.local, method, length, genes, target)
+    return episode._replace(began=float(context.budget.spent))
 
 
 def _for_a_maximum(
@@ -239,9 +238,8 @@ def _for_a_maximum(
         return _from_the_archive(context, method, length, target)._replace(generations=2)
     episode = _from_the_archive(context, method, length, _only(context, maximum))
     if length != Length.LONG or not (local.whole_jobs or method == Method.TABU):
-        episode = episode._replace(
-            share=_SPECIAL_SHARE, generations=_SPECIAL_GENERATIONS
-        )  # others get their turn
+        # Other methods and targets get their turn.
+        episode = episode._replace(share=_SPECIAL_SHARE, generations=_SPECIAL_GENERATIONS)
     if method == Method.GREEDY:
         return episode
     episode = episode._replace(guidance=_TABU.guidance)

@@ -145,21 +145,19 @@ def _windows(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tur
     # Where it stands is scored too, since on a large shop its estimates are not exact.
     translate = genes_with_leads if may_overtake else genes_of
     found = [translate(model, each) for each in (solution, *_listed(shortlist, walk.listed))]
-    return Turn(episode._replace(genes=found[0], learnt=uphill), found, moves)
+    return Turn(episode._replace(genes=found[0], uphill=uphill), found, moves)
 
 
 def _targets(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
     model = local.graph
     solution = sequence_of(local.shop, episode.genes)
-    setting = episode.setting.copy()
-    targets = setting[-model.jobs :] if episode.done > 1 else None
+    targets = episode.job_targets.copy() if episode.done > 1 else None
     goal = _goal(local, episode)
     cooling = allowance.cooling(episode)
     outcome = pursue_targets(
         model, goal, solution, targets, cooling, allowance.effort, allowance.rng
     )
-    setting[-model.jobs :] = outcome.targets
-    episode = episode._replace(genes=genes_of(model, solution), setting=setting)
+    episode = episode._replace(genes=genes_of(model, solution), job_targets=outcome.targets)
     return Turn(episode, [outcome.best], outcome.moves)
 
 
@@ -171,13 +169,13 @@ def _reinsertion(local: LocalProblem, episode: Episode, allowance: Allowance) ->
         local.shop,
         goal,
         episode.genes,
-        episode.learnt,
+        episode.round_length,
         cooling,
         allowance.effort,
         shortlist,
         allowance.rng,
     )
-    episode = episode._replace(genes=outcome.chromosome, learnt=outcome.learnt)
+    episode = episode._replace(genes=outcome.chromosome, round_length=outcome.learnt)
     return Turn(episode, list(outcome.found), outcome.moves)
 
 
@@ -198,7 +196,7 @@ def _shifting(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tu
     found = [outcome.chromosome, *outcome.found]
     if local.whole_jobs:
         found = [in_whole_jobs(local.shop.model, genes) for genes in found]
-    return Turn(episode._replace(genes=found[0], learnt=outcome.learnt), found[1:], outcome.moves)
+    return Turn(episode._replace(genes=found[0], uphill=outcome.learnt), found[1:], outcome.moves)
 
 
 def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
@@ -215,25 +213,24 @@ def _sampling(local: LocalProblem, episode: Episode, allowance: Allowance) -> Tu
         steps,
         allowance.rng,
     )
-    return Turn(episode._replace(genes=genes, learnt=uphill), list(found), steps * NEIGHBOURS)
+    return Turn(episode._replace(genes=genes, uphill=uphill), list(found), steps * NEIGHBOURS)
 
 
 def _rules(local: LocalProblem, episode: Episode, allowance: Allowance) -> Turn:
-    """Here `idle` counts the settings that were tried for the objective, in all episodes."""
     rng = allowance.rng
     objective = int(episode.towards.weights.argmax())
     work = _PER_SCHEDULE + _PER_DISPATCHED_ROW * len(local.shop.model.rows)
     fresh = min(_FRESH_SETTINGS, _FRESH_GENES / local.relaxation.tasks)
     met = []
     for _ in range(max(min(allowance.effort.work // work, allowance.effort.moves), 1)):
-        if rng.random() > episode.idle / fresh - 0.5:
+        if rng.random() > episode.settings_tried / fresh - 0.5:
             setting = tuning.fresh_setting(local, objective, rng)
         else:
-            setting = tuning.changed_setting(episode.setting, episode.idle, rng)
+            setting = tuning.changed_setting(episode.setting, episode.settings_tried, rng)
         genes = dispatch(local.shop, tuning.rule_of(local, objective, setting), local.whole_jobs)
         tried = scored(local.problem, genes[None])
         met.append(tried)
-        episode = episode._replace(idle=episode.idle + 1)
+        episode = episode._replace(settings_tried=episode.settings_tried + 1)
         if tried.values[0, objective] <= episode.cost:
             episode = episode._replace(setting=setting, cost=float(tried.values[0, objective]))
     pool = stacked(met)

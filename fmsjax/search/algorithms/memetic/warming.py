@@ -21,14 +21,14 @@ from fmsjax.kernels.scalar.decoding import put_off
 from fmsjax.kernels.scalar.settling import compile_settling
 from fmsjax.kernels.tables.build import to_arrays
 from fmsjax.search.algorithm import Problem
-from fmsjax.search.algorithms.memetic.episodes import Allowance, Episode, Length
+from fmsjax.search.algorithms.memetic.episodes import Allowance, Length, new_episode
 from fmsjax.search.algorithms.memetic.methods import (
     LocalProblem,
     Method,
     local_problem,
     only_sampling,
 )
-from fmsjax.search.algorithms.memetic.tuning import usual_setting
+from fmsjax.search.algorithms.memetic.targets import Target
 from fmsjax.search.algorithms.memetic.turns import take_turn
 from fmsjax.search.dispatching import compile_dispatching
 from fmsjax.search.local.cooling import Effort
@@ -62,7 +62,7 @@ def _first_genes(local: LocalProblem) -> np.ndarray:
 def _try_out(local: LocalProblem, method: Method) -> None:
     genes = _first_genes(local)
     target = np.ones((3, len(local.measures)))
-    episode = Episode(method, Length.TRIAL, genes, genes, target, usual_setting(local, 0))
+    episode = new_episode(local, method, Length.TRIAL, genes, Target(*target))
     allowance = Allowance(Effort(1, 1), (0, 0), target[:1], np.random.default_rng(0))
     take_turn(local, episode._replace(hot=1, cold=1), allowance)
 

@@ -129,9 +129,8 @@ def _run(
         for job in schedules.chosen[:count]:
             first = signed(model.first_task[job])
             is_made = is_made and place_job(graph, placer, first, model.first_task[job + 1], limit)
-        if (
-            moves == 0 and not is_made
-        ):  # its sequences hold a circle; one job after another has none
+        # Its sequences hold a circle. One job after another has none.
+        if moves == 0 and not is_made:
             _link_by_jobs(graph, schedules)
             moves += 1
             continue

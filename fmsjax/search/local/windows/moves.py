@@ -162,9 +162,8 @@ def _new_mode(model: Relaxation, solution: Solution, trial: Trial, task: int) ->
     if not others or not _may_change(model, trial, task):
         return 0
     row = -1
-    for _ in range(
-        1 + below(stream, 2) * (1 + others // _MODES_PER_DRAW)
-    ):  # often the fastest of a few
+    draws = 1 + below(stream, 2) * (1 + others // _MODES_PER_DRAW)  # the fastest is taken
+    for _ in range(draws):
         other = first + below(stream, others)
         other += other >= solution.row[task]
         row = other if row < 0 or model.duration[other] < model.duration[row] else row
