@@ -111,6 +111,7 @@ def without(options: Any) -> None:
         Method.WINDOWS: (fmsjax.generate(30, 20, vehicles=1), "makespan"),
         Method.TARGETS: (public_shop(data, "rich", "tardy_100_50_70"), *TARDINESS),
         Method.REINSERTION: (plant(150), *TARDINESS),
+        Method.INSERTION: (public_shop(data, "rich", "blocking_la21"), "makespan"),
         Method.SHIFTING: (cell, "makespan"),
         Method.RULES: (fmsjax.generate(100, 10, shifts=2, setters=3), "mean_tardiness"),
     }
