@@ -33,6 +33,7 @@ def test_what_a_workbook_shows_counts(book):
     shop = fmsjax.read(path, start=MONDAY, hidden="skip")
     times = {job.name: [op.modes[0].time for op in job.operations] for job in shop.jobs}
     assert times == {"A": [90], "B": [7]}
+    assert [job.batch for job in shop.jobs] == [1, 1]
     assert [job.due for job in shop.jobs] == [1440, None]
     assert [mode.machine for mode in shop.jobs[1].operations[0].modes] == ["M1", "M2"]
     assert not shop.machines[0].down
